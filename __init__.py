@@ -1,0 +1,1 @@
+"""Plans the charging of large EV fleets on a distribution feeder."""

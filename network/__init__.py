@@ -1,0 +1,1 @@
+"""The radial feeder, its DistFlow models, and its import from pandapower."""

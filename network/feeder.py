@@ -1,0 +1,69 @@
+"""A radial feeder as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Complexes, Floats, Ints
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A forest of nodes, each with the branch that feeds it. Parents come before their children.
+
+    Per unit on a base of 1 kVA and each node's nominal voltage, so that power is in kW and kvar. From the parent, a
+    branch is a shunt, an ideal transformer, a series impedance and another shunt. A shunt's value is the complex
+    power it consumes at 1 pu. A substation has no parent and no branch.
+    """
+
+    parent: Ints
+    """-1 at a substation."""
+    resistance: Floats
+    reactance: Floats
+    gain: Floats
+    """Squared voltage behind the ideal transformer, over the parent's. At a substation, its squared voltage."""
+    node_shunt_kva: Complexes
+    """Shunts of the node itself, without those of its branches."""
+    upper_shunt_kva: Complexes
+    lower_shunt_kva: Complexes
+    upper_rating_kva: Floats
+    """The current allowed at the parent's end, as apparent power at 1 pu. Infinite where there is no rating."""
+    lower_rating_kva: Floats
+    transformer_kva: Floats
+    """Nameplate rating of the branch if it is a transformer, else zero."""
+    limited: Bools
+    """Whether the voltage limits apply. They do not at a substation, or at the open end of a line."""
+    vmin: float
+    vmax: float
+    node_name: tuple[str, ...]
+    """For messages, such as `bus 652`."""
+    branch_name: tuple[str, ...]
+    """For messages, such as `line 684-652`."""
+    bus: Ints
+    """Sorted pandapower indices of the supplied buses."""
+    bus_node: Ints
+    """The node of each entry of `bus`. Coupled buses share one."""
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @property
+    def shunt_kva(self) -> Complexes:
+        """All that hangs on each node, the ends of its branches included."""
+        total = self.node_shunt_kva + self.lower_shunt_kva
+        fed = self.parent >= 0
+        np.add.at(total, self.parent[fed], self.upper_shunt_kva[fed])
+        return total
+
+    def nodes_of(self, buses: Ints) -> Ints:
+        unknown = np.setdiff1d(buses, self.bus)
+        if len(unknown):
+            raise InputError(f"the network has no supplied bus with index {', '.join(map(str, unknown[:10]))}")
+        return self.bus_node[np.searchsorted(self.bus, buses)]
+
+    def by_node(self, buses: Ints, profiles: Floats) -> Floats:
+        """Sum [row, slot] profiles, each at a bus, into [slot, node]."""
+        total = np.zeros((len(self), profiles.shape[1]))
+        np.add.at(total, self.nodes_of(buses), profiles)
+        return np.ascontiguousarray(total.T)

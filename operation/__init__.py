@@ -1,0 +1,1 @@
+"""Playing a planned day: re-planning, dispatch and settlement."""

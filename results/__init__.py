@@ -1,0 +1,1 @@
+"""The result of a run: tables, metrics, plots, the run folder and exports."""

@@ -1,0 +1,1 @@
+"""What is to be scheduled: horizon, sessions, base load and prices, generated or read from files."""

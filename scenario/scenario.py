@@ -1,0 +1,62 @@
+"""Everything that is to be scheduled, on the slots of one horizon."""
+
+from dataclasses import dataclass
+
+from ..arrays import Floats, Ints
+from .horizon import Horizon
+from .sessions import Sessions
+
+
+@dataclass(frozen=True)
+class Aggregators:
+    """One entry an aggregator."""
+
+    name: tuple[str, ...]
+    bus: Ints
+    """Index of the pandapower bus."""
+    size_kw: Floats
+    """Nominal peak of the load it serves. Shares out totals and normalises its objective terms."""
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True)
+class BaseLoad:
+    """Uncontrollable load net of PV. Profiles are [row, slot]; several rows may share a bus."""
+
+    bus: Ints
+    aggregator: Ints
+    """The aggregator that serves the row, or -1."""
+    power_kw: Floats
+    """What the plan assumes: the forecast."""
+    reactive_kvar: Floats
+    low_kw: Floats | None = None
+    """With `high_kw`, the band of load for which the DSO holds its limits."""
+    high_kw: Floats | None = None
+    actual_kw: Floats | None = None
+    """What really happens, where it is known. No agent sees it."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    """One entry a slot."""
+
+    import_per_kwh: Floats
+    export_per_kwh: Floats
+    carbon_kg_per_kwh: Floats | None = None
+    currency: str = "$"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Sessions lie within the horizon."""
+
+    horizon: Horizon
+    aggregators: Aggregators
+    sessions: Sessions
+    load: BaseLoad
+    prices: Prices
+    ambient_c: Floats | None = None
+    notes: tuple[str, ...] = ()
+    """What the user should know about how the input was read: defaults taken, rows left out, stays cut."""
