@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 
 Status = Literal["optimal", "iteration_limit", "infeasible", "baseline"]
@@ -15,6 +17,7 @@ class Schedule:
     Session `i` has the entries `power_kw[offset[i]:offset[i + 1]]`, starting at slot `first_slot[i]`.
     """
 
+    session_id: np.ndarray
     first_slot: Ints
     offset: Ints
     power_kw: Floats
@@ -55,6 +58,10 @@ class Solution:
     """Profiles are [aggregator, slot]. `optimal` speaks of the network model; the AC check comes after."""
 
     status: Status
+    start: np.datetime64
+    """Of the first slot, in UTC."""
+    step_minutes: int
+    aggregators: tuple[str, ...]
     schedule: Schedule
     ev_kw: Floats
     other_kw: Floats
@@ -70,6 +77,8 @@ class Solution:
     """The price that an aggregator's EVs see on top of their own terms."""
     network_per_kwh: Floats | None = None
     """The DSO's part of that price."""
+    penalty: float | None = None
+    """Where the penalty ended, for a warm start."""
     cap_kw: Floats | None = None
     """By aggregator: its connection cap, infinite where it has none."""
     notes: tuple[str, ...] = ()
