@@ -13,6 +13,9 @@ from .names import labels
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
+UNRATED = 99_999.0
+"""A line's `max_i_ka` or a transformer's `df` from this value up means no rating, as in pandapower's converters."""
+
 _WINDINGS = ("hv", "mv", "lv")
 _POWER_FLOW_OPTIONS: dict[str, Any] = {
     "algorithm": "nr",
@@ -146,12 +149,13 @@ def _ratings(net: "pandapowerNet", kind: str) -> tuple[Ints, Floats, Floats]:
     rating_kva, transformer_kva = np.full((len(frame), 2), np.inf), np.zeros(len(frame))
     if kind == "line":
         current_a = 1e3 * values("max_i_ka") * values("df") * values("parallel")
-        # 99,999 kA is how pandapower's converters write "no rating".
-        current_a[~(values("max_i_ka") < 99_999)] = np.inf
+        current_a[~(values("max_i_ka") < UNRATED)] = np.inf
         rating_kva[:] = (np.sqrt(3) * current_a * bus_kv("from_bus"))[:, None]
     elif kind == "trafo":
         transformer_kva = 1e3 * values("sn_mva") * values("parallel")
         rating_kva = (transformer_kva * values("df"))[:, None] * np.column_stack([winding("hv"), winding("lv")])
+        rating_kva[values("df") >= UNRATED] = np.inf
+        transformer_kva[values("df") >= UNRATED] = 0.0
     elif kind == "trafo3w":
         index = np.tile(index, 3)
         transformer_kva = 1e3 * np.concatenate([values(f"sn_{side}_mva") for side in _WINDINGS])

@@ -11,10 +11,13 @@ from ..errors import InputError
 from .feeder import Feeder
 from .importer import to_feeder
 from .load_points import load_points, nominal_power
-from .named import STUDIES, Study
+from .named import STUDIES, Study, simbench_study
 from .names import bus_names, listed, rows
 from .network import LoadPoints, Network
+from .network_file import read_net
+from .network_tables import from_tables
 from .preparation import passive_copy, strengthen
+from .simbench_profiles import profile_mixes
 from .sweep import sweep
 from .validation import validate
 
@@ -62,9 +65,8 @@ def load_network(
     if net is None:
         name, study = _study(settings)
     else:
-        from .network_tables import up_to_date
-
-        name, study = str(net.name or "network"), Study(up_to_date(net))
+        copy, notes = from_tables(net)
+        name, study = copy.name or "network", Study(copy, notes=notes)
     try:
         return _prepare(name, study, settings, scale)
     except InputError as error:
@@ -87,8 +89,6 @@ def _study(settings: NetworkSettings) -> tuple[str, Study]:
     if settings.name not in NETWORK_NAMES:
         raise InputError(f"there is no network called {settings.name!r}; choose from {', '.join(NETWORK_NAMES)}")
     if settings.name == "file":
-        from .network_file import read_net
-
         if not settings.path:
             raise InputError("network=file needs network.path")
         net, notes = read_net(settings.path)
@@ -96,8 +96,6 @@ def _study(settings: NetworkSettings) -> tuple[str, Study]:
     if settings.path:
         raise InputError(f"network.path is set, but the network is {settings.name}; add network=file to read the file")
     if settings.name == "simbench":
-        from .simbench_grids import simbench_study
-
         return settings.code, simbench_study(settings.code)
     return settings.name, STUDIES[settings.name]()
 
@@ -124,7 +122,7 @@ def _prepare(name: str, study: Study, settings: NetworkSettings, scale: float) -
             f"No external grid supplies {rows(source, 'bus', dark)}. They are left out, with "
             f"{power.peak_kw[~supplied].sum():,.1f} kW of load."
         )
-    chosen = _placement(net, feeder, settings.aggregators)
+    chosen = _placement(net, feeder, study.aggregators if settings.aggregators is None else settings.aggregators)
     loads = load_points(net, power[supplied] * scale, chosen, settings.home_kw)
     aggregated = np.searchsorted(loads.bus, chosen) if len(chosen) else np.flatnonzero(loads.peak_kw > 0)
     if not len(aggregated):
@@ -133,7 +131,8 @@ def _prepare(name: str, study: Study, settings: NetworkSettings, scale: float) -
         fleet_size = study.fleet_size * scale
     else:
         fleet_size = _hosted_fleet(feeder, loads, aggregated)
-    return Network(name, net, feeder, loads, aggregated, max(1, round(fleet_size)), tuple(notes))
+    profiles = profile_mixes(source, loads) if "profiles" in source else None
+    return Network(name, net, feeder, loads, aggregated, max(1, round(fleet_size)), tuple(notes), profiles)
 
 
 def _limits(study: Study, settings: NetworkSettings) -> tuple[float, float, list[str]]:

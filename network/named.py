@@ -1,9 +1,14 @@
 """The networks that come with a name, each with the study that it is set up for."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .ieee13 import IMPEDANCE_FACTOR, ieee13
+from .network_file import read_net
+from .simbench_grids import simbench_net
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -18,6 +23,8 @@ class Study:
     """None takes them from the network."""
     load_level: float = 1.0
     generation_level: float = 1.0
+    aggregators: list[str] | None = None
+    """None puts one at every bus with load."""
     fleet_size: int | None = None
     """None derives it from the network's spare capacity."""
     notes: tuple[str, ...] = ()
@@ -39,4 +46,32 @@ def _case33bw() -> Study:
     return Study(net, (0.95, 1.05), load_level=0.67, fleet_size=1000)
 
 
-STUDIES = {"ieee13": _ieee13, "case33bw": _case33bw}
+def _cigre_lv() -> Study:
+    from pandapower.networks import create_cigre_network_lv
+
+    net = create_cigre_network_lv()
+    net.bus["name"] = net.bus.name.str.removeprefix("Bus ")
+    for table in (net.line, net.trafo):
+        table["name"] = None
+    residential = ["R1", "R11", "R15", "R16", "R17", "R18"]
+    return Study(net, (0.9, 1.1), aggregators=residential, fleet_size=150)
+
+
+def _mv_oberrhein() -> Study:
+    import pandapower
+
+    # pandapower's function for this network also solves it, and spends seconds compiling to do so.
+    net, _ = read_net(Path(pandapower.pp_dir, "networks", "mv_oberrhein.json"))
+    net.load["q_mvar"] = net.load.p_mw * np.tan(np.arccos(0.98))
+    net.load["scaling"] = net.sgen["scaling"] = 1.0
+    net.sgen["q_mvar"] = 0.0
+    net.trafo["tap_pos"] = [-1.0, -2.0]
+    net.bus["name"] = net.bus.name.str.removeprefix("Bus ")
+    return Study(net, (0.95, 1.05), load_level=0.6, generation_level=0.5, fleet_size=10_000)
+
+
+def simbench_study(code: str) -> Study:
+    return Study(simbench_net(code))
+
+
+STUDIES = {"ieee13": _ieee13, "case33bw": _case33bw, "cigre_lv": _cigre_lv, "mv_oberrhein": _mv_oberrhein}

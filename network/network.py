@@ -27,6 +27,16 @@ class LoadPoints:
 
 
 @dataclass(frozen=True)
+class ProfileMix:
+    """A few profiles, and how much of each load point's nominal power follows each."""
+
+    shapes: Floats
+    """[time, profile], per unit of nominal power."""
+    shares: Floats
+    """[load point, profile]."""
+
+
+@dataclass(frozen=True)
 class Network:
     """What `load_network` returns."""
 
@@ -40,3 +50,5 @@ class Network:
     fleet_size: int
     """The number of EVs in the network's standard study."""
     notes: tuple[str, ...] = ()
+    profiles: tuple[ProfileMix, ProfileMix] | None = None
+    """Of consumption and of generation, where the network comes with its own. Read them with `simbench_profiles`."""

@@ -1,12 +1,12 @@
 """Makes the passive network that is scheduled, from a checked pandapower network."""
 
-import copy
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .circuit import UNRATED
 from .names import rows
 
 if TYPE_CHECKING:
@@ -38,11 +38,12 @@ def passive_copy(net: "pandapowerNet", peak_mw: float) -> tuple["pandapowerNet",
 
     # On a base near the load, the least reactance drops about a millionth of the voltage.
     base_mva = max(float(net.sn_mva), peak_mw)
-    passive = pp.create_empty_network(str(net.name or ""), float(net.f_hz), base_mva, add_stdtypes=False)
+    # pandapower.to_json takes a name that contains `_module` for a serialised object.
+    name = str(net.name or "").replace("_module", " module")
+    passive = pp.create_empty_network(name, float(net.f_hz), base_mva, add_stdtypes=False)
     for table in _KEPT:
         if isinstance(net.get(table), pd.DataFrame):
             passive[table] = net[table].copy()
-    passive.std_types = copy.deepcopy(net.std_types)
     passive.ward[["ps_mw", "qs_mvar"]] = 0.0
     notes = list(_remarks(net))
     slack = net.gen[net.gen.in_service]
@@ -64,13 +65,13 @@ def strengthen(net: "pandapowerNet", scale: float) -> None:
     The base power grows too. The per-unit equations are then unchanged, and so is the power flow's convergence.
     """
     net.sn_mva *= scale
-    unrated = net.line.max_i_ka >= 99_999
+    unrated = net.line.max_i_ka >= UNRATED
     for columns, factor in ((_POWERS, scale), (_IMPEDANCES, 1 / scale)):
         for table, names in columns.items():
             for name in names:
                 if table in net and name in net[table]:
                     net[table][name] = net[table][name].astype(float) * factor
-    net.line.loc[unrated, "max_i_ka"] = 99_999.0 * max(scale, 1)
+    net.line.loc[unrated, "max_i_ka"] = UNRATED * max(scale, 1)
 
 
 def _raise_least_reactances(net: "pandapowerNet") -> str:
@@ -116,7 +117,3 @@ def _remarks(net: "pandapowerNet") -> Iterator[str]:
         percent = np.asarray(net[table].get("max_loading_percent", np.full(len(net[table]), 100.0)), dtype=float)
         if (lower := (percent > 0) & (percent < 100)).any():
             yield f"max_loading_percent is not applied; set df to derate {rows(net, table, lower)}."
-    if isinstance(net.get("controller"), pd.DataFrame) and len(net.controller):
-        yield f"The network's {len(net.controller)} controllers do not act: taps and set points stay as they are."
-    if net.get("user_pf_options"):
-        yield f"The network's power flow options are not used: {', '.join(map(str, net.user_pf_options))}."
