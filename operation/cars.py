@@ -47,10 +47,10 @@ class Cars:
     def limits(self) -> tuple[Floats, Floats, Floats]:
         """By car: the least power allowed, the least that keeps its target in reach, and the most."""
         cars, planned = self.sessions, self.planned_kw
-        ceiling = np.where(self.regulating | (planned > 0) & (cars.discharge_kw > 0), cars.max_kwh, cars.target_kwh)
-        most = np.clip(self._power_to(ceiling), 0, cars.charge_kw)
-        to_target = np.maximum(self._power_to(cars.target_kwh), planned)
-        most = np.where(self.regulating, most, np.minimum(most, np.maximum(to_target, 0)))
+        # Only a car that can sell again is planned past its target.
+        useful = np.maximum(self._power_to(cars.target_kwh), planned * (cars.discharge_kw > 0))
+        most = np.minimum(self._power_to(cars.max_kwh), np.where(self.regulating, np.inf, useful))
+        most = np.clip(most, 0, cars.charge_kw)
 
         deepest = np.where(self.regulating, cars.discharge_kw, np.clip(-planned, 0, cars.discharge_kw))
         least = np.clip(self._power_to(cars.min_kwh), -deepest, 0)
@@ -70,3 +70,8 @@ def total(aggregator: Ints, values: Floats, count: int) -> Floats:
 def fraction(part: Floats, whole: Floats) -> Floats:
     """`part / whole` held between 0 and 1, and 0 where there is no whole."""
     return np.clip(part / np.where(whole > 1e-12, whole, np.inf), 0, 1)
+
+
+def duration(hours: Floats | float) -> np.ndarray:
+    """Rounded up to a second."""
+    return np.ceil(np.asarray(hours) * 3600 - 1e-6).astype("m8[s]")

@@ -115,12 +115,13 @@ def _discharge(cars: Cars, low: Floats, high: Floats, setpoint: Floats) -> Float
     if not (low < 0).any():
         return np.zeros(len(cars))
     owner, count = cars.sessions.aggregator, len(setpoint)
-    low = np.minimum(low, 0)
+    urgent, low = np.maximum(low, 0), np.minimum(low, 0)
     planned = np.clip(cars.planned_kw, low, 0)
     others = planned == 0
     amount = np.maximum(total(owner, planned, count), setpoint - total(owner, high * others, count))
-    amount = np.minimum(amount, np.minimum(setpoint - total(owner, np.maximum(cars.limits()[1], 0), count), 0))
-    return level(owner, planned, np.ones(len(cars)), low, np.zeros(len(cars)), amount)
+    amount = np.minimum(amount, np.minimum(setpoint - total(owner, urgent, count), 0))
+    discharge = level(owner, planned, np.ones(len(cars)), low, np.zeros(len(cars)), amount)
+    return np.where(discharge < -1e-9, discharge, 0)
 
 
 Curves = tuple[Floats, Floats, Floats, Floats]
@@ -135,6 +136,8 @@ def allocate(curves: Curves, off_cost: Floats, forced: Bools, wanted: float, tra
     the order of their thresholds, and all combinations are tried for those nearest to where that should stop.
     """
     centre, weight, low, high = curves
+    if not len(centre):
+        return np.zeros(0)
     free = np.flatnonzero(~forced & (high > 0))
     # The threshold is half the least, over the car's range, of its extra cost for each kW.
     best = np.sqrt(np.maximum(centre[free] ** 2 - off_cost[free] / weight[free], 0))

@@ -56,7 +56,7 @@ class OperationSettings:
     unmet_per_kwh: float = 0.5
     regulation: RegulationSettings = field(default_factory=RegulationSettings)
 
-    def check(self, slot_minutes: int) -> None:
+    def check(self, slot_minutes: int = 0) -> None:
         """Raise `InputError` for a value that cannot be used with slots of this length."""
         for prefix, group in (("operation", self), ("operation.regulation", self.regulation)):
             for name in (entry.name for entry in fields(group) if entry.type in (int, float)):

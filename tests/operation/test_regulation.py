@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from gridchorus.errors import InputError
+from gridchorus.operation.regulation import Offer, mileage_kw, payment, score
+
+SECONDS = np.arange(0, 3600, 2)
+
+
+def wave(seconds):
+    return 60 * np.sin(seconds / 47) + 40 * np.sin(seconds / 131)
+
+
+def test_the_worked_offer_of_cai_2021():
+    offer = Offer(32, 1, 0.15).adjusted(score=0.954, mileage_ratio=16.001, benefit_factor=2.536)
+    assert round(offer.capacity_mw, 1) == 77.4
+    assert (round(offer.capacity_price, 2), round(offer.performance_price, 2)) == (0.41, 0.99)
+    with pytest.raises(InputError, match="score above 0"):
+        Offer(32, 1, 0.15).adjusted(0, 16)
+
+
+def test_a_pure_delay_keeps_the_correlation_and_costs_its_share_of_five_minutes():
+    late = score(wave(SECONDS), wave(SECONDS - 30), 2)
+    assert (late.correlation, late.delay) == pytest.approx((1, 0.9))
+    assert late.precision < 0.6
+
+
+@pytest.mark.parametrize(("gain", "overall"), [(1, 1), (0.5, 2.5 / 3), (0, 0)])
+def test_a_weak_response_costs_precision(gain, overall):
+    assert score(wave(SECONDS), gain * wave(SECONDS), 2).overall == pytest.approx(overall)
+
+
+def test_steady_and_empty_requests():
+    assert score(np.full(360, 10.0), np.full(360, 9.0), 10).overall == pytest.approx(0.9)
+    assert score(np.zeros(360), np.ones(360), 10) is None
+
+
+def test_payment_by_hand():
+    assert mileage_kw(np.array([0, 500, -500, 0.0])) == 2000
+    assert payment(0.9, capacity_mwh=0.5, mileage_mw=2, capacity_price=20, mileage_price=1.5) == pytest.approx(11.7)
