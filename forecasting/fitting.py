@@ -19,8 +19,8 @@ _BATCH = 256
 _CHECKS = 20
 _PATIENCE = 6
 _RATE = 4e-3
-_DECAY = 0.3
-_NOISE = 0.1
+_DECAY = (0.2, 2.5)
+_NOISE = (0.08, 0.3)
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,31 @@ def fit_adam(
     seed: int,
     progress: Callable[[float], None],
 ) -> Layers:
-    """Fits all members side by side, each on its own batches, and keeps the state that did best on `held_out`."""
+    """Fits all members side by side, each on its own batches, and keeps the state that did best on `held_out`.
+
+    Load that the inputs explain well wants a flexible network, and noisy load a stiff one. So the members range from
+    one to the other, and `held_out` decides how much each counts.
+    """
     with _one_thread():
         random = torch.Generator().manual_seed(seed)
         inputs, target, held_inputs, held_target = _tensors(train, held_out)
         layers = _initial((inputs.shape[1], *hidden, 3), members, random)
         layers[-1][0].mul_(0.1)
         weights = [tensor.requires_grad_() for layer in layers for tensor in layer]
-        optimiser = _AdamW(weights)
+        stiffness = (torch.linspace(0, 1, members) if members > 1 else torch.tensor([0.5])).view(-1, 1, 1)
+        decay, shake = (least * (most / least) ** stiffness for least, most in (_DECAY, _NOISE))
+        optimiser = _AdamW(weights, [decay, torch.zeros(1)] * len(layers))
+        # Slots of one day share most inputs, by which a network could tell the days apart and learn them by heart.
+        # Noise prevents that. It is drawn once, because drawing costs more than a step.
+        noise = torch.randn(members, 16 * _BATCH, inputs.shape[1], generator=random) * shake
         checks = set(np.linspace(0, steps, _CHECKS + 1).round().astype(int).tolist())
         best, least, worse = _arrays(layers), math.inf, 0
         for step in range(1, steps + 1):
             rows = torch.randint(len(target), (members, _BATCH), generator=random)
-            batch = inputs.index_select(0, rows.ravel()).view(members, _BATCH, -1)
+            first = int(torch.randint(15 * _BATCH, (), generator=random))
+            batch = (
+                inputs.index_select(0, rows.ravel()).view(members, _BATCH, -1).add_(noise[:, first : first + _BATCH])
+            )
             loss = _loss(_forward(layers, batch), target[rows])
             done = step / steps
             optimiser.step(torch.autograd.grad(loss, weights), _RATE * min(done / 0.05, (1.01 - done) / 0.96))
@@ -63,8 +75,13 @@ def fit_adam(
             if done < 0.5:
                 continue
             with torch.no_grad():
-                error = float(_loss(_forward(layers, held_inputs.expand(members, -1, -1)).mean(dim=0), held_target))
-            best, least, worse = (_arrays(layers), error, 0) if error < least else (best, least, worse + 1)
+                outputs = _forward(layers, held_inputs.expand(members, -1, -1))
+                votes = _votes(outputs[..., 0] - held_target).view(-1, 1, 1)
+                error = float(_loss((votes * outputs).sum(dim=0), held_target))
+                weight, bias = (members * votes * tensor for tensor in layers[-1])
+            worse += 1
+            if error < least:
+                best, least, worse = _arrays([*layers[:-1], (weight, bias)]), error, 0
             if worse == _PATIENCE:
                 break
         return best
@@ -141,18 +158,20 @@ def jacobian(layers: list[tuple[Tensor, Tensor]], inputs: Tensor) -> tuple[Tenso
 class _AdamW:
     """torch.optim's optimisers import torch's compiler, which would add seconds to every first run."""
 
-    def __init__(self, weights: list[Tensor]) -> None:
-        self._weights, self._steps = weights, 0
+    def __init__(self, weights: list[Tensor], decays: list[Tensor]) -> None:
+        self._weights, self._decays, self._steps = weights, decays, 0
         self._moments = [(torch.zeros_like(weight), torch.zeros_like(weight)) for weight in weights]
 
     @torch.no_grad()
     def step(self, gradients: Sequence[Tensor], rate: float) -> None:
         self._steps += 1
         size = rate * math.sqrt(1 - 0.99**self._steps) / (1 - 0.9**self._steps)
-        for weight, gradient, (mean, square) in zip(self._weights, gradients, self._moments, strict=True):
+        for weight, decay, gradient, (mean, square) in zip(
+            self._weights, self._decays, gradients, self._moments, strict=True
+        ):
             mean.lerp_(gradient, 0.1)
             square.lerp_(gradient.square(), 0.01)
-            weight.mul_(1 - rate * _DECAY).addcdiv_(mean, square.sqrt().add_(1e-8), value=-size)
+            weight.mul_(1 - rate * decay).addcdiv_(mean, square.sqrt().add_(1e-8), value=-size)
 
 
 def _forward(layers: list[tuple[Tensor, Tensor]], values: Tensor) -> Tensor:
@@ -166,6 +185,16 @@ def _loss(output: Tensor, target: Tensor) -> Tensor:
     mean, spread = output[..., 0], output[..., 1:].clamp(-9, 4).exp()
     miss = (target - mean.detach())[..., None] * torch.tensor([-1.0, 1.0]) - spread
     return torch.nn.functional.huber_loss(mean, target, delta=2.0) + (miss.relu() - 0.05 * miss).mean()
+
+
+def _votes(errors: Tensor) -> Tensor:
+    """Shares, one a member, under which the blend of [member, case] errors is small. A ridge keeps them spread."""
+    products = errors.double() @ errors.double().T
+    products = products / (products.diagonal().mean() + 1e-12) + 0.01 * torch.eye(len(errors))
+    votes = torch.full((len(errors),), 1 / len(errors), dtype=torch.float64)
+    for _ in range(300):
+        votes = (votes.log() - 2 * products @ votes).softmax(dim=0)
+    return votes.float()
 
 
 def _initial(widths: Sequence[int], members: int, random: torch.Generator) -> list[tuple[Tensor, Tensor]]:
