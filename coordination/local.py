@@ -14,7 +14,7 @@ _CARS_PER_THREAD = 1000
 """Below this, handing a step to a thread costs more than it saves."""
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -59,7 +59,7 @@ class LocalRuntime(Runtime):
     def __init__(self, threads: int | None = None) -> None:
         if threads is not None and threads < 1:
             raise InputError(f"runtime.threads must be at least 1, not {threads}")
-        self.threads = threads or _cores()
+        self.threads = threads or cores()
         self._pool: ThreadPoolExecutor | None = None
 
     def close(self) -> None:

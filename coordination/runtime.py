@@ -9,6 +9,10 @@ Future = Any
 """A result that may not be ready. Given as an argument of a call, it reaches the agent as its value."""
 
 
+class AgentLostError(RuntimeError):
+    """The process or the node that hosted an agent has died."""
+
+
 @dataclass(frozen=True)
 class Post:
     """One host's share of the agents."""

@@ -1,0 +1,68 @@
+"""Turns what crosses between processes into bytes and back.
+
+Arrays come out writable, unlike those that Ray delivers, for which numba would compile every kernel a second time.
+"""
+
+import io
+import pickle
+import site
+import sys
+import sysconfig
+import threading
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+_PACKAGE = __name__.partition(".")[0]
+_registry = threading.Lock()
+
+
+def pack(value: object) -> bytes:
+    """Classes and functions from the user's own modules and notebooks travel with it, so workers need no copy."""
+    file = io.BytesIO()
+    with _registry:
+        pickler = _Pickler(file)
+        try:
+            pickler.dump(value)
+        finally:
+            for module in pickler.registered:
+                cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue()
+
+
+def unpack(parcel: bytes) -> Any:
+    return pickle.loads(parcel)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        # Protocol 5 would keep a read-only array read-only.
+        super().__init__(file, protocol=4)
+        self.registered: list[ModuleType] = []
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, type | FunctionType | ModuleType):
+            name = obj.__name__ if isinstance(obj, ModuleType) else obj.__module__
+            if _is_users(name) and name not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                self.registered.append(sys.modules[name])
+        return super().reducer_override(obj)
+
+
+def _is_users(name: str | None) -> bool:
+    if not name or name == "__main__" or name.partition(".")[0] == _PACKAGE:
+        return False
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return bool(file) and _is_loose(str(file))
+
+
+@cache
+def _is_loose(file: str) -> bool:
+    """Python source that is neither the standard library's nor an installed package's."""
+    path = Path(file).resolve()
+    roots = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    installed = {"site-packages", "dist-packages"} & set(path.parts)
+    return path.suffix == ".py" and not installed and not any(path.is_relative_to(Path(r).resolve()) for r in roots)

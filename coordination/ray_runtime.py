@@ -1,0 +1,294 @@
+"""Hosts agents as Ray actors, on this machine or on a cluster."""
+
+import os
+import threading
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pickle import PicklingError
+from typing import Any
+
+from ..errors import InputError
+from . import placement
+from .parcels import pack, unpack
+from .placement import Node
+from .ray_connection import connection
+from .ray_host import Failure, Host, version
+from .runtime import AgentLostError, Future, Handle, Layout, Post, Runtime
+
+_SHARDS_AT_START = 4
+"""Hosts for EVs that are started before the study's size is known. More follow when a study needs them."""
+_START_SECONDS = 180
+"""For an actor to start, import and compile."""
+
+
+@dataclass(frozen=True)
+class Seat:
+    """Where an agent runs."""
+
+    layer: str
+    aggregators: tuple[str, ...]
+    node_id: str
+    node_address: str
+    pid: int
+
+
+@dataclass(eq=False)
+class _Actor:
+    ray: Any
+    layer: str
+    node: Node
+    ready: Any
+    pid: int = 0
+    post: Post | None = None
+    """Without its arguments. None while the actor is free."""
+
+
+class _Handle:
+    def __init__(self, actor: _Actor) -> None:
+        self.actor = actor
+        self._methods = {1: actor.ray.call}
+
+    def call(self, method: str, *arguments: Any, returns: int = 1) -> Future:
+        import ray
+
+        if returns not in self._methods:
+            self._methods[returns] = self.actor.ray.call.options(num_returns=returns)
+        parcels = (argument if isinstance(argument, ray.ObjectRef) else pack(argument) for argument in arguments)
+        futures = self._methods[returns].remote(method, returns, *parcels)
+        return futures if returns == 1 else tuple(futures)
+
+
+class RayRuntime(Runtime):
+    """With no `address`, an embedded Ray that talks to loopback only; with `HOST:PORT` or `auto`, that cluster.
+
+    `shards` is the number of actors for EVs, by default one for each free CPU and 1,000 cars. `pin` maps an
+    aggregator's name to a node label `KEY=VALUE` or a resource's name, and holds it and its EVs on such nodes;
+    `pin_dso` does so for the DSO. `one_agent_per_actor` gives each car and each aggregator a process of its own.
+    """
+
+    def __init__(
+        self,
+        address: str | None = None,
+        *,
+        shards: int | None = None,
+        one_agent_per_actor: bool = False,
+        pin: Mapping[str, str] | None = None,
+        pin_dso: str | None = None,
+    ) -> None:
+        if shards is not None and shards < 1:
+            raise InputError(f"runtime.shards must be at least 1, not {shards}")
+        if shards is not None and one_agent_per_actor:
+            raise InputError("runtime.shards and runtime.one_agent_per_actor both set the number of actors: give one")
+        self.address = address
+        self.shards = shards
+        self.one_agent_per_actor = one_agent_per_actor
+        self.pin = {str(name): str(where) for name, where in (pin or {}).items()}
+        self.pin_dso = pin_dso
+        self._lock = threading.RLock()
+        self._class: Any = None
+        self._actors: list[_Actor] = []
+
+    def start(self) -> None:
+        with self._lock:
+            if self._class:
+                return
+            connection.open(self.address)
+            try:
+                import ray
+
+                # Actors reserve no CPU: an idle pool must not keep a second run waiting.
+                self._class = ray.remote(num_cpus=0)(Host)
+                nodes = _nodes()
+                for name, where in self.pin.items():
+                    placement.matching(nodes, where, f"runtime.pin.{name}")
+                posts = [Post("dso", (), object, ())]
+                if not self.pin:
+                    cpus = int(sum(node.cpus for node in nodes))
+                    shards = min(self.shards or _SHARDS_AT_START, max(cpus, 1))
+                    posts += [Post("aggregator", (), object, ()), *[Post("ev", (), object, ())] * shards]
+                for actor in self._engage(posts, nodes):
+                    actor.post = None
+            except BaseException:
+                self._stop()
+                raise
+
+    def close(self) -> None:
+        with self._lock:
+            if self._class:
+                self._stop()
+
+    def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
+        self.start()
+        return placement.arrange(
+            names,
+            cars,
+            _nodes(),
+            pins=self.pin,
+            shards=self.shards,
+            one_per_actor=self.one_agent_per_actor,
+            compiled=compiled,
+        )
+
+    def host(self, posts: Sequence[Post]) -> list[Handle]:
+        self.start()
+        with self._lock:
+            actors = self._engage(posts, _nodes())
+        handles: list[Handle] = [_Handle(actor) for actor in actors]
+        try:
+            self.get([actor.ray.build.remote(_recipe(post)) for actor, post in zip(actors, posts, strict=True)])
+        except BaseException:
+            self.release(handles)
+            raise
+        return handles
+
+    def release(self, handles: Sequence[Handle]) -> None:
+        with self._lock:
+            for handle in handles:
+                assert isinstance(handle, _Handle)
+                if handle.actor in self._actors:
+                    handle.actor.ray.clear.remote()
+                    handle.actor.post = None
+
+    def get(self, futures: Sequence[Future]) -> list[Any]:
+        import ray
+
+        try:
+            values = [unpack(parcel) for parcel in ray.get(list(futures))]
+        except ray.exceptions.RayError as error:
+            self._bury()
+            raise AgentLostError(_first_line(error)) from error
+        for value in values:
+            if isinstance(value, Failure):
+                raise value.error
+        return values
+
+    def seats(self) -> list[Seat]:
+        """Where the agents of the runs in progress are."""
+        return [
+            Seat(actor.layer, actor.post.aggregators, actor.node.id, actor.node.address, actor.pid)
+            for actor in list(self._actors)
+            if actor.post
+        ]
+
+    def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[_Actor]:
+        """A warm actor for each post: a free one where there is one on the chosen node, else a new one."""
+        busy = {layer: Counter[str]() for layer in ("ev", "aggregator", "dso")}
+        for actor in self._actors:
+            busy[actor.layer][actor.node.id] += actor.post is not None
+        homes: dict[str, str] = {}
+        actors: list[_Actor] = []
+        try:
+            for post in posts:
+                name = post.aggregators[0] if post.aggregators and post.layer != "dso" else ""
+                if post.layer == "dso":
+                    pool = placement.matching(nodes, self.pin_dso, "runtime.pin_dso")
+                else:
+                    pool = placement.matching(nodes, self.pin.get(name), f"runtime.pin.{name}")
+                node = placement.emptiest(pool, busy[post.layer], homes.get(name))
+                busy[post.layer][node.id] += 1
+                if name:
+                    homes.update(dict.fromkeys(post.aggregators, node.id))
+                free = (a for a in self._actors if not a.post and a.layer == post.layer and a.node.id == node.id)
+                actor = next(free, None) or self._spawn(post.layer, node)
+                actor.post = Post(post.layer, post.aggregators, object, ())
+                actors.append(actor)
+            self._await([actor for actor in actors if not actor.pid])
+        except BaseException:
+            for actor in actors:
+                actor.post = None
+            raise
+        return actors
+
+    def _spawn(self, layer: str, node: Node) -> _Actor:
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        remote = self._class.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node.id, soft=False)).remote()
+        home = os.environ.get("HOME") if connection.embedded else None
+        self._actors.append(_Actor(remote, layer, node, remote.warm.remote(layer, home)))
+        return self._actors[-1]
+
+    def _await(self, actors: Sequence[_Actor]) -> None:
+        import ray
+
+        for actor in actors:
+            where = f"node {actor.node.address}"
+            try:
+                theirs, pid = ray.get(actor.ready, timeout=_START_SECONDS)
+            except ray.exceptions.RayError as error:
+                self._drop(actor)
+                if isinstance(error, ray.exceptions.GetTimeoutError):
+                    raise InputError(f"{where} started no actor in {_START_SECONDS} s") from None
+                missing = [line for line in str(error).splitlines() if "No module named" in line]
+                if missing:
+                    raise InputError(
+                        f"{where} cannot run gridchorus ({missing[-1].strip()}). Install it on every node"
+                    ) from None
+                raise AgentLostError(f"an actor did not start on {where}: {error}") from error
+            if theirs != version():
+                self._drop(actor)
+                raise InputError(f"{where} has gridchorus {theirs}, and this is {version()}. Install the same on both")
+            actor.pid = pid
+
+    def _bury(self) -> None:
+        """Forget the actors that have died, so that the next `host` starts others."""
+        import ray
+
+        with self._lock:
+            deadline = time.monotonic() + _START_SECONDS
+            for actor, answer in [(actor, actor.ray.__ray_ready__.remote()) for actor in self._actors]:
+                try:
+                    ray.get(answer, timeout=max(deadline - time.monotonic(), 1))
+                except ray.exceptions.RayError:
+                    self._drop(actor)
+
+    def _drop(self, actor: _Actor) -> None:
+        import ray
+
+        self._actors.remove(actor)
+        ray.kill(actor.ray)
+
+    def _stop(self) -> None:
+        try:
+            for actor in list(self._actors):
+                self._drop(actor)
+        finally:
+            self._class, self._actors = None, []
+            connection.close()
+
+
+def _recipe(post: Post) -> bytes:
+    try:
+        return pack((post.build, post.arguments))
+    except (TypeError, ValueError, AttributeError, PicklingError) as error:
+        raise InputError(
+            f"an objective term of the {post.layer} layer cannot be sent to an actor: {error}. "
+            "Keep open files, locks and solved cvxpy problems out of it, or use runtime=local"
+        ) from error
+
+
+def _nodes() -> list[Node]:
+    """The living nodes, this one first."""
+    import ray
+    from ray._private.state import available_resources_per_node
+
+    free = available_resources_per_node()
+    here = ray.get_runtime_context().get_node_id()
+    nodes = [
+        Node(
+            node["NodeID"],
+            node["NodeManagerAddress"],
+            free.get(node["NodeID"], node["Resources"]).get("CPU", 0),
+            node["Resources"].get("memory", 0),
+            node["Labels"],
+            node["Resources"],
+        )
+        for node in ray.nodes()
+        if node["Alive"]
+    ]
+    return sorted(nodes, key=lambda node: (node.id != here, node.address, node.id))
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
