@@ -1,0 +1,140 @@
+"""Reads the files and tables that the settings name, and finds the horizon that they allow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..scenario.checks import check_choice, check_range
+from ..scenario.fleet import check_fleet_settings
+from ..scenario.horizon import Horizon, check_timezone, to_clock
+from ..scenario.series import TimeSeries
+from ..scenario.settings import KINDS
+from ..scenario.synthetic import default_start
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..scenario.session_log import SessionLog
+    from ..scenario.tariff import Tariff
+
+MODELS = ("lossy", "alpha", "linear")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Each is None unless it comes from a file or a table."""
+
+    load: TimeSeries | None = None
+    weather: TimeSeries | None = None
+    prices: TimeSeries | Tariff | None = None
+    log: SessionLog | None = None
+    notes: tuple[str, ...] = ()
+
+
+def weather_kind(settings: Settings) -> str:
+    return settings.weather.kind or ("synthetic" if settings.load.kind == "synthetic" else "none")
+
+
+def check_settings(settings: Settings) -> None:
+    """All that can be refused without reading a file."""
+    for key, kinds in KINDS.items():
+        section = getattr(settings, key)
+        kind = weather_kind(settings) if key == "weather" else section.kind
+        check_choice(key, kind, kinds)
+        if kind == "file" and not section.path and key not in settings.given:
+            raise InputError(f"{key}=file needs {key}.path.")
+        if kind != "file" and section.path:
+            raise InputError(f"{key}.path is set, but {key} is {kind}. Add {key}=file to read the file.")
+        if section.timezone is not None:
+            check_timezone(section.timezone, f"{key}.timezone")
+    check_fleet_settings(settings.fleet)
+    if settings.fleet.mode == "replay" and settings.fleet.kind != "file":
+        raise InputError("fleet.mode=replay needs a log: add fleet=file and fleet.path.")
+    if settings.load.kind == "simbench" and settings.network.name not in ("simbench", "file"):
+        raise InputError("load=simbench takes the profiles of a SimBench grid, so it needs network=simbench.")
+    check_choice("network.model", settings.network.model, MODELS)
+    check_choice("runtime", settings.runtime.kind, ("ray", "local"))
+    if settings.runtime.address and settings.runtime.kind != "ray":
+        raise InputError("runtime.address names a Ray cluster, so it needs runtime=ray.")
+    check_range("seed", settings.seed, 0, 2**32 - 1)
+    check_range("scale", settings.scale, 0, above=True)
+    check_range("max_memory_gb", settings.max_memory_gb, 0, above=True)
+    check_range("load.factor", settings.load.factor, 0)
+    for name in ("per_kwh", "adder_per_kwh", "export_per_kwh"):
+        check_range(f"prices.{name}", getattr(settings.prices, name))
+    settings.forecast.check()
+    horizon_of(settings, Inputs())
+
+
+def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", "prices", "fleet")) -> Inputs:
+    def source(key: str) -> Any:
+        section = getattr(settings, key)
+        return settings.given.get(key, section.path) if key in keys and section.kind == "file" else None
+
+    found: dict[str, Any] = {}
+    notes = []
+    if (path := source("load")) is not None:
+        from ..scenario.load_file import read_load
+
+        found["load"] = read_load(path, settings.load)
+    if (path := source("weather")) is not None:
+        from ..scenario.weather_file import read_weather
+
+        options = settings.weather
+        if options.timezone is None and settings.load.timezone is not None:
+            options = replace(options, timezone=settings.load.timezone)
+            notes.append(f"Weather stamps with no zone are read in the load's, {options.timezone} (weather.timezone).")
+        found["weather"] = read_weather(path, options)
+    if (path := source("prices")) is not None:
+        from ..scenario.price_file import read_prices
+        from ..scenario.tariff import read_tariff
+
+        tariff = isinstance(path, str) and Path(path).suffix.lower() in (".yaml", ".yml")
+        found["prices"] = read_tariff(path) if tariff else read_prices(path, settings.prices)
+    if (path := source("fleet")) is not None:
+        from ..scenario.session_log import read_session_log
+
+        found["log"] = read_session_log(path, settings.fleet)
+    read_notes = [note for one in found.values() for note in getattr(one, "notes", ())]
+    return Inputs(**found, notes=(*read_notes, *notes))
+
+
+def horizon_of(settings: Settings, inputs: Inputs) -> Horizon:
+    """Without `horizon.start`: the default day if the files cover it, and otherwise the last day that they all do."""
+    given = settings.horizon
+    # A day should begin when few cars are plugged in.
+    hour = 12 if settings.fleet.kind in ("residential", "file") else 0
+    start = given.start or (default_start(given.timezone) + pd.Timedelta(hours=hour)).isoformat()
+    horizon = Horizon.local(start, given.timezone, given.hours, given.step_minutes)
+    series = [one for one in (inputs.load, inputs.prices) if isinstance(one, TimeSeries)]
+    log = inputs.log if settings.fleet.mode == "replay" else None
+
+    def covered(horizon: Horizon) -> bool:
+        edges = horizon.edges[[0, -1]]
+        if log is not None and not ((log.arrival >= edges[0]) & (log.arrival < edges[1])).any():
+            return False
+        return all(np.isfinite(values).all() for one in series for values in one.resample(edges).values())
+
+    if given.start or covered(horizon):
+        return horizon
+    spans = {one.source: (one.start[0], one.end[-1]) for one in series}
+    if log is not None:
+        spans[log.source] = (log.arrival.min(), log.departure.max())
+    first, last = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
+    earliest, latest = ((time - horizon.edges[0]) // np.timedelta64(1, "D") for time in (first, last))
+    for days in range(latest + 1, earliest - 2, -1):
+        if covered(horizon.later(days)):
+            return horizon.later(days)
+    held = "; ".join(
+        "{} runs from {} to {}".format(name, *to_clock(np.array(span), given.timezone).astype("M8[m]"))
+        for name, span in spans.items()
+    )
+    raise InputError(
+        f"The input does not cover any horizon of {given.hours:g} hours from {hour:02d}:00 in {given.timezone}: "
+        f"{held}. Give horizon.start, horizon.timezone and horizon.hours, or files that overlap."
+    )

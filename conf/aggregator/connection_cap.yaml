@@ -1,0 +1,2 @@
+connection_cap:
+  _target_: gridchorus.agents.aggregator_terms.ConnectionCap

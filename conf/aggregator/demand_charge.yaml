@@ -1,0 +1,2 @@
+demand_charge:
+  _target_: gridchorus.agents.aggregator_terms.DemandCharge

@@ -1,0 +1,2 @@
+energy_cost:
+  _target_: gridchorus.agents.aggregator_terms.EnergyCost

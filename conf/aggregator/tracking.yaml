@@ -1,0 +1,2 @@
+tracking:
+  _target_: gridchorus.agents.aggregator_terms.Tracking

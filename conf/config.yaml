@@ -1,0 +1,16 @@
+# The choice in each group. Every other default is a field of a dataclass: see schema.py.
+defaults:
+  - schema
+  - _self_
+  - network: ieee13
+  - fleet: residential
+  - load: synthetic
+  - prices: synthetic
+  - weather: null
+  - forecast: ann
+  - ev: [cost, wear]
+  - aggregator: peak_shaving
+  - dso: voltage_deviation
+  - coordination: single_loop
+  - runtime: ray
+  - experiment: null

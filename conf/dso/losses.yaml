@@ -1,0 +1,2 @@
+losses:
+  _target_: gridchorus.agents.dso_terms.Losses

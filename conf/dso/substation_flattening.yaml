@@ -1,0 +1,2 @@
+substation_flattening:
+  _target_: gridchorus.agents.dso_terms.SubstationFlattening

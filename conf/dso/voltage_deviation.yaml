@@ -1,0 +1,2 @@
+voltage_deviation:
+  _target_: gridchorus.agents.dso_terms.VoltageDeviation

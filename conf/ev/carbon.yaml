@@ -1,0 +1,2 @@
+carbon:
+  _target_: gridchorus.agents.ev_terms.Carbon

@@ -1,0 +1,2 @@
+cost:
+  _target_: gridchorus.agents.ev_terms.Cost

@@ -1,0 +1,2 @@
+wear:
+  _target_: gridchorus.agents.ev_terms.Wear

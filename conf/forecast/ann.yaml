@@ -1,0 +1,2 @@
+method: ann
+model: ensemble

@@ -1,0 +1,1 @@
+name: case33bw

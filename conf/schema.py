@@ -1,0 +1,51 @@
+"""The structured config: every key that is not a term's or an algorithm's, with its type and default."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..forecasting.settings import ForecastSettings
+from ..network import loading
+from ..operation.settings import OperationSettings
+from ..scenario.settings import FleetSettings, HorizonSettings, LoadSettings, PriceSettings, WeatherSettings
+
+
+@dataclass
+class NetworkSettings(loading.NetworkSettings):
+    model: str = "lossy"
+    """The power flow that the DSO plans with: `lossy`, `alpha` or `linear`."""
+
+
+@dataclass
+class RuntimeSettings:
+    kind: str = "local"
+    """`local` or `ray`. The command line chooses `ray`."""
+    address: str | None = None
+    """Of a Ray cluster to join. Without one, `ray` starts its own."""
+    threads: int | None = None
+    """Of `local`. The default is one a core."""
+
+
+@dataclass
+class Config:
+    """A new section is one more field here. A folder of YAML files with its name makes it a group."""
+
+    out: str | None = None
+    overwrite: bool = False
+    seed: int = 0
+    scale: float = 1.0
+    max_memory_gb: float | None = None
+    warm_start: Any = None
+    config_dirs: list[str] = field(default_factory=list)
+    horizon: HorizonSettings = field(default_factory=HorizonSettings)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    fleet: FleetSettings = field(default_factory=FleetSettings)
+    load: LoadSettings = field(default_factory=LoadSettings)
+    prices: PriceSettings = field(default_factory=PriceSettings)
+    weather: WeatherSettings = field(default_factory=WeatherSettings)
+    forecast: ForecastSettings = field(default_factory=ForecastSettings)
+    runtime: RuntimeSettings = field(default_factory=RuntimeSettings)
+    operation: OperationSettings = field(default_factory=OperationSettings)
+    ev: dict[str, Any] = field(default_factory=dict)
+    aggregator: dict[str, Any] = field(default_factory=dict)
+    dso: dict[str, Any] = field(default_factory=dict)
+    coordination: Any = field(default_factory=dict)
