@@ -33,6 +33,8 @@ class TableOptions:
     """The zone of stamps that carry no offset, whatever the header or the publisher's convention says."""
     stamps: str | None = None
     """Whether a row's only stamp names its interval's `start` or its `end`."""
+    drop_skipped_hour: bool = False
+    """Whether values in the hour that the clock skips are filler. Otherwise they show that the zone is wrong."""
     interval_minutes: float | None = None
     """The length of a row's interval."""
 

@@ -1,0 +1,166 @@
+"""Prices from a market's export, from any table of time and price, or from a tariff."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from .horizon import Horizon
+from .scenario import Prices
+from .series import TimeSeries
+from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
+from .table import Table, listed
+from .table_numbers import given_unit, quantity, unit_elsewhere
+from .table_options import TableOptions
+from .tariff import is_tariff, read_tariff
+from .time_axis import AXIS_ROLES, find_axis, publisher_of
+from .units import Unit, find_unit
+from .vocabulary import CARBON, EXPORT, PRICE
+
+_COMPONENT = r"congestion|loss|intraday|\bexcl?\b|forecast"
+
+
+def read_prices(path: str | Path, options: TableOptions | None = None, key: str = "prices") -> TimeSeries:
+    """`price_per_kwh`, and `export_per_kwh` and `carbon_kg_per_kwh` where the file has them."""
+    return read_series(path, options, key, prices_of)
+
+
+def prices_on(
+    path: str | Path,
+    horizon: Horizon,
+    options: TableOptions | None = None,
+    key: str = "prices",
+    *,
+    adder_per_kwh: float = 0.0,
+    export_per_kwh: float | None = None,
+) -> tuple[Prices, tuple[str, ...]]:
+    """A table's or a tariff's prices on the horizon, and the notes on them.
+
+    The adder falls on imports only. Exports earn `export_per_kwh`, or else the file's export price, or else the
+    price before the adder.
+    """
+    if is_tariff(path):
+        zone = (options and options.timezone) or horizon.timezone
+        series = read_tariff(path).series(horizon.edges[0], horizon.edges[-1], zone)
+    else:
+        series = read_prices(path, options, key)
+    if export_per_kwh is not None:
+        series = replace(
+            series, columns={name: values for name, values in series.columns.items() if name != "export_per_kwh"}
+        )
+    slots = series.on(horizon)
+    price = slots["price_per_kwh"]
+    export = slots.get("export_per_kwh", price) if export_per_kwh is None else np.full(horizon.slots, export_per_kwh)
+    return Prices(price + adder_per_kwh, export, slots.get("carbon_kg_per_kwh"), series.currency or "$"), series.notes
+
+
+def prices_of(table: Table) -> TimeSeries:
+    table.check_roles([*AXIS_ROLES, "price", "export", "carbon"])
+    table, axis, chosen = chosen_columns(*find_axis(table))
+    numeric = value_columns(table, axis)
+    chosen = chosen or table.given("price")
+    carbon = _extra(
+        table,
+        "carbon",
+        [
+            name
+            for name in numeric
+            if table.says(name, CARBON) and find_unit(name, "carbon") and not is_price(table, name, 1)
+        ],
+    )
+    exports = [
+        name for name in numeric if table.says(name, EXPORT) and is_price(table, name) and name not in (chosen or [])
+    ]
+    export = _extra(table, "export", exports if len(numeric) > 1 else [])
+    name = _price_column(table, chosen or [], [name for name in numeric if name not in (carbon, export)])
+    values, unit = _per_kwh(table, name, given_unit(table, None, "price") or given_unit(table, "price", "price"))
+    table.roles["price_per_kwh"] = f"{name}, in {unit.name}"
+    columns = {"price_per_kwh": values}
+    if export:
+        given = given_unit(table, "export", "price") or (None if find_unit(export, "price") else unit)
+        columns["export_per_kwh"], table.roles["export_per_kwh"] = _per_kwh(table, export, given)[0], export
+    if carbon:
+        values, mass = quantity(table, carbon, "carbon", given_unit(table, "carbon", "carbon"))
+        if mass is None:
+            raise table.error(f"'{carbon}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.")
+        columns["carbon_kg_per_kwh"], table.roles["carbon_kg_per_kwh"] = values * mass.scale, carbon
+    series = to_series(table, axis, columns)
+    note_missing(table, series)
+    return replace(series, currency=unit.currency or _currency(table, name), notes=table.signed_notes())
+
+
+def is_price(table: Table, name: str, signs: int = 2) -> bool:
+    """By its currency, or with two `signs` also by its wording."""
+    return find_unit(name, "currency") is not None or (signs > 1 and table.says(name, f"{PRICE}|\\bper ?[km]wh"))
+
+
+def _extra(table: Table, role: str, found: list[str]) -> str | None:
+    given = table.given(role)
+    if given is None and len(found) > 1:
+        raise table.error(f"the {role} column could be any of {listed(found)}. Set {table.key}.columns.{role}.")
+    return next(iter(found if given is None else given), None)
+
+
+def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
+    priced = [name for name in numeric if is_price(table, name)]
+    names = (
+        chosen
+        or priced
+        or [name for name in numeric if not is_bookkeeping(table, name) and not find_unit(name, "energy")]
+    )
+    if not chosen and len(whole := [name for name in names if not table.says(name, _COMPONENT)]) == 1 < len(names):
+        table.note(
+            f"The price is '{whole[0]}', and not {listed(sorted(set(names) - set(whole)))} ({table.key}.column)."
+        )
+        names = whole
+    if len(names) > 1:
+        short = [re.split(r" ?[\[(](?=[^\[(]*Wh)", name)[0] for name in names]
+        raise table.error(
+            f"it has {len(names)} prices, for different zones or products. Choose one with {table.key}.column: "
+            f"{listed(short if len(set(short)) == len(short) else names, 40)}."
+        )
+    if not names:
+        raise table.error(
+            f"no column of numbers gives a price. Name it with {table.key}.column among {listed(table.cells)}."
+        )
+    if not table.filled(names[0]).any():
+        raise table.error(f"'{names[0]}' is empty. Set {table.key}.column to one with prices: {listed(priced, 40)}.")
+    if not chosen and not priced:
+        table.note(f"'{names[0]}' is the only column of values and was taken as the price ({table.key}.column).")
+    return names[0]
+
+
+def _per_kwh(table: Table, name: str, given: Unit | None) -> tuple[Floats, Unit]:
+    values, unit = quantity(table, name, "price", given)
+    publisher = publisher_of(table)
+    if publisher and publisher.name == "AEMO" and given is None:
+        unit = replace(unit, currency="AUD") if unit else find_unit("AUD/MWh", "price")
+    unit = unit or unit_elsewhere(table, "price")
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    typical = float(np.median(sizes)) if len(sizes) else 0.0
+    if unit is None:
+        # 0.25 can only be money per kWh, but 25 is as likely in cents per kWh as in money per MWh.
+        money = find_unit(name, "currency") or find_unit(_currency(table, name) or "", "currency")
+        if money and money.scale < 1:
+            unit = Unit(f"{money.name}/kWh", "price", money.scale, currency=money.currency)
+        elif typical < 1.5:
+            unit = Unit("money/kWh", "price")
+        elif money and money.currency in ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$") and typical > 10:
+            unit = Unit(f"{money.name}/MWh", "price", 1e-3, currency=money.currency)
+        else:
+            raise table.error(
+                f"'{name}' states no unit, and its median of {typical:g} could be per MWh or per kWh. "
+                f"Set {table.key}.unit to one such as EUR/MWh, ct/kWh or NOK/kWh."
+            )
+        table.note(
+            f"'{name}' states no full unit and was read as {unit.name}; its median is {typical:g} ({table.key}.unit)."
+        )
+    return values * unit.scale, unit
+
+
+def _currency(table: Table, name: str) -> str | None:
+    columns = [other for other in table.cells if table.says(other, "currency|wahrung|valuta|devise|moneda")]
+    texts = [name, *table.sample(name)[:1], *(text for other in columns for text in table.sample(other)[:1])]
+    return next((unit.currency for text in texts if (unit := find_unit(text, "currency"))), None)
