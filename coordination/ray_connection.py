@@ -95,12 +95,11 @@ class _Connection:
             if kind != "address":
                 raise InputError(f"Ray did not start ({answer or 'no reason given'}). runtime=local needs no Ray")
             self._ours = True
-            with _loopback_only():
-                _join(answer, _node_ip_address="127.0.0.1")
+            _join(answer, "127.0.0.1")
         else:
-            answer = _probe(self._address, "runtime.address" if given else "RAY_ADDRESS")
+            found = _probe(self._address, "runtime.address" if given else "RAY_ADDRESS")
             self._ours = True
-            _join(answer)
+            _join(*found)
 
     def _disconnect(self) -> None:
         atexit.unregister(self._disconnect)
@@ -166,7 +165,7 @@ def _token() -> dict[str, str]:
 
 
 @contextmanager
-def _loopback_only() -> Iterator[None]:
+def _addresses_as_given() -> Iterator[None]:
     """Otherwise Ray swaps 127.0.0.1 for the outward address, which it finds by opening a socket to the internet."""
     from ray._private import ray_constants
 
@@ -177,8 +176,8 @@ def _loopback_only() -> Iterator[None]:
         ray_constants.ENABLE_RAY_CLUSTER = before
 
 
-def _probe(address: str, key: str) -> str:
-    """The address as HOST:PORT, once it is known that joining will work."""
+def _probe(address: str, key: str) -> tuple[str, str]:
+    """The head's HOST:PORT and this node's address, once it is known that joining will work."""
     if address != "auto" and not (re.fullmatch(r"[^/\s]+:\d{1,5}", address) and int(address.split(":")[-1]) < 65536):
         hint = ". To launch from outside the cluster, use `ray job submit`" if "://" in address else ""
         raise InputError(f"{key} must be HOST:PORT of the cluster's head, or auto, not {address!r}{hint}")
@@ -199,10 +198,10 @@ def _probe(address: str, key: str) -> str:
     if "fault" in answer:
         cause = _FAULTS[answer["fault"]].format(address=address, detail=answer.get("detail"))
         raise InputError(f"{key}={address}: {cause}")
-    return answer["address"]
+    return answer["address"], answer["node"]
 
 
-def _join(address: str, **options: str) -> None:
+def _join(address: str, node: str) -> None:
     import ray
     from ray._raylet import AuthenticationTokenLoader, Config
 
@@ -211,7 +210,8 @@ def _join(address: str, **options: str) -> None:
     AuthenticationTokenLoader.instance().reset_cache()
     on_term, on_error = signal.getsignal(signal.SIGTERM), sys.excepthook
     try:
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)  # pyright: ignore[reportArgumentType]
+        with _addresses_as_given():
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, _node_ip_address=node)
     finally:
         sys.excepthook = on_error
         if on_term is not None and threading.current_thread() is threading.main_thread():

@@ -9,7 +9,6 @@ import os
 import platform
 import socket
 import sys
-from pathlib import Path
 
 _CONNECT_SECONDS = 3
 
@@ -23,7 +22,8 @@ def _ask(address: str) -> dict[str, str]:
 
     print("ready", flush=True)
     try:
-        address = services.get_ray_address_from_environment(address, None) or "" if address == "auto" else address
+        if address == "auto":
+            address = str(services.get_ray_address_from_environment(address, None))
     except ConnectionError:
         return {"fault": "none_running"}
     try:
@@ -43,9 +43,11 @@ def _ask(address: str) -> dict[str, str]:
     minor = os.environ.get("RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL") == "minor"
     if theirs != ours and not (minor and theirs.rpartition(".")[0] == ours.rpartition(".")[0]):
         return {"fault": "version", "detail": f"it runs {theirs}, and this is {ours}"}
-    if not any(node.state == node.ALIVE and Path(node.raylet_socket_name).exists() for node in nodes):
+    running = services.find_node_ids()
+    here = [node for node in nodes if node.state == node.ALIVE and node.node_id.hex() in running]
+    if not here:
         return {"fault": "no_local_node"}
-    return {"address": address}
+    return {"address": address, "node": max(here, key=lambda node: node.is_head_node).node_manager_address}
 
 
 if __name__ == "__main__":
