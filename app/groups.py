@@ -76,3 +76,12 @@ def target_of(kind: type) -> str:
 def default_choice(group: str) -> Any:
     defaults = read_yaml(CONF / "config.yaml")["defaults"]
     return next(entry[group] for entry in defaults if isinstance(entry, dict) and group in entry)
+
+
+def built_in_term(class_name: str) -> type | None:
+    for layer in ("ev", "aggregator", "dso"):
+        for option in options(layer):
+            for node in read_option(layer, option).values():
+                if node["_target_"].endswith(f".{class_name}"):
+                    return locate(node["_target_"], object, layer)
+    return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,10 +91,13 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         found["weather"] = read_weather(path, options)
     if (path := source("prices")) is not None:
         from ..scenario.price_file import read_prices
-        from ..scenario.tariff import read_tariff
+        from ..scenario.tariff import is_tariff, read_tariff
 
-        tariff = isinstance(path, str) and Path(path).suffix.lower() in (".yaml", ".yml")
+        tariff = isinstance(path, str) and is_tariff(path)
         found["prices"] = read_tariff(path) if tariff else read_prices(path, settings.prices)
+        if not tariff and settings.prices.export_per_kwh is not None:
+            # Gaps in a column that is not used must not stop the run.
+            found["prices"].columns.pop("export_per_kwh", None)
     if (path := source("fleet")) is not None:
         from ..scenario.session_log import read_session_log
 

@@ -3,6 +3,7 @@
 A node is a mapping with a `_target_` class and the values of its fields.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,8 +47,8 @@ def plain_node(node: Any) -> Any:
 def build_terms(layer: str, choice: Any, changes: Mapping[str, Any], folders: Sequence[str]) -> dict[str, Any]:
     """The terms of a layer by name. `choice` is a name, a term, a list of them, or a mapping from names to either."""
     nodes = _chosen_nodes(layer, choice, folders)
-    for name in changes:
-        if name not in nodes:
+    for name, node in changes.items():
+        if name not in nodes and not (isinstance(node, Mapping) and "_target_" in node):
             raise _not_chosen(layer, name, nodes, folders)
     nodes = {name: node for name, node in merged(nodes, changes).items() if node not in (None, "none")}
     terms = {name: _term(layer, f"{layer}.{name}", node, folders) for name, node in nodes.items()}
@@ -107,6 +108,8 @@ def _term(layer: str, key: str, node: Any, folders: Sequence[str]) -> Any:
                 own = {"_target_": kind, **values, **own}
             off = own is None or own == "none"
             variants.setdefault(by, {})[str(name)] = None if off else _term(layer, f"{key}.{by}.{name}", own, folders)
+    if variants and layer == "dso":
+        raise InputError(f"{key} cannot differ by aggregator or group: there is one DSO.")
     return Varied(term, **variants) if variants else term
 
 
@@ -120,3 +123,7 @@ def build_algorithm(choice: Any, changes: Mapping[str, Any], folders: Sequence[s
     values = merged(choice, changes)
     kind = locate(values.pop("_target_"), Algorithm, "coordination", folders)
     return built(kind, values, "coordination")
+
+
+def snake_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()

@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+import yaml
 
+from ..agents.objectives import Objectives
 from ..conf.schema import Config
 from ..errors import InputError
 from ..scenario.table_options import TableOptions
 from .groups import default_choice, options, read_option
+from .layers import LAYERS, build_algorithm, build_terms, node_of, plain_node
 from .values import changed, coerce, field_names, merged, nested, plain, unknown_key
 
 FORMAT_VERSION = 1
-LAYERS = ("ev", "aggregator", "dso")
 INPUTS = ("network", "fleet", "load", "prices", "weather")
 """The sections that can come from a file, or from an object in memory."""
 
 
 def _default(group: str) -> Any:
-    from .layers import build_algorithm, build_terms
-
     choice = default_choice(group)
     return build_terms(group, choice, {}, ()) if group in LAYERS else build_algorithm(choice, {}, ())
 
@@ -40,6 +40,10 @@ class Settings(Config):
     coordination: Any = field(default_factory=lambda: _default("coordination"))
     given: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """By section: the pandapower network or pandas table that stands in for its file."""
+
+    @property
+    def objectives(self) -> Objectives:
+        return Objectives(*(tuple(getattr(self, layer).values()) for layer in LAYERS))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with the command line's keys changed, as in `replace({"fleet.size": 50}, network="case33bw")`.
@@ -60,11 +64,9 @@ class Settings(Config):
 
     def _with(self, key: str, choice: Any, details: dict[str, Any]) -> Self:
         old = getattr(self, key)
-        if key in (*LAYERS, "coordination"):
-            from .layers import build_algorithm, build_terms
-
-            if key in LAYERS:
-                return replace(self, **{key: build_terms(key, choice, details, self.config_dirs)})
+        if key in LAYERS:
+            return replace(self, **{key: build_terms(key, choice, details, self.config_dirs)})
+        if key == "coordination":
             if isinstance(choice, Mapping) and "_target_" not in choice:
                 choice, details = old, merged(choice, details)
             return replace(self, coordination=build_algorithm(choice, details, self.config_dirs))
@@ -101,8 +103,6 @@ class Settings(Config):
 
     def to_config(self) -> dict[str, Any]:
         """As `config.yaml` holds it, with absolute paths. Reading options that were not set are left out."""
-        from .layers import node_of, plain_node
-
         config: dict[str, Any] = {"format_version": FORMAT_VERSION}
         unset = plain(TableOptions())
         for key in field_names(Config):
@@ -123,8 +123,6 @@ class Settings(Config):
         return config
 
     def to_yaml(self) -> str:
-        import yaml
-
         return yaml.safe_dump(self.to_config(), sort_keys=False, allow_unicode=True)
 
 

@@ -56,7 +56,7 @@ class Sources:
         currency = None
         if source is not None:
             if not isinstance(source, TimeSeries):
-                source = source.series(horizon.start, horizon.end, horizon.timezone)
+                source = source.series(start, end, settings.timezone or horizon.timezone)
             columns, currency = (columns if settings.synthetic_carbon else {}) | source.on(horizon), source.currency
         price = np.full(horizon.slots, settings.per_kwh) if settings.kind == "flat" else columns["price_per_kwh"]
         export = columns.get("export_per_kwh", price)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -30,10 +31,13 @@ class Study:
     settings: Settings
     network: Network
     scenario: Scenario
-    objectives: Objectives
     actual_departure: Instants
     """By session. The scenario holds the departure that the plan knows."""
     sources: Sources
+
+    @property
+    def objectives(self) -> Objectives:
+        return self.settings.objectives
 
     @property
     def problem(self) -> Problem:
@@ -43,17 +47,21 @@ class Study:
 
     def at(self, horizon: Horizon) -> Study:
         """Another horizon, with the same files and the same trained forecaster."""
-        return _study(self.settings, self.network, self.objectives, self.sources, horizon)
+        return _study(self.settings, self.network, self.sources, horizon)
 
     def day(self, days_later: int) -> Study:
         return self.at(self.scenario.horizon.later(days_later))
 
 
-def build_study(settings: Settings | None = None, progress: Progress | None = None) -> Study:
-    """`progress` is told the share of the forecaster's training that is done, if it has to be trained."""
+def build_study(
+    settings: Settings | None = None, progress: Progress | None = None, accepted: Callable[[], None] | None = None
+) -> Study:
+    """`progress` is told the share of the forecaster's training that is done, if it has to be trained.
+
+    `accepted` is called once the settings and tables have passed, before the slow steps.
+    """
     settings = settings or Settings()
     check_settings(settings)
-    objectives = Objectives(*(tuple(terms.values()) for terms in (settings.ev, settings.aggregator, settings.dso)))
     inputs = read_inputs(settings)
     horizon = horizon_of(settings, inputs)
     replayed = settings.fleet.mode == "replay"
@@ -61,6 +69,8 @@ def build_study(settings: Settings | None = None, progress: Progress | None = No
     if isinstance(inputs.prices, TimeSeries):
         # Refused now, and not after the forecaster has been trained.
         inputs.prices.on(horizon)
+    if accepted:
+        accepted()
 
     network = load_network(settings.network, settings.scale, settings.given.get("network"))
     cars = network.fleet_size if settings.fleet.size is None else settings.fleet.size
@@ -72,14 +82,14 @@ def build_study(settings: Settings | None = None, progress: Progress | None = No
         note = f"The horizon is the last that the input covers: horizon.start={start} in {horizon.timezone}."
         sources = replace(sources, notes=(note, *sources.notes))
         settings = settings.replace({"horizon.start": start})
-    return _study(settings, network, objectives, sources, horizon)
+    return _study(settings, network, sources, horizon)
 
 
-def _study(settings: Settings, network: Network, objectives: Objectives, sources: Sources, horizon: Horizon) -> Study:
+def _study(settings: Settings, network: Network, sources: Sources, horizon: Horizon) -> Study:
     prices = sources.prices(horizon)
     load, forecast_notes = sources.base_load(horizon)
     fleet = sources.fleet.on(horizon)
     notes = (*sources.notes, *forecast_notes, *fleet.notes)
     scenario = Scenario(horizon, sources.aggregators, fleet.sessions, load, prices, sources.ambient_c(horizon), notes)
     check_scenario(scenario)
-    return Study(settings, network, scenario, objectives, fleet.actual_departure, sources)
+    return Study(settings, network, scenario, fleet.actual_departure, sources)

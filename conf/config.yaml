@@ -1,6 +1,6 @@
 # The choice in each group. Every other default is a field of a dataclass: see schema.py.
 defaults:
-  - schema
+  - gridchorus_schema
   - _self_
   - network: ieee13
   - fleet: residential

@@ -23,6 +23,12 @@ class RuntimeSettings:
     """Of a Ray cluster to join. Without one, `ray` starts its own."""
     threads: int | None = None
     """Of `local`. The default is one a core."""
+    shards: int | None = None
+    """Of `ray`: actors that host EVs. The default is one for each free CPU and 1,000 cars."""
+    one_agent_per_actor: bool = False
+    pin: dict[str, str] = field(default_factory=dict)
+    """From an aggregator's name to the node label `KEY=VALUE`, or the resource, at which it and its EVs run."""
+    pin_dso: str | None = None
 
 
 @dataclass

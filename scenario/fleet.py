@@ -1,10 +1,7 @@
 """Builds the sessions of a horizon, from a pattern or from a log."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,12 +13,10 @@ from .fleet_from_log import complete_cars
 from .fleet_patterns import Cars, draw_cars
 from .horizon import Horizon
 from .scenario import Aggregators
+from .session_log import SessionLog
 from .sessions import Sessions
 from .settings import FleetSettings
 from .stays import HOUR, Fleet, cut, days_of, duration, join, place
-
-if TYPE_CHECKING:
-    from .session_log import SessionLog
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,13 @@
 """Completes a log's sessions with the batteries and chargers that logs seldom record."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..arrays import Floats
 from .fleet_patterns import Cars
 from .horizon import to_clock
+from .session_log import SessionLog
 from .settings import FleetSettings
 from .stays import HOUR
-
-if TYPE_CHECKING:
-    from .session_log import SessionLog
 
 BATTERY_KWH = 60.0
 TARGET_SOC = 0.9

@@ -28,7 +28,7 @@ def days_of(horizon: Horizon) -> list[np.datetime64]:
 
 
 def place(hour: Floats, stay_hours: Floats, day: np.datetime64, timezone: str) -> Instants:
-    """Arrivals at these hours of the local clock, each on the date that puts most of its stay in the 24 h from `day`."""
+    """Arrivals at these local hours, each on the date that puts most of its stay in the 24 h from `day`."""
     midnight = day.astype("M8[D]")
     start = (day - midnight) / HOUR
     late = (hour - start) % 24

@@ -1,0 +1,5 @@
+"""`python -m gridchorus`."""
+
+from .app.cli import script
+
+script()

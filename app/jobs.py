@@ -1,0 +1,83 @@
+"""Runs a command once, or once for each point of a sweep."""
+
+import importlib
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from ..coordination.algorithms import Admm
+from ..errors import InputError
+from .cli import BAD_INPUT, NOT_MET, OK, complain
+from .compose import compose_settings
+from .inputs import check_settings
+from .overrides import parse_overrides
+from .runtimes import Runtimes
+from .settings import Settings
+
+
+def run_jobs(
+    command: str, arguments: Sequence[str], multirun: bool, saved: str | None, folders: list[str], print_only: bool
+) -> int:
+    """Every job's settings are checked before the first starts. Returns the exit status."""
+    runs, swept = parse_overrides(arguments, multirun)
+    jobs = [compose_settings({"config_dirs": folders, **changes}, saved) for changes in runs]
+    if print_only:
+        print("---\n".join(job.to_yaml() for job in jobs), end="")
+        return OK
+    for job in jobs:
+        check_settings(job)
+    with closing(Runtimes()) as runtimes:
+        if not multirun:
+            return _run(command, replace(jobs[0], out=jobs[0].out or _new_folder("runs")), runtimes)
+        jobs, statuses = _numbered(jobs), []
+        for number, (job, changes) in enumerate(zip(jobs, runs, strict=True), 1):
+            print(f"Run {number} of {len(jobs)}:", *(f"{key}={changes[key]}" for key in swept), flush=True)
+            try:
+                statuses.append(_run(command, job, runtimes))
+            except InputError as error:
+                complain(str(error))
+                statuses.append(BAD_INPUT)
+            print(flush=True)
+    print(f"{statuses.count(OK)} of {len(jobs)} runs succeeded.")
+    return BAD_INPUT if BAD_INPUT in statuses else max(statuses)
+
+
+def _numbered(jobs: list[Settings]) -> list[Settings]:
+    """Each job's folder is a number under `out`, unless `out` itself differs between them."""
+    if len(jobs) > 1 and len({job.out for job in jobs}) == len(jobs):
+        return jobs
+    root = _new_folder("multirun")
+    return [replace(job, out=str(Path(job.out or root) / str(number))) for number, job in enumerate(jobs)]
+
+
+def _new_folder(root: str) -> str:
+    stem = f"{root}/{datetime.now():%Y-%m-%d_%H-%M-%S}"
+    return next(name for tries in count(1) if not Path(name := stem if tries == 1 else f"{stem}_{tries}").exists())
+
+
+def _run(command: str, settings: Settings, runtimes: Runtimes) -> int:
+    if command != "run":
+        return importlib.import_module(f".{command}_command", __package__).run(settings, settings.to_yaml())
+
+    from ..results.folder import claim
+    from ..results.terminal import progress, show
+    from .planning import checked, earlier_solution, solve_study
+    from .progress import activity, training_bar
+    from .study import build_study
+
+    warm_start = earlier_solution(settings.warm_start)
+    with claim(str(settings.out), settings.overwrite) as folder:
+        with training_bar() as trained:
+            early = partial(runtimes.start_early, settings.runtime) if isinstance(settings.coordination, Admm) else None
+            study = build_study(settings, trained, early)
+        with progress() as callback:
+            solution = solve_study(study, runtimes.get(settings.runtime), callback, warm_start)
+        with activity("Checking the schedule in AC, and writing the run folder"):
+            result = checked(study, solution)
+            result.save(folder)
+    show(result, settings.out)
+    return OK if result.ok else NOT_MET

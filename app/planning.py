@@ -1,0 +1,56 @@
+"""Solves a study and checks the schedule."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ..coordination.algorithms import Admm, Uncoordinated
+from ..coordination.local import LocalRuntime
+from ..coordination.runtime import Runtime
+from ..coordination.solution import Iteration, Solution
+from ..errors import InputError
+from ..results.result import Result
+from .layers import snake_case
+from .settings import Settings
+from .study import Study
+
+Callback = Callable[[Iteration], bool | None]
+
+
+def names_of(settings: Settings) -> dict[str, str]:
+    """What a result calls the algorithm and the network model."""
+    return {"algorithm": snake_case(type(settings.coordination).__name__), "model": settings.network.model}
+
+
+def earlier_solution(warm_start: Any) -> Solution | None:
+    if isinstance(warm_start, str | os.PathLike):
+        try:
+            warm_start = Result.load(os.fspath(warm_start))
+        except InputError as error:
+            raise InputError(f"warm_start: {error}") from error
+    if isinstance(warm_start, Result):
+        return warm_start.solution
+    if warm_start is None or isinstance(warm_start, Solution):
+        return warm_start
+    raise InputError(f"warm_start must be a run folder or a Result, not {warm_start!r}.")
+
+
+def solve_study(
+    study: Study, runtime: Runtime, callback: Callback | None = None, warm_start: Solution | None = None
+) -> Solution:
+    from ..coordination.solve import solve
+
+    algorithm = study.settings.coordination
+    if isinstance(algorithm, Admm):
+        return solve(study.problem, algorithm, runtime, callback=callback, warm_start=warm_start)
+    with LocalRuntime() as local:
+        return solve(study.problem, algorithm, local, callback=callback)
+
+
+def checked(study: Study, solution: Solution) -> Result:
+    """The solution after the AC check, beside uncoordinated charging."""
+    settings, baseline = study.settings, None
+    if not isinstance(settings.coordination, Uncoordinated):
+        baseline = solve_study(replace(study, settings=replace(settings, coordination=Uncoordinated())), LocalRuntime())
+    return Result.of(study.scenario, study.network, solution, baseline, **names_of(settings), config=settings.to_yaml())
