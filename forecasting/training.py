@@ -33,6 +33,7 @@ class History:
     """A record cut in order of time: slots before `train_end` are learnt from, and those up to `held_end` held out."""
 
     design: Design
+    columns: tuple[str, ...]
     record: Record
     train_end: int
     held_end: int
@@ -82,7 +83,7 @@ def split_history(
     seasonal = bool((measured < train_end).sum() >= 365 * record.per_day)
     until = str(edges[held_end].astype("M8[s]"))
     design = Design(settings.model, step, timezone, region, tuple(names), seasonal, until)
-    return History(design, record, train_end, held_end, tuple(notes))
+    return History(design, tuple(load.columns), record, train_end, held_end, tuple(notes))
 
 
 def too_little(load: TimeSeries, days: float, until: str) -> InputError:
