@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..arrays import Floats
 from .price_file import is_price
 from .series import TimeSeries
 from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
-from .table import Table, listed
+from .table import Source, Table, listed
 from .table_numbers import given_unit, quantity, unit_elsewhere
 from .table_options import TableOptions
 from .time_axis import AXIS_ROLES, find_axis, publisher_of
@@ -18,7 +17,7 @@ from .units import Unit, find_unit
 from .vocabulary import CARBON, COUNTER, FORECAST, GENERATION, LOAD, NET, NOT_LOAD, STATISTIC, TOTAL, plain
 
 
-def read_load(path: str | Path, options: TableOptions | None = None, key: str = "load") -> TimeSeries:
+def read_load(path: Source, options: TableOptions | None = None, key: str = "load") -> TimeSeries:
     """Mean power in kW, positive when consumed. The columns keep the file's names and add up to the net load."""
     return read_series(path, options, key, load_of)
 

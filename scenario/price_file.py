@@ -1,20 +1,16 @@
-"""Prices from a market's export, from any table of time and price, or from a tariff."""
+"""Prices from a market's export, or from any table of time and price."""
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
-from .horizon import Horizon
-from .scenario import Prices
 from .series import TimeSeries
 from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
-from .table import Table, listed
+from .table import Source, Table, listed
 from .table_numbers import given_unit, quantity, unit_elsewhere
 from .table_options import TableOptions
-from .tariff import is_tariff, read_tariff
 from .time_axis import AXIS_ROLES, find_axis, publisher_of
 from .units import Unit, find_unit
 from .vocabulary import CARBON, EXPORT, PRICE
@@ -22,38 +18,9 @@ from .vocabulary import CARBON, EXPORT, PRICE
 _COMPONENT = r"congestion|loss|intraday|\bexcl?\b|forecast"
 
 
-def read_prices(path: str | Path, options: TableOptions | None = None, key: str = "prices") -> TimeSeries:
+def read_prices(path: Source, options: TableOptions | None = None, key: str = "prices") -> TimeSeries:
     """`price_per_kwh`, and `export_per_kwh` and `carbon_kg_per_kwh` where the file has them."""
     return read_series(path, options, key, prices_of)
-
-
-def prices_on(
-    path: str | Path,
-    horizon: Horizon,
-    options: TableOptions | None = None,
-    key: str = "prices",
-    *,
-    adder_per_kwh: float = 0.0,
-    export_per_kwh: float | None = None,
-) -> tuple[Prices, tuple[str, ...]]:
-    """A table's or a tariff's prices on the horizon, and the notes on them.
-
-    The adder falls on imports only. Exports earn `export_per_kwh`, or else the file's export price, or else the
-    price before the adder.
-    """
-    if is_tariff(path):
-        zone = (options and options.timezone) or horizon.timezone
-        series = read_tariff(path).series(horizon.edges[0], horizon.edges[-1], zone)
-    else:
-        series = read_prices(path, options, key)
-    if export_per_kwh is not None:
-        series = replace(
-            series, columns={name: values for name, values in series.columns.items() if name != "export_per_kwh"}
-        )
-    slots = series.on(horizon)
-    price = slots["price_per_kwh"]
-    export = slots.get("export_per_kwh", price) if export_per_kwh is None else np.full(horizon.slots, export_per_kwh)
-    return Prices(price + adder_per_kwh, export, slots.get("carbon_kg_per_kwh"), series.currency or "$"), series.notes
 
 
 def prices_of(table: Table) -> TimeSeries:

@@ -1,14 +1,13 @@
 """A frequency-regulation signal, such as PJM's RegD."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Floats
 from .series_table import chosen_columns, is_bookkeeping, to_series, value_columns
-from .table import Table, listed, read_table
+from .table import Source, Table, listed, read_table
 from .table_numbers import given_unit, quantity
 from .table_options import TableOptions
 from .time_axis import AXIS_ROLES, find_axis
@@ -27,7 +26,7 @@ class RegulationSignal:
     notes: tuple[str, ...] = ()
 
 
-def read_regulation(path: str | Path, options: TableOptions | None = None, key: str = "regulation") -> RegulationSignal:
+def read_regulation(path: Source, options: TableOptions | None = None, key: str = "regulation") -> RegulationSignal:
     return regulation_of(read_table(path, options, key))
 
 

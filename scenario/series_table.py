@@ -1,7 +1,7 @@
 """From a table's chosen columns to a time series, and from several files to one."""
 
 import glob
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ..errors import InputError
 from .intervals import Intervals, find_intervals
 from .series import TimeSeries
 from .stamps import HOUR, time_kind
-from .table import Table, listed, read_table
+from .table import Source, Table, listed, read_table
 from .table_options import TableOptions
 from .time_axis import Axis
 from .vocabulary import CALENDAR, FLAG, IDENTIFIER, ZONE
@@ -239,17 +239,18 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
 
 
 def read_series(
-    path: str | Path, options: TableOptions | None, key: str, interpret: Callable[[Table], TimeSeries]
+    path: Source | Sequence[str | Path],
+    options: TableOptions | None,
+    key: str,
+    interpret: Callable[[Table], TimeSeries],
 ) -> TimeSeries:
-    """`path` may be a folder or a pattern, for a series that comes as a file a month."""
-    path = Path(path).expanduser()
-    files = [path]
-    if path.is_dir():
-        files = sorted(file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES and file.name[0] not in ".~")
-    elif not path.exists() and set(str(path)) & set("*?["):
-        files = sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207 - the pattern may be absolute
+    """`path` may be a folder, a pattern or a list, for a series that comes as a file a month."""
+    if isinstance(path, pd.DataFrame | pd.Series):
+        return interpret(read_table(path, options, key))
+    given = [Path(one).expanduser() for one in ([path] if isinstance(path, str | Path) else path)]
+    files, source = [file for one in given for file in _files(one) or [one]], ", ".join(map(str, given))
     if not files:
-        raise InputError(f"{path}: there is no such table. Check {key}.path.")
+        raise InputError(f"{key}.path names no file.")
     parts = [interpret(read_table(file, options, key)) for file in files]
     if len(parts) == 1:
         return parts[0]
@@ -260,5 +261,13 @@ def read_series(
         for note in part.notes
     }
     return replace(
-        merge(parts), source=str(path), notes=(f"{len(files)} files were joined from {path.name}.", *notes.values())
+        merge(parts),
+        source=source,
+        notes=(f"{len(files)} files were joined, from {files[0].name} to {files[-1].name}.", *notes.values()),
     )
+
+
+def _files(path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES and file.name[0] not in ".~")
+    return [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207 - it may be absolute

@@ -1,7 +1,6 @@
 """A log of charging sessions, as a charge point operator or a study publishes it."""
 
 from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from ..arrays import Bools, Floats, Instants, Ints
 from .session_columns import ROLES, duration_column, duration_seconds, energy_kwh, optional_columns, stay_columns
 from .stamps import DAY, HOUR, NAT, Times, wall_times
-from .table import Table, read_table
+from .table import Source, Table, read_table
 from .table_options import TableOptions
 from .time_columns import Moment
 from .zones import Instant, clocks, option_zone, to_utc, within_years, zone_column, zone_name, zone_named
@@ -75,7 +74,7 @@ class SessionLog:
         return pd.DataFrame(arrays | times, index=row)
 
 
-def read_session_log(path: str | Path, options: TableOptions | None = None, key: str = "fleet") -> SessionLog:
+def read_session_log(path: Source, options: TableOptions | None = None, key: str = "fleet") -> SessionLog:
     return session_log_of(read_table(path, options, key))
 
 

@@ -11,17 +11,19 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute
 
 from ..arrays import Bools, Ints
 from ..errors import InputError
-from .table_grid import read_grid
+from .table_grid import grid_of_frame, read_grid
 from .table_header import MISSING, Kind, find_header, kind_of_column
 from .table_options import TableOptions
 from .table_text import Cells
 from .vocabulary import plain
 
+Source = str | Path | pd.DataFrame | pd.Series
 pc: Any = pyarrow.compute
 _BLANKS = " \t\n\u00a0\u202f\u200b\u200e\ufeff"
 
@@ -139,9 +141,13 @@ class Table:
         return InputError(f"{self.path}: {cause}")
 
 
-def read_table(path: str | Path, options: TableOptions | None, key: str) -> Table:
-    path, options = Path(path).expanduser(), options or TableOptions()
-    grid = read_grid(path, options, key)
+def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
+    options = options or TableOptions()
+    if isinstance(source, pd.DataFrame | pd.Series):
+        path, grid = Path(f"the {key} table"), grid_of_frame(pd.DataFrame(source))
+    else:
+        path = Path(source).expanduser()
+        grid = read_grid(path, options, key)
     columns, lines = grid.columns, grid.lines
     for place, cells in enumerate(columns):
         columns[place] = pc.utf8_trim(cells, _BLANKS)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -146,7 +147,26 @@ def _cell_text(cell: Any) -> str:
 def _parquet(content: bytes, options: TableOptions, key: str) -> Grid:
     file = pq.ParquetFile(pa.BufferReader(content))
     _check_size(file.metadata.num_rows * file.metadata.num_columns * _BYTES_PER_PARQUET_CELL, options, key)
-    table = file.read().flatten()
+    return _arrow(file.read().flatten(), "Parquet")
+
+
+def grid_of_frame(frame: pd.DataFrame) -> Grid:
+    """An index that has a name or holds times is a column like any other."""
+    columns = [("value" if name == 0 and frame.shape[1] == 1 else name, values) for name, values in frame.items()]
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [(level.name or "time", level.to_series()) for level in levels if level.name or level.dtype.kind in "MO"]
+    names, arrays = [], []
+    for name, values in (*named, *columns):
+        names.append(" ".join(map(str, name)) if isinstance(name, tuple) else str(name))
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = values.dt.start_time
+        if values.dtype.kind not in "Mmfiub":
+            values = values.astype(object).map(_cell_text, na_action="ignore").astype("string")
+        arrays.append(pa.array(values))
+    return _arrow(pa.table(arrays, names), "a data frame")
+
+
+def _arrow(table: pa.Table, form: str) -> Grid:
     names, columns = [], []
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_duration(column.type):
@@ -154,7 +174,7 @@ def _parquet(content: bytes, options: TableOptions, key: str) -> Grid:
         if not pa.types.is_nested(column.type) and not pa.types.is_binary(column.type):
             names.append(name)
             columns.append(column.cast(pa.large_string()).fill_null("").combine_chunks())
-    return Grid(columns, np.arange(1, table.num_rows + 1), "Parquet", names=names)
+    return Grid(columns, np.arange(1, table.num_rows + 1), form, names=names)
 
 
 def _json(text: str) -> Grid:

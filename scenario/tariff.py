@@ -60,11 +60,14 @@ class Tariff:
     holidays: tuple[dt.date, ...] = ()
     source: str = "the tariff"
 
-    def series(self, start: np.datetime64, end: np.datetime64, timezone: str) -> TimeSeries:
+    def series(
+        self, start: np.datetime64 | pd.Timestamp, end: np.datetime64 | pd.Timestamp, timezone: str
+    ) -> TimeSeries:
         """The prices between two UTC times. `timezone` serves if the tariff names none."""
         zone = self.timezone or timezone
         if zone not in available_timezones():
             raise InputError(f"{self.source}: '{zone}' is no time zone. Give one such as Europe/Oslo.")
+        start, end = (time.to_datetime64() if isinstance(time, pd.Timestamp) else time for time in (start, end))
         step = math.gcd(15, *(minute for period in self.periods for minute in (period.from_minute, period.to_minute)))
         edges = np.arange(
             start.astype("M8[h]"), end.astype("M8[h]") + np.timedelta64(61, "m"), np.timedelta64(step, "m")

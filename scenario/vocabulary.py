@@ -72,6 +72,9 @@ ENERGY = _any(
     "delivered usage charged geladen энерг 电量 電力量 충전량",
     "wh mwh",
 )
+CHARGING_LOG = _any(
+    "session plug(ged)?_(in|out) arriv ankunft ladevorgang transaction_(start|stop) connection_time charging_event"
+)
 PRICE = _any(
     r"pri[cjsx] preis precio preco prezzo hinta cena tarif spot цена 价 価格 単価 プライス 가격 fiyat day_ahead",
     "rrp lmp lbmp smp mcp pun pvpc spp hoep rate cost value_inc_vat",

@@ -1,14 +1,13 @@
 """Weather records, under fixed names and in fixed units."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
 from .series import TimeSeries
 from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
-from .table import Table, listed
+from .table import Source, Table, listed
 from .table_numbers import given_unit, numbers, quantity
 from .table_options import TableOptions
 from .time_axis import AXIS_ROLES, find_axis
@@ -69,7 +68,7 @@ QUANTITIES = {
 _CONDITION = r"condition|summary|description|weather|wetter|\bsky\b|天気"
 
 
-def read_weather(path: str | Path, options: TableOptions | None = None, key: str = "weather") -> TimeSeries:
+def read_weather(path: Source, options: TableOptions | None = None, key: str = "weather") -> TimeSeries:
     """Those of `QUANTITIES` and `condition` that the file has. Its other numbers keep their own names."""
     return read_series(path, options, key, weather_of)
 
