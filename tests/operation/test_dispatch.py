@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from operation_cases import cars, later, random_cars
 from scipy.optimize import minimize
 
 from gridchorus.errors import InputError
 from gridchorus.operation.cars import total
 from gridchorus.operation.dispatch import EarliestDeadline, LaxityGroups, LeastLaxity, ScheduleFollowing
 from gridchorus.operation.fair import Fair, allocate
-from operation.cases import cars, later, random_cars
 
 DISPATCHERS = [ScheduleFollowing, LaxityGroups, EarliestDeadline, LeastLaxity, Fair]
 

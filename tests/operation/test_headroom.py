@@ -3,10 +3,10 @@ import pandapower as pp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from operation_cases import feeder
 
 from gridchorus.network.sweep import sweep
 from gridchorus.operation.headroom import Headroom, excess
-from operation.cases import feeder
 
 NONE = np.zeros(2)
 
