@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .network_tables import empty_network
+
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
@@ -53,7 +55,7 @@ def ieee13(impedance_factor: float = IMPEDANCE_FACTOR) -> "pandapowerNet":
     """Without the regulator, the capacitors and the published loads; with 60 homes at each of five buses."""
     import pandapower as pp
 
-    net = pp.create_empty_network(name="ieee13", f_hz=60.0, add_stdtypes=False)
+    net = empty_network("ieee13", f_hz=60.0)
     names = list(_POSITIONS)
     bus = names.index
     voltages_kv = [0.48 if name == "634" else 4.16 for name in names]

@@ -18,7 +18,6 @@ from .network_file import read_net
 from .network_tables import from_tables
 from .preparation import passive_copy, strengthen
 from .simbench_profiles import profile_mixes
-from .sweep import sweep
 from .validation import validate
 
 if TYPE_CHECKING:
@@ -179,6 +178,9 @@ def _placement(net: "pandapowerNet", feeder: Feeder, wanted: list[str] | None) -
 
 def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints) -> float:
     """One EV for each home with an aggregator, or as many as can charge overnight within the limits."""
+    # Settings are imported at every start, and should not bring numba with them.
+    from .sweep import sweep
+
     homes = np.zeros(len(loads.bus))
     homes[aggregated] = np.maximum(loads.homes[aggregated], 1)
     shares = np.linspace(0.02, 1, 50)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .circuit import UNRATED
 from .matlab_text import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS, read_case
 from .names import listed
+from .network_tables import empty_network
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -109,7 +110,7 @@ def _csv_case(path: Path) -> dict[str, Floats]:
 def _network(name: str, base_mva: float, bus: Any, branch: Any, gen: Any) -> "pandapowerNet":
     import pandapower as pp
 
-    net = pp.create_empty_network(name, sn_mva=base_mva, add_stdtypes=False)
+    net = empty_network(name, sn_mva=base_mva)
     position = pd.Index(bus.BUS_I).get_indexer
     pp.create_buses(
         net,

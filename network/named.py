@@ -30,6 +30,13 @@ class Study:
     notes: tuple[str, ...] = ()
 
 
+def _shipped(*parts: str) -> "pandapowerNet":
+    """One of pandapower's files. Its own functions for them take seconds longer, and some also run a power flow."""
+    import pandapower
+
+    return read_net(Path(pandapower.pp_dir, "networks", *parts))[0]
+
+
 def _ieee13() -> Study:
     note = (
         f"ieee13 is a balanced form of the IEEE feeder with {IMPEDANCE_FACTOR:g} times its line impedances, no "
@@ -39,9 +46,7 @@ def _ieee13() -> Study:
 
 
 def _case33bw() -> Study:
-    from pandapower.networks import case33bw
-
-    net = case33bw()
+    net = _shipped("power_system_test_case_jsons", "case33bw.json")
     net.bus["name"] = (net.bus.index + 1).astype(str)
     return Study(net, (0.95, 1.05), load_level=0.67, fleet_size=1000)
 
@@ -58,10 +63,7 @@ def _cigre_lv() -> Study:
 
 
 def _mv_oberrhein() -> Study:
-    import pandapower
-
-    # pandapower's function for this network also solves it, and spends seconds compiling to do so.
-    net, _ = read_net(Path(pandapower.pp_dir, "networks", "mv_oberrhein.json"))
+    net = _shipped("mv_oberrhein.json")
     net.load["q_mvar"] = net.load.p_mw * np.tan(np.arccos(0.98))
     net.load["scaling"] = net.sgen["scaling"] = 1.0
     net.sgen["q_mvar"] = 0.0

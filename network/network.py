@@ -30,6 +30,7 @@ class LoadPoints:
 class ProfileMix:
     """A few profiles, and how much of each load point's nominal power follows each."""
 
+    name: tuple[str, ...]
     shapes: Floats
     """[time, profile], per unit of nominal power."""
     shares: Floats
@@ -51,4 +52,4 @@ class Network:
     """The number of EVs in the network's standard study."""
     notes: tuple[str, ...] = ()
     profiles: tuple[ProfileMix, ProfileMix] | None = None
-    """Of consumption and of generation, where the network comes with its own. Read them with `simbench_profiles`."""
+    """Of consumption and of generation, where the network comes with its own. Read them with `standard_profiles`."""

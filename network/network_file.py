@@ -60,8 +60,6 @@ def read_net(path: str | Path) -> tuple["pandapowerNet", tuple[str, ...]]:
 
 
 def _json_entries(path: Path) -> dict[str, Any]:
-    import pandapower as pp
-
     try:
         content = json.loads(path.read_bytes())
         if isinstance(content, dict) and content.get("_class") == "pandapowerNet":
@@ -71,9 +69,9 @@ def _json_entries(path: Path) -> dict[str, Any]:
         raise InputError(f"it is not valid JSON: {error}") from error
     if not isinstance(content, dict):
         raise InputError("it is not a pandapower network")
-    empty, entries = pp.create_empty_network(add_stdtypes=False), {}
+    entries = {}
     for key, value in content.items():
-        if is_used(key, empty):
+        if is_used(key):
             entries[key] = _json_table(key, value)
         elif isinstance(value, dict) and value.get("_module") == "numpy":
             entries[key] = pd.to_numeric(str(value.get("_object")), errors="coerce")
@@ -97,9 +95,6 @@ def _json_table(name: str, value: Any) -> pd.DataFrame:
 
 
 def _excel_entries(path: Path) -> dict[str, Any]:
-    import pandapower as pp
-
-    empty = pp.create_empty_network(add_stdtypes=False)
     try:
         with pd.ExcelFile(path, engine="openpyxl") as book:
             # A bus may be called NA, or 007.
@@ -112,7 +107,7 @@ def _excel_entries(path: Path) -> dict[str, Any]:
             entries: dict[str, Any] = {
                 str(sheet): book.parse(sheet, **options)
                 for sheet in book.sheet_names
-                if is_used(str(sheet), empty) or sheet in ("parameters", "user_pf_options")
+                if is_used(str(sheet)) or sheet in ("parameters", "user_pf_options")
             }
     except (ValueError, LookupError, zipfile.BadZipFile) as error:
         raise InputError(f"it is not a readable Excel workbook: {error}") from error

@@ -1,7 +1,9 @@
 """Builds a pandapower network of the current format from plain tables, checking the type of every column."""
 
+import copy
 import json
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,9 +25,23 @@ _OPTIONAL_NUMBERS = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
 
-def is_used(table: str, empty: "pandapowerNet") -> bool:
-    """Whether a table of this name is read at all. `empty` is a new network."""
-    known = isinstance(empty.get(table), pd.DataFrame) and not table.startswith(("res_", "_"))
+def empty_network(name: str = "", f_hz: float = 50.0, sn_mva: float = 1.0) -> "pandapowerNet":
+    """A new network without standard types. Copying one is several times quicker than creating one."""
+    net = copy.deepcopy(_template())
+    net.update(name=name, f_hz=f_hz, sn_mva=sn_mva)
+    return net
+
+
+@cache
+def _template() -> "pandapowerNet":
+    import pandapower as pp
+
+    return pp.create_empty_network(add_stdtypes=False)
+
+
+def is_used(table: str) -> bool:
+    """Whether a table of this name is read at all."""
+    known = isinstance(_template().get(table), pd.DataFrame) and not table.startswith(("res_", "_"))
     return known or table in _EXTRA_TABLES
 
 
@@ -35,12 +51,12 @@ def from_tables(entries: Mapping[str, Any]) -> tuple["pandapowerNet", tuple[str,
     from packaging.version import InvalidVersion, Version
 
     name = entries.get("name")
-    net = pp.create_empty_network(name if isinstance(name, str) else "", add_stdtypes=False)
+    net = empty_network(name if isinstance(name, str) else "")
     templates = {table: frame for table, frame in net.items() if isinstance(frame, pd.DataFrame)}
     if not isinstance(entries.get("bus"), pd.DataFrame):
         raise InputError("it has no bus table, so it is not a pandapower network")
     for table, frame in entries.items():
-        if isinstance(frame, pd.DataFrame) and len(frame) and is_used(table, net) and table not in _UNUSED_TABLES:
+        if isinstance(frame, pd.DataFrame) and len(frame) and is_used(table) and table not in _UNUSED_TABLES:
             net[table] = _plain(table, frame)
     net.update({key: entries[key] for key in ("f_hz", "sn_mva") if key in entries})
 
@@ -61,7 +77,8 @@ def from_tables(entries: Mapping[str, Any]) -> tuple["pandapowerNet", tuple[str,
     if version > Version(net.format_version):
         notes.append(f"The network's format, {version}, is newer than the installed pandapower's.")
     positions = net.pop("bus_geodata", None)
-    if version < Version(net.format_version):
+    # Within format 3 only optional columns were added, and converting takes a second.
+    if version.major < 3:
         net.version = net.format_version = stated
         try:
             pp.convert_format(net, drop_invalid_geodata=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .circuit import UNRATED
 from .names import rows
+from .network_tables import empty_network
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -40,7 +41,7 @@ def passive_copy(net: "pandapowerNet", peak_mw: float) -> tuple["pandapowerNet",
     base_mva = max(float(net.sn_mva), peak_mw)
     # pandapower.to_json takes a name that contains `_module` for a serialised object.
     name = str(net.name or "").replace("_module", " module")
-    passive = pp.create_empty_network(name, float(net.f_hz), base_mva, add_stdtypes=False)
+    passive = empty_network(name, float(net.f_hz), base_mva)
     for table in _KEPT:
         if isinstance(net.get(table), pd.DataFrame):
             passive[table] = net[table].copy()

@@ -21,29 +21,42 @@ if TYPE_CHECKING:
 
 _ZONE = "Europe/Berlin"
 _YEAR = pd.date_range("2016-01-01", "2017-01-01", freq="15min", tz=_ZONE, inclusive="left")
-_WEEK = pd.Timedelta(weeks=1)
+_STEP, _WEEK = pd.Timedelta(minutes=15), pd.Timedelta(weeks=1)
 
-STAND_INS = ("lv_semiurb4_pload", "PV3")
+_STAND_INS = ("lv_semiurb4_pload", "PV3")
 """For a network that names no profiles: the total of a semi-urban low-voltage grid, and a PV plant."""
+
+
+def standard_profiles(
+    network: Network, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, timezone: str = _ZONE
+) -> tuple[pd.DataFrame, Floats]:
+    """The distinct profiles, per unit, and the kW of each at every load point as [point, profile], generation negative.
+
+    The rows are the quarter-hours that cover `start` to `end`, by their start in UTC; by default they span 2016. At any
+    other time or place, one takes the values of the same time on the clock of `timezone`, on the nearest date of 2016
+    that has the same weekday.
+    """
+    first = _YEAR[0] if start is None else start
+    last = _YEAR[-1] + _STEP if end is None else end
+    times = pd.date_range(
+        first.tz_convert("UTC").floor(_STEP), last.tz_convert("UTC").ceil(_STEP), freq=_STEP, inclusive="left"
+    )
+    loads = network.loads
+    drawn, fed = network.profiles or (ProfileMix(*stand_in, np.ones((len(loads.bus), 1))) for stand_in in _stand_ins())
+    names = [*(f"load {name}" for name in drawn.name), *(f"generation {name}" for name in fed.name)]
+    shapes = np.hstack([drawn.shapes, fed.shapes])[_rows(times.tz_convert(timezone))]
+    size_kw = np.hstack([drawn.shares * loads.peak_kw[:, None], -fed.shares * loads.generation_kw[:, None]])
+    used = size_kw.any(axis=0)
+    return pd.DataFrame(shapes, times.rename("time"), pd.Index(names)).loc[:, used], size_kw[:, used]
 
 
 def simbench_profiles(
     network: Network, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, timezone: str = _ZONE
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Consumption and generation in kW, one column a load point, for the quarter-hours that cover `start` to `end`.
-
-    The index is each interval's start in UTC; by default it spans 2016. At any other time or place, an interval takes
-    the values of the same time on the clock of `timezone`, on the nearest date of 2016 with the same weekday.
-    """
-    times = _YEAR.tz_convert("UTC")
-    first = times[0] if start is None else start.tz_convert("UTC").floor("15min")
-    last = times[-1] + pd.Timedelta(minutes=15) if end is None else end.tz_convert("UTC").ceil("15min")
-    times = pd.date_range(first, last, freq="15min", inclusive="left", name="time")
-    loads, rows = network.loads, _rows(times.tz_convert(timezone))
-    mixes = network.profiles or tuple(ProfileMix(shape, np.ones((len(loads.bus), 1))) for shape in _stand_ins())
+    """`standard_profiles` multiplied out: consumption and generation in kW, one column a load point."""
+    profiles, size_kw = standard_profiles(network, start, end, timezone)
     consumption, generation = (
-        pd.DataFrame(mix.shapes[rows] @ (mix.shares * size_kw[:, None]).T, times, pd.Index(loads.name))
-        for mix, size_kw in zip(mixes, (loads.peak_kw, loads.generation_kw), strict=True)
+        (profiles @ np.maximum(sign * size_kw, 0).T).set_axis(list(network.loads.name), axis=1) for sign in (1, -1)
     )
     return consumption, generation
 
@@ -62,16 +75,16 @@ def _mix(elements: pd.DataFrame, shapes: pd.DataFrame, suffix: str, buses: Ints)
     np.add.at(sizes, (np.searchsorted(buses, live.bus), which), (live.p_mw * live.scaling).to_numpy(float))
     total = sizes.sum(axis=1, keepdims=True)
     shares = np.divide(sizes, total, out=np.zeros_like(sizes), where=total > 0)
-    return ProfileMix(shapes[[name + suffix for name in names]].to_numpy(float), shares)
+    return ProfileMix(tuple(names), shapes[[name + suffix for name in names]].to_numpy(float), shares)
 
 
 @cache
-def _stand_ins() -> tuple[Floats, ...]:
+def _stand_ins() -> tuple[tuple[tuple[str], Floats], ...]:
     folder = Path(import_simbench().complete_data_path(0))
     files = (folder / "LoadProfile.csv", folder / "RESProfile.csv")
     return tuple(
-        _year(pd.read_csv(file, sep=";", usecols=["time", name])).to_numpy(float)
-        for file, name in zip(files, STAND_INS, strict=True)
+        ((name.removesuffix("_pload"),), _year(pd.read_csv(file, sep=";", usecols=["time", name])).to_numpy(float))
+        for file, name in zip(files, _STAND_INS, strict=True)
     )
 
 
@@ -94,4 +107,4 @@ def _rows(times: pd.DatetimeIndex) -> Ints:
     summer_time = np.array([bool(time.dst()) for time in times], dtype=bool)
     # The hour that SimBench lacks in March takes the values of the hour before.
     placed = moved.tz_localize(_ZONE, ambiguous=summer_time, nonexistent=-pd.Timedelta(hours=1))
-    return np.asarray((placed - _YEAR[0]) // pd.Timedelta(minutes=15), dtype=np.int64)
+    return np.asarray((placed - _YEAR[0]) // _STEP, dtype=np.int64)
