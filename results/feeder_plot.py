@@ -46,7 +46,7 @@ def feeder(result: Result, time: str | pd.Timestamp | None = None) -> Figure:
     voltage_label = f"{title} voltage (pu)" if time is None else "Voltage (pu)"
     figure.colorbar(voltage_scale, next(bars), label=voltage_label, extend="min" if near_low else "max")
     figure.colorbar(loading_scale, next(bars), label=f"{prefix} (%)", extend="max")
-    key = "■ substation    ○ larger where EVs charge    red: beyond a limit"
+    key = "A square is a substation. Larger dots have EVs. Red is beyond a limit."
     figure.text(0.035, 0.02, key, color="#6b7280", fontsize=8)
     return figure
 

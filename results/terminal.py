@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +15,10 @@ from rich.text import Text
 
 from ..coordination.solution import Iteration
 from .violations import describe
-from .wording import comparison_rows, effort, headline
+from .wording import comparison_rows, count, effort, headline
 
 if TYPE_CHECKING:
+    from .export import Export
     from .result import Result
 
 _COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
@@ -46,13 +48,7 @@ def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], b
 def show(result: "Result", folder: str | Path | None = None, console: Console | None = None) -> None:
     """Print the status, the table beside uncoordinated charging, broken limits and notes."""
     console = console or Console()
-    about = result.about
-
-    def say(*parts: str | tuple[str, str]) -> None:
-        # The terminal wraps long lines itself, so that a path or a message stays whole for copying and grep.
-        styled = ((part, "") if isinstance(part, str) else part for part in parts)
-        console.print(Text.assemble(*((_printable(text, console), style) for text, style in styled)), soft_wrap=True)
-
+    about, say = result.about, partial(_say, console)
     say((about.status, f"bold {_COLOURS.get(about.status, 'cyan')}"), f": {headline(about)}")
     say((effort(about), "dim"))
     header, rows = comparison_rows(about, short=True)
@@ -70,6 +66,25 @@ def show(result: "Result", folder: str | Path | None = None, console: Console | 
         say(("Note: ", "yellow"), note)
     if folder is not None:
         say("Run folder: ", (str(folder), "bold"))
+
+
+def show_export(done: "Export", console: Console | None = None) -> None:
+    say = partial(_say, console or Console())
+    profiles = sum(name.endswith(".json") for name in done.files)
+    written = [count(profiles, "charging profile")] * bool(profiles) + [n for n in done.files if n.endswith(".csv")]
+    say(f"Wrote {', '.join(written)} to ", (str(done.folder), "bold"))
+    for note in done.notes:
+        say(("Note: ", "yellow"), note)
+    for phrase in done.violations[:_VIOLATIONS_SHOWN]:
+        say(("Limit: ", "red"), phrase)
+    if len(done.violations) > _VIOLATIONS_SHOWN:
+        say(("Limit: ", "red"), f"{len(done.violations) - _VIOLATIONS_SHOWN:,} more are broken")
+
+
+def _say(console: Console, *parts: str | tuple[str, str]) -> None:
+    """The terminal wraps long lines itself, so that a path or a message stays whole for copying and grep."""
+    styled = ((part, "") if isinstance(part, str) else part for part in parts)
+    console.print(Text.assemble(*((_printable(text, console), style) for text, style in styled)), soft_wrap=True)
 
 
 def _printable(text: str, console: Console) -> str:

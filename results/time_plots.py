@@ -25,7 +25,7 @@ def load(result: Result, aggregators: Sequence[str] | None = None) -> Figure:
     names, chosen = result.solution.aggregators, _choose(result, aggregators)
     columns = [name for name in ("base_kw", "load_kw", BEFORE + "load_kw", "cap_kw") if name in result.aggregators]
     profiles = {name: profiles_of(result, name) for name in columns}
-    overview = aggregators is None and len(chosen) < len(names)
+    overview = aggregators is None and len(names) >= _PANELS - 1 and len(chosen) < _PANELS
     small = len(chosen) + overview
     across = 2 if small in (2, 4) else min(small, 3)
     figure, (top, *others) = panels([(1, 2.5)] + [(across, 1.3)] * -(-small // max(across, 1)))
@@ -57,8 +57,12 @@ def voltage(result: Result) -> Figure:
             shade = {"color": colour, "alpha": 0.3, "transform": upper.get_xaxis_transform(), "label": "Collapse"}
             band(upper, edges, np.zeros(len(low)), low.isna(), **shade)
     dashed = {"color": LIMIT, "linestyle": "--", "linewidth": 1}
-    upper.axhline(about.vmin, label="Limit", **dashed)
-    upper.axhline(about.vmax, **dashed)
+    bottom, top = upper.get_ylim()
+    # A limit far from every voltage would flatten the band, so it is only named.
+    distance = {about.vmin: bottom - about.vmin, about.vmax: about.vmax - top}
+    near = [limit for limit, away in distance.items() if away <= max(top - bottom, min(distance.values()))]
+    for limit in near:
+        upper.axhline(limit, label=f"Limits {about.vmin:g} and {about.vmax:g}" if limit == near[0] else None, **dashed)
     lower.axhline(100, **dashed)
     upper.set(title="AC voltage, lowest to highest bus", ylabel="pu")
     lower.set(title="Most loaded line or transformer", ylabel="% of rating")
