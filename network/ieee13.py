@@ -13,8 +13,11 @@ from .network_tables import empty_network
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-IMPEDANCE_FACTOR = 2.2
-"""As published, the feeder is far too stiff for 300 homes and their cars to reach a voltage limit."""
+IMPEDANCE_FACTOR = 2.4
+"""As published, the feeder is far too stiff for 300 homes and their cars to reach a voltage limit.
+
+This is about the largest factor at which the homes alone, at 80% of their nominal peak, stay above 0.97 pu.
+"""
 
 _NEIGHBOURHOODS = ("646", "611", "652", "680", "675")
 _PEAK_MW, _PV_MW, _POWER_FACTOR = 0.15, 0.075, 0.95

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 NETWORK_NAMES = ("ieee13", "case33bw", "cigre_lv", "mv_oberrhein", "simbench", "file")
 
 _USUAL_LIMITS_PU = (0.9, 1.1)
-_NIGHT_SHARE, _NIGHT_KW_PER_EV = 0.45, 1.6
+_NIGHT_SHARE, _NIGHT_KW_PER_EV = 0.45, 1.3
 """A fleet's default size leaves room for this charging power a car, on top of this share of the nominal load."""
 
 
@@ -111,8 +111,9 @@ def _prepare(name: str, study: Study, settings: NetworkSettings, scale: float) -
     vmin, vmax, limit_notes = _limits(study, settings)
     feeder = to_feeder(net, vmin, vmax)
     notes = [*study.notes, *load_notes, *wire_notes, *limit_notes]
-    if settings.load_level is None and load_level != 1:
-        notes.append(f"The loads of {name} are taken at {load_level:.0%} of their published size (network.load_level).")
+    for key, kind, level in (("load_level", "loads", load_level), ("generation_level", "generators", generation_level)):
+        if getattr(settings, key) is None and level != 1:
+            notes.append(f"The {kind} of {name} are taken at {level:.0%} of their published size (network.{key}).")
 
     supplied = power.index.isin(feeder.bus)
     if (dark := source.bus.in_service & ~source.bus.index.isin(feeder.bus)).any() or not supplied.all():
@@ -129,7 +130,7 @@ def _prepare(name: str, study: Study, settings: NetworkSettings, scale: float) -
     if study.fleet_size and settings.aggregators is None:
         fleet_size = study.fleet_size * scale
     else:
-        fleet_size = _hosted_fleet(feeder, loads, aggregated)
+        fleet_size = _hosted_fleet(feeder, loads, aggregated, study.evs_per_home)
     profiles = profile_mixes(source, loads) if "profiles" in source else None
     return Network(name, net, feeder, loads, aggregated, max(1, round(fleet_size)), tuple(notes), profiles)
 
@@ -176,14 +177,14 @@ def _placement(net: "pandapowerNet", feeder: Feeder, wanted: list[str] | None) -
     return np.array([index_of[name] for name in names], dtype=np.int64)
 
 
-def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints) -> float:
-    """One EV for each home with an aggregator, or as many as can charge overnight within the limits."""
+def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints, evs_per_home: float) -> float:
+    """`evs_per_home` at each aggregator, or as many as can charge overnight within the limits."""
     # Settings are imported at every start, and should not bring numba with them.
     from .sweep import sweep
 
     homes = np.zeros(len(loads.bus))
     homes[aggregated] = np.maximum(loads.homes[aggregated], 1)
-    shares = np.linspace(0.02, 1, 50)
+    shares = evs_per_home * np.linspace(0.02, 1, 50)
     base_kw = np.outer(_NIGHT_SHARE * loads.peak_kw, np.ones(len(shares)))
     flow = sweep(
         feeder,

@@ -27,6 +27,8 @@ class Study:
     """None puts one at every bus with load."""
     fleet_size: int | None = None
     """None derives it from the network's spare capacity."""
+    evs_per_home: float = 1.0
+    """The most that a derived fleet has."""
     notes: tuple[str, ...] = ()
 
 
@@ -59,7 +61,7 @@ def _cigre_lv() -> Study:
     for table in (net.line, net.trafo):
         table["name"] = None
     residential = ["R1", "R11", "R15", "R16", "R17", "R18"]
-    return Study(net, (0.9, 1.1), aggregators=residential, fleet_size=150)
+    return Study(net, (0.9, 1.1), aggregators=residential, fleet_size=200)
 
 
 def _mv_oberrhein() -> Study:
@@ -68,12 +70,13 @@ def _mv_oberrhein() -> Study:
     net.load["scaling"] = net.sgen["scaling"] = 1.0
     net.sgen["q_mvar"] = 0.0
     net.trafo["tap_pos"] = [-1.0, -2.0]
+    note = "The taps of mv_oberrhein are one step below pandapower's peak-load case, which exceeds 1.05 pu at night."
     net.bus["name"] = net.bus.name.str.removeprefix("Bus ")
-    return Study(net, (0.95, 1.05), load_level=0.6, generation_level=0.5, fleet_size=10_000)
+    return Study(net, (0.97, 1.05), load_level=0.6, generation_level=0.5, fleet_size=10_000, notes=(note,))
 
 
 def simbench_study(code: str) -> Study:
-    return Study(simbench_net(code))
+    return Study(simbench_net(code), evs_per_home=2.0)
 
 
 STUDIES = {"ieee13": _ieee13, "case33bw": _case33bw, "cigre_lv": _cigre_lv, "mv_oberrhein": _mv_oberrhein}

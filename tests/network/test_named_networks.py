@@ -92,7 +92,7 @@ def test_a_weak_network_gets_a_smaller_default_fleet(town):
     roomy = load_network(net=town)
     town.trafo.loc[1, "df"] = 0.5
     assert roomy.fleet_size == round(roomy.loads.homes.sum())
-    assert 0.2 * roomy.fleet_size < load_network(net=town).fleet_size < 0.6 * roomy.fleet_size
+    assert 0.2 * roomy.fleet_size < load_network(net=town).fleet_size < 0.7 * roomy.fleet_size
 
 
 @pytest.mark.parametrize(
