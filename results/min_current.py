@@ -12,6 +12,7 @@ from numba import njit
 
 from ..arrays import Floats, Ints
 
+_WORTHWHILE_KW = 1e-3
 _COUNTS_TRIED = 2
 """Either side of the likeliest number of slots with power."""
 
@@ -34,27 +35,26 @@ def find_runs(power: Floats, offset: Ints) -> tuple[Ints, Ints, Floats]:
 
 @njit(cache=True)
 def take_turns(
-    power: Floats, share: Floats, cell: Ints, first: Ints, sign: Floats, low: Floats, high: Floats, missing: Floats
+    power: Floats, low: Floats, high: Floats, cell: Ints, first: Ints, sign: Floats, missing: Floats
 ) -> None:
     """Give every run one turn, changing `power` and `missing` in place.
 
-    `power`, `share` and `cell` are by entry; `cell` indexes `missing`, the target less the load of an aggregator in a
-    slot. `low` and `high` are the powers between which a run may lie when it is on.
+    The first four are by entry. `low` and `high` bound the magnitude of a power that is not zero. `cell` indexes
+    `missing`, the target less the load of an aggregator in a slot.
     """
     for run in range(len(sign)):
         a, b = first[run], first[run + 1]
-        wanted, floor, ceiling, total = np.empty(b - a), np.empty(b - a), np.empty(b - a), 0.0
+        wanted, floor, ceiling, total = np.empty(b - a), low[a:b], high[a:b], 0.0
         present, allowed = 0.0, True
         for k in range(b - a):
             own = sign[run] * power[a + k]
-            floor[k], ceiling[k] = low[run] * share[a + k], high[run] * share[a + k]
             wanted[k] = own + sign[run] * missing[cell[a + k]]
             present += (wanted[k] - own) ** 2
             allowed &= own == 0 or own >= floor[k]
             total += own
         if total > 0:
             best, error = _nearest(wanted, floor, ceiling, total)
-            if error < (present if allowed else np.inf):
+            if error < (present - _WORTHWHILE_KW**2 if allowed else np.inf):
                 for k in range(b - a):
                     missing[cell[a + k]] += power[a + k] - sign[run] * best[k]
                     power[a + k] = sign[run] * best[k]

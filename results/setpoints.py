@@ -1,13 +1,14 @@
 """Turns mean powers into what a charger can follow: whole seconds, and whole watts or tenths of an ampere."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from .min_current import find_runs, round_runs, take_turns
 from .recheck import Recheck
@@ -18,7 +19,10 @@ from .wording import count
 _DUST_KW = 5e-4
 """A solver's round-off, which would round to no watts."""
 _ONE_PHASE_KW = 8.0
-_TURNS, _REPAIRS = 4, 12
+_TURNS, _REPAIRS = 4, 16
+
+_Rounded = tuple[Ints, Ints, Floats]
+"""By entry: the level, the seconds for which it holds, and the slot's mean power."""
 
 
 @dataclass(frozen=True)
@@ -68,28 +72,43 @@ class Setpoints:
 def setpoints(result: Result, chargers: Chargers) -> Setpoints:
     """Whole watts leave the plan as it is. Coarser steps or a minimum change it, so the AC check is repeated."""
     plan = _Plan(result, chargers)
-    power = plan.power_kw.copy()
     if chargers.unit == "W" and not chargers.min_current_a:
-        return plan.finish(plan.rounded(power), None)
-
-    recheck, missing = Recheck(result), np.zeros_like(result.solution.ev_kw)
-    planned_kw, best = plan.by_aggregator(power), None
-    for attempt in range(_REPAIRS if result.status == "optimal" else 1):
-        for _ in range(_TURNS if chargers.min_current_a or attempt else 0):
-            plan.turn(power, missing)
-        rounded = plan.rounded(power)
-        ev_kw = plan.by_aggregator(rounded[2])
-        finding = recheck(ev_kw)
-        if best is None or finding.size < best[1]:
-            best = rounded, finding.size, ev_kw
-        if not finding.size:
+        return plan.finish(plan.rounded(plan.power_kw), (), [])
+    recheck, best, least = Recheck(result), None, math.inf
+    for rounded, size in _attempts(plan, recheck, bool(chargers.min_current_a)):
+        if best is None or size < least:
+            best, least = rounded, size
+        # A plan that breaks limits of its own is not for an export to mend.
+        if not size or result.status != "optimal":
             break
-        # Aim away from the limit in the slots that break it, further each time.
-        missing -= finding.pressure * (
-            np.abs(ev_kw - planned_kw) + 2e-4 * 1.6**attempt * np.abs(planned_kw).mean(1)[:, None]
-        )
     assert best is not None
-    return plan.finish(best[0], lambda: recheck.verdict(best[2], float(np.abs(best[2] - planned_kw).max(initial=0))))
+    ev_kw = plan.by_aggregator(best[2])
+    violations, note = recheck.verdict(ev_kw, float(np.abs(ev_kw - result.solution.ev_kw).max(initial=0)))
+    return plan.finish(best, violations, [note])
+
+
+def _attempts(plan: "_Plan", recheck: Recheck, minimum: bool) -> Iterator[tuple[_Rounded, float]]:
+    """Rounded schedules with the size of their violations, each aiming further from the limits that the last broke.
+
+    Where whole slots at the minimum cannot keep a limit, a second series lets cars take parts of the tight slots.
+    """
+    planned_kw = plan.by_aggregator(plan.power_kw)
+    for split in (False, True)[: 1 + minimum]:
+        power, missing, tight = plan.power_kw.copy(), np.zeros_like(planned_kw), np.zeros(planned_kw.shape, bool)
+        for attempt in range(_REPAIRS * (3 if split else 1)):
+            if minimum or attempt:
+                plan.take_turns(power, missing, tight)
+            rounded = plan.rounded(power)
+            ev_kw = plan.by_aggregator(rounded[2])
+            finding = recheck(ev_kw)
+            yield rounded, finding.size
+            noise_kw = np.abs(ev_kw - plan.by_aggregator(power)).max(axis=1, keepdims=True)
+            if split:
+                # The energy that a broken slot lacks sits in its neighbours, which must be free to give a part of it.
+                missing -= finding.pressure * noise_kw * tight
+                tight |= maximum_filter1d(finding.pressure != 0, 3 + 2 * (attempt // 2), axis=1)
+            else:
+                missing -= finding.pressure * (noise_kw + np.maximum(finding.pressure * (ev_kw - planned_kw), 0))
 
 
 class _Plan:
@@ -128,14 +147,17 @@ class _Plan:
     def by_aggregator(self, power_kw: Floats) -> Floats:
         return np.bincount(self.cell, power_kw, math.prod(self.shape)).reshape(self.shape).astype(float)
 
-    def turn(self, power_kw: Floats, missing_kw: Floats) -> None:
-        low_kw = np.minimum(self.low * self.run_step_kw, self.rating_kw)
-        take_turns(
-            power_kw, self.share, self.cell, self.first, self.sign, low_kw, self.rating_kw, missing_kw.reshape(-1)
-        )
+    def take_turns(self, power_kw: Floats, missing_kw: Floats, split: Bools) -> None:
+        """The minimum does not hold for the slot's mean in the [aggregator, slot] cells that are `split`."""
+        lengths = np.diff(self.first)
+        high_kw = np.repeat(self.rating_kw, lengths) * self.share
+        low_kw = np.minimum(np.repeat(self.low * self.run_step_kw, lengths) * self.share, high_kw)
+        low_kw[split.reshape(-1)[self.cell]] = 0
+        for _ in range(_TURNS):
+            take_turns(power_kw, low_kw, high_kw, self.cell, self.first, self.sign, missing_kw.reshape(-1))
 
-    def rounded(self, power_kw: Floats) -> tuple[Ints, Ints, Floats]:
-        """Levels, their seconds, and the mean power. Too little energy for a whole slot gets a part of one."""
+    def rounded(self, power_kw: Floats) -> _Rounded:
+        """Too little energy for a whole slot gets a part of one."""
         seconds, step_kw = self.end - self.start, self.step_kw[self.session]
         low = np.repeat(self.low, np.diff(self.first))
         energy = np.abs(power_kw) * self.slot_seconds / step_kw
@@ -146,9 +168,7 @@ class _Plan:
         level = round_runs(exact, on, self.first, self.low, self.high) * np.sign(power_kw).astype(np.int64)
         return level, np.where(level == 0, seconds, on), level * step_kw * on / self.slot_seconds
 
-    def finish(
-        self, rounded: tuple[Ints, Ints, Floats], verdict: Callable[[], tuple[tuple[str, ...], str]] | None
-    ) -> Setpoints:
+    def finish(self, rounded: _Rounded, violations: tuple[str, ...], checks: list[str]) -> Setpoints:
         level, on, power_kw = rounded
         error_wh = (
             np.abs(np.bincount(self.session, power_kw - self.schedule.power_kw)).max(initial=0)
@@ -158,12 +178,11 @@ class _Plan:
         notes = [f"Rounding changes no session's energy by more than {math.ceil(10 * error_wh) / 10:g} Wh."]
         if brief := len(np.unique(self.session[on < self.end - self.start])):
             notes.append(
-                f"Too little energy for a slot at the minimum current takes part of one ({count(brief, 'session')})."
+                f"A slot is used in part where all of it at the minimum is too much ({count(brief, 'session')})."
             )
         if self.weak:
             notes.append(
                 f"A charger rated below the minimum current is off or at its rating ({count(self.weak, 'session')})."
             )
-        violations, note = verdict() if verdict else ((), "")
-        notes += [note] * bool(note)
+        notes += checks
         return Setpoints(self.start, self.end, on, level, self.step_kw, self.phases, power_kw, violations, tuple(notes))

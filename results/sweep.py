@@ -21,7 +21,7 @@ from .tables import BEFORE
 Run = Result | str | Path
 Runs = Run | Iterable[Run] | Mapping[Any, Run]
 
-_NOT_SETTINGS = ("out", "overwrite", "resume")
+_NOT_SETTINGS = ("out", "overwrite", "resume", "format_version")
 
 
 def sweep(
@@ -145,5 +145,7 @@ def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
+        elif key == "_target_":
+            yield prefix.rstrip("."), str(value).rpartition(".")[2]
         else:
             yield f"{prefix}{key}", json.dumps(value, default=str) if isinstance(value, list) else value
