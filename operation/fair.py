@@ -30,11 +30,13 @@ class Fair(Dispatcher):
     """Time constant with which a car's last change is forgotten."""
     tracking: float = 10.0
     smoothing: float = 1.0
+    stopping: float = 10.0
+    """Weight of switching a car off. The thesis has this and the two weights above at 1."""
     binaries: int = 6
     """How many of an aggregator's most doubtful on/off choices are tried in every combination."""
 
     def __post_init__(self) -> None:
-        for name in ("min_kw", "lock_seconds", "smoothing"):
+        for name in ("min_kw", "lock_seconds", "smoothing", "stopping"):
             if not 0 <= getattr(self, name) < np.inf:
                 raise InputError(f"{name} must be zero or more, not {getattr(self, name)}")
         for name in ("memory_seconds", "tracking"):
@@ -71,7 +73,7 @@ class Fair(Dispatcher):
         np.maximum.at(neediest, owner, need)
         measured = np.maximum(cars.measured_kw, 0)
         inertia = self.smoothing * unrest
-        stop_cost = self.smoothing * (last > 0) * (0.5 + need / (2 * neediest[owner])) * measured**2
+        stop_cost = self.stopping * (last > 0) * (0.5 + need / (2 * neediest[owner])) * measured**2
         centre = (inertia * measured + fair) / (inertia + 1)
         off_cost = (inertia + 1) * centre**2 + stop_cost
         power = discharge.copy()

@@ -23,19 +23,24 @@ def excess(feeder: Feeder, flow: Flow, margin_pu: float = 0.0, margin_loading: f
     return passed
 
 
+def paths(feeder: Feeder, nodes: Ints) -> Bools:
+    """[node, aggregator]: whether the node lies on the way from the aggregator's node to its substation."""
+    on_path = np.zeros((len(feeder), len(nodes)), dtype=bool)
+    on_path[nodes, np.arange(len(nodes))] = True
+    for node in np.flatnonzero(feeder.parent >= 0)[::-1]:
+        on_path[feeder.parent[node]] |= on_path[node]
+    return on_path
+
+
 class Headroom:
     """Moves aggregators' setpoints until the feeder is within its limits, each by as much as it matters."""
 
     def __init__(self, feeder: Feeder, nodes: Ints, margin_pu: float = 0.0, margin_loading: float = 0.0) -> None:
         self._feeder, self._nodes, self._margins = feeder, nodes, (margin_pu, margin_loading)
-        # [node, aggregator]: whether the node's branch carries the aggregator's power, and the resistance they share.
-        self._carries = np.zeros((len(feeder), len(nodes)), dtype=bool)
-        self._carries[nodes, np.arange(len(nodes))] = True
-        fed = np.flatnonzero(feeder.parent >= 0)
-        for node in fed[::-1]:
-            self._carries[feeder.parent[node]] |= self._carries[node]
+        self._carries = paths(feeder, nodes)
+        # [node, aggregator]: the resistance of the path that they share.
         self._shared = np.zeros(self._carries.shape)
-        for node in fed:
+        for node in np.flatnonzero(feeder.parent >= 0):
             self._shared[node] = self._shared[feeder.parent[node]] + feeder.resistance[node] * self._carries[node]
 
     def limit(
