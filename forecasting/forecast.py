@@ -112,9 +112,9 @@ class Forecaster:
         )
         if counts.min() < 3 * record.per_day:
             raise InputError(
-                f"{known.source}: '{list(known.columns)[counts.argmin()]}' has {counts.min() / record.per_day:.1f} days "
-                f"of load in the weeks before {clock_text(wanted[0], zone)}. A forecast needs at least 3, and draws on "
-                f"{MEMORY_DAYS}. Choose another horizon.start, or complete the file."
+                f"{known.source}: '{list(known.columns)[counts.argmin()]}' has {counts.min() / record.per_day:.1f} "
+                f"days of load in the weeks before {clock_text(wanted[0], zone)}. A forecast needs at least 3, and "
+                f"draws on {MEMORY_DAYS}. Choose another horizon.start, or complete the file."
             )
         if slots[-1] - last.min() >= REACH_DAYS * record.per_day:
             raise _too_far(known, edges[last.min()], horizon)

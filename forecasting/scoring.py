@@ -141,7 +141,7 @@ def evaluate_forecaster(
 
 
 def score(actual_kw: Floats, forecast_kw: Floats, quantiles_kw: Floats) -> dict[str, float | None]:
-    """`quantiles_kw` is [level, case], at `QUANTILES`. Shares are fractions; MAPE is None unless all load is positive."""
+    """`quantiles_kw` is [level, case], at `QUANTILES`. Shares are fractions; MAPE needs all load to be positive."""
     error, over = np.abs(forecast_kw - actual_kw), actual_kw - quantiles_kw
     return {
         "rmse_kw": float(np.sqrt(np.mean(error**2))),

@@ -49,7 +49,7 @@ def split_history(
     shares: tuple[float, float],
     weather_names: tuple[str, ...] | None = None,
 ) -> History:
-    """`shares` of the measured slots go to training and validation. `weather_names` narrows the weather on offer."""
+    """`shares` of the slots after the warm-up go to training and validation. `weather_names` narrows the weather."""
     notes = []
     if len(load.columns) > _MOST_COLUMNS:
         names = list(load.columns)
@@ -66,7 +66,8 @@ def split_history(
     measured = np.flatnonzero(~np.isnan(record.load_kw).all(axis=0))
     if len(measured) < MIN_HISTORY_DAYS * record.per_day:
         raise too_little(load, len(measured) / record.per_day, clock_text(edges[-1], timezone))
-    train_end, held_end = (int(measured[round(share * len(measured)) - 1]) + 1 for share in np.cumsum(shares))
+    usable = measured[WARM_UP_DAYS * record.per_day :]
+    train_end, held_end = (int(usable[round(share * len(usable)) - 1]) + 1 for share in np.cumsum(shares))
     notes += [*region_notes, *_gap_notes(load, record, measured, timezone)]
 
     for name in tuple(names):
@@ -142,7 +143,9 @@ def train(history: History, settings: ForecastSettings, seed: int, progress: Pro
 
 def draw_cases(record: Record, first: int, stop: int, most: int, random: np.random.Generator) -> Cases:
     """Measured slots in random order, each from a few random origins: mostly within a day, some a week before."""
-    column, slot = np.nonzero(~np.isnan(record.load_kw[:, first:stop]))
+    # A constant profile teaches nothing, and its errors of zero would narrow the band of the others.
+    varies = np.fmax.reduce(record.load_kw, axis=1) > np.fmin.reduce(record.load_kw, axis=1)
+    column, slot = np.nonzero(~np.isnan(record.load_kw[:, first:stop]) & (varies | ~varies.any())[:, None])
     picks = random.permutation(4 * len(slot))[:most] % max(len(slot), 1)
     column, slot = column[picks], slot[picks] + first
     reach = np.where(random.random(len(slot)) < 0.85, record.slots(LEAD_HOURS[-1]), REACH_DAYS * record.per_day)
