@@ -131,13 +131,18 @@ def _prepare(name: str, study: Study, settings: NetworkSettings, scale: float) -
         fleet_size = study.fleet_size * scale
     else:
         fleet_size = _hosted_fleet(feeder, loads, aggregated, study.evs_per_home)
+        if fleet_size < 0.99 * (homes := loads.homes[aggregated].sum()):
+            notes.append(
+                f"The network has room for about {fleet_size:,.0f} EVs overnight at its aggregators' {homes:,.0f} "
+                "homes, which is the default for fleet.size."
+            )
     profiles = profile_mixes(source, loads) if "profiles" in source else None
     return Network(name, net, feeder, loads, aggregated, max(1, round(fleet_size)), tuple(notes), profiles)
 
 
 def _limits(study: Study, settings: NetworkSettings) -> tuple[float, float, list[str]]:
     """The settings' limits, else the study's, else those that most buses state, else the usual ones."""
-    limits, notes = [], []
+    limits, assumed = [], []
     buses = study.net.bus.drop(study.net.ext_grid.bus)
     for side, (key, column) in enumerate((("vmin", "min_vm_pu"), ("vmax", "max_vm_pu"))):
         value = getattr(settings, key)
@@ -149,12 +154,12 @@ def _limits(study: Study, settings: NetworkSettings) -> tuple[float, float, list
             stated = stated[(stated > 0) & (stated < 2)]
             value = float(stated.mode().iloc[0]) if len(stated) else _USUAL_LIMITS_PU[side]
             if stated.nunique() != 1:
-                cause = "The buses differ in" if len(stated) else "No bus states"
-                notes.append(f"{cause} {column}, so {value:g} pu applies to all (network.{key}).")
+                assumed.append(f"network.{key}={value:g}")
         limits.append(float(value))
     if not limits[0] < limits[1]:
         raise InputError(f"network.vmin ({limits[0]:g}) must be below network.vmax ({limits[1]:g})")
-    return limits[0], limits[1], notes
+    note = f"The buses do not all state the same voltage limits, or state none; all are held to {', '.join(assumed)}."
+    return limits[0], limits[1], [note] if assumed else []
 
 
 def _placement(net: "pandapowerNet", feeder: Feeder, wanted: list[str] | None) -> Ints:
@@ -182,8 +187,10 @@ def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints, evs_per_h
     # Settings are imported at every start, and should not bring numba with them.
     from .sweep import sweep
 
-    homes = np.zeros(len(loads.bus))
-    homes[aggregated] = np.maximum(loads.homes[aggregated], 1)
+    homes, served = np.zeros(len(loads.bus)), loads.homes[aggregated]
+    # An aggregator without load counts as an average one, and there is at least a home for each.
+    homes[aggregated] = np.where(served > 0, served, served[served > 0].mean() if served.any() else 1.0)
+    homes *= max(1, len(aggregated) / homes.sum())
     shares = evs_per_home * np.linspace(0.02, 1, 50)
     base_kw = np.outer(_NIGHT_SHARE * loads.peak_kw, np.ones(len(shares)))
     flow = sweep(

@@ -163,7 +163,7 @@ def _network(name: str, base_mva: float, bus: Any, branch: Any, gen: Any) -> "pa
             vn_hv_kv=row.start_kv * row.TAP,
             vn_lv_kv=row.end_kv,
             vkr_percent=percent.real,
-            vk_percent=abs(percent),
+            vk_percent=np.copysign(abs(percent), percent.imag),
             pfe_kw=0.0,
             i0_percent=0.0,
             shift_degree=row.SHIFT,

@@ -89,6 +89,15 @@ def _raise_least_reactances(net: "pandapowerNet") -> str:
         impedance.loc[small, name] = least_pu[small]
     found = [rows(net, "line", short & line.in_service), rows(net, "impedance", small & impedance.in_service)]
 
+    trafo = net.trafo
+    least_percent = 100 * _LEAST_REACTANCE_PU * trafo.sn_mva * trafo.parallel / net.sn_mva
+    ideal = trafo.vk_percent < np.hypot(trafo.vkr_percent, least_percent)
+    ideal |= trafo.vk_percent == trafo.vkr_percent
+    # A resistance would swallow so small a reactance in rounding.
+    least_percent = np.maximum(least_percent, 1e-6 * trafo.vkr_percent)
+    trafo.loc[ideal, "vk_percent"] = np.hypot(trafo.vkr_percent, least_percent)[ideal]
+    found.append(rows(net, "trafo", ideal & trafo.in_service))
+
     switch = net.switch
     least_ohm = _LEAST_REACTANCE_PU * net.bus.vn_kv.loc[switch.bus].to_numpy() ** 2 / net.sn_mva
     tiny = (switch.et == "b") & (switch.z_ohm > 0) & (switch.z_ohm < least_ohm)

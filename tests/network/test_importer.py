@@ -156,6 +156,17 @@ def test_a_line_without_impedance_acts_as_a_coupler_and_keeps_its_rating(town, a
     assert any("no reactance" in note and "line school-annex" in note for note in network.notes)
 
 
+@pytest.mark.parametrize("resistance_percent", [1e-12, 1.0])
+def test_a_transformer_without_reactance_is_solved_and_named(town, at_nominal, resistance_percent):
+    town.trafo.loc[1, ["vk_percent", "vkr_percent"]] = resistance_percent
+    network = load_network(net=town)
+    check = at_nominal(network, confirm=True)
+    assert check.passed and check.mismatch_pu < 1e-7
+    school, street = check.voltage_pu[0, -2:]
+    assert school - street == pytest.approx(resistance_percent / 100 * 0.4 / 0.63 / street, abs=3e-5)
+    assert any("no reactance" in note and "transformer kiosk" in note for note in network.notes)
+
+
 @pytest.mark.parametrize("unset", ["tap_changer_type", "tap_neutral"])
 def test_a_tap_that_pandapower_ignores_is_ignored_and_named(town, unset):
     town.trafo.loc[0, unset] = None
