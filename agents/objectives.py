@@ -73,7 +73,10 @@ class Objectives:
         """`groups` holds each label, and each `aggregator/label`, that some session has."""
         for entry in (*self.ev, *self.aggregator):
             if isinstance(entry, Varied):
-                for what, given, known in (("aggregator", entry.by_aggregator, aggregators), ("group", entry.by_group, groups)):
+                for what, given, known in (
+                    ("aggregator", entry.by_aggregator, aggregators),
+                    ("group", entry.by_group, groups),
+                ):
                     for name in given:
                         if name not in known:
                             raise InputError(

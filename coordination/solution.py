@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 
-Status = Literal["optimal", "iteration_limit", "infeasible", "baseline"]
+Status = Literal["optimal", "iteration_limit", "infeasible", "baseline", "operated"]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,66 @@
+"""The DSO's problem in cvxpy: the tree's reference, the central model's part, and the path of any other term."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats
+from ..network.distflow_convex import FlowModel, flow_model
+from .convex import Model, assess, minimise, model_of, number, solved
+from .views import DSOView
+
+if TYPE_CHECKING:
+    from .dso_problem import DSOProblem
+
+_BREACH_PRICE = 1e6
+"""Per kWh of the aggregators' size and squared excess, where no load at all meets the limits."""
+
+
+def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[Model, FlowModel, cp.Expression]:
+    """Cost and physics for [aggregator, column] loads, and each limit's excess over what is conceded."""
+    grid, (columns, nodes) = problem.grid, problem.flow.base_kw.shape
+    cells = (grid.node[:, None] + nodes * np.arange(columns)).ravel()
+    placing = sparse.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (columns * nodes, len(cells)))
+    flow = flow_model(problem.flow, cp.Constant(placing) @ cp.vec(flexible_kw, order="C"), grid.data.size_kw)
+    slots = grid.data.horizon.slots
+    states = (each[:slots] for each in (flow.power_kw, flow.reactive_kvar, flow.squared_voltage, flow.losses_kw))
+    cost, rules = model_of(grid.terms, DSOView(*vars(grid.data).values(), *states))
+    conceded = np.broadcast_to(problem.conceded, problem.excess.shape)[flow.limits]
+    return Model(cost, flow.equations + rules), flow, flow.excess - conceded
+
+
+def choose(
+    problem: DSOProblem, centre_kw: Floats, compliance: Floats, margin: float
+) -> tuple[Floats, Floats, float, float]:
+    """Power, price, cost, and the sum of the limits' prices. The model changes with its losses, so it is built anew."""
+    grid = problem.grid
+    size, hours = grid.data.size_kw, grid.data.step_hours
+    move, reach = cp.Variable(centre_kw.shape), np.sqrt(compliance * size)
+    (cost, rules), flow, excess = grid_model(problem, centre_kw + cp.multiply(reach, move))
+    objective, within = cost / (size * hours) + cp.sum_squares(move) / 2, excess + margin <= 0
+    slack = 0.0
+    if not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
+        breach = cp.Variable(excess.shape)
+        within = excess + margin <= breach / _BREACH_PRICE**0.5
+        minimise(
+            cp.Problem(cp.Minimize(objective + cp.sum_squares(breach) / 2), [within, *rules]), "the DSO", grid.terms
+        )
+        slack = size * hours * number(cp.sum_squares(breach))
+    price = size * flow.price_per_kw().T[grid.node]
+    return (
+        centre_kw + reach * np.asarray(move.value),
+        price,
+        number(cost) + slack,
+        size * float(np.sum(within.dual_value)),
+    )
+
+
+def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float]:
+    data = problem.grid.data
+    values = (*state.transpose(2, 0, 1), problem.flow.form.losses_kw(data.feeder, state))
+    states = (cp.Constant(each[: data.horizon.slots]) for each in values)
+    return assess(problem.grid.terms, DSOView(*vars(data).values(), *states))

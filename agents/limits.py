@@ -1,0 +1,14 @@
+"""How close to a limit is close enough, in pu for a voltage and otherwise as a share of a rating or size."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+MET = 5e-7
+"""An excess up to this counts as none."""
+ROOM = 2e-5
+"""What a conceded limit leaves beyond the least violation, so that the cheapest such schedule can be found."""
+
+
+def concession(excess: Floats) -> Floats:
+    return np.maximum(1.001 * excess + ROOM, 0.0)

@@ -1,0 +1,86 @@
+"""The ADMM loop, in its single, nested and two-layer forms."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+from .algorithms import Admm, Exchange, Nested, SingleLoop
+from .penalty import Tuner
+from .problem import Problem
+from .referee import Referee
+from .runtime import Runtime
+from .solution import Iteration, Solution, Status
+from .team import Round, Team
+from .warm_start import Start
+
+Callback = Callable[[Iteration], bool | None]
+
+
+def run_admm(problem: Problem, settings: Admm, runtime: Runtime, callback: Callback | None, start: Start) -> Solution:
+    began = time.perf_counter()
+    dso = None if isinstance(settings, Exchange) else (isinstance(settings, SingleLoop) and settings.order == "thesis",)
+    with closing(Team(problem, runtime, start, dso)) as team:
+        connected_kw, price = team.open(start)
+        tuner = Tuner(settings, start.penalty or price)
+        referee = Referee(settings, team, connected_kw, price or tuner.first.ev_penalty, problem.day.step_hours, began)
+        status, latest = _iterate(settings, team, tuner, referee, callback)
+        return _conclude(status, latest, team, tuner, referee)
+
+
+def _iterate(
+    settings: Admm, team: Team, tuner: Tuner, referee: Referee, callback: Callback | None
+) -> tuple[Status, Round]:
+    dso_is_due = True
+    while True:
+        tuning = tuner.tuning
+        team.step_evs(tuning)
+        if dso_is_due:
+            team.step_dso(tuning)
+        latest = team.step_aggregators(tuning)
+
+        verdict = referee.judge(latest, tuning)
+        stopped = callback is not None and callback(referee.history[-1])
+        if verdict == "done" or stopped or len(referee.history) >= settings.max_iterations:
+            finished = "optimal" if verdict == "done" else "iteration_limit"
+            return finished if referee.conceded_at is None else "infeasible", latest
+
+        dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, settings)
+        if dso_is_due:
+            tuner.learn(latest, referee.allowed(latest))
+        if verdict == "lock":
+            team.lock()
+        elif verdict == "concede":
+            team.concede()
+            team.open(Start())
+            tuner.reset()
+            dso_is_due = True
+
+
+def _inner_loop_ends(latest: Round, settings: Nested) -> bool:
+    inner = latest.ev_link.mismatch + latest.ev_link.movement
+    return inner <= settings.inner_tolerance**2 * latest.dso_link.mismatch
+
+
+def _conclude(status: Status, latest: Round, team: Team, tuner: Tuner, referee: Referee) -> Solution:
+    notes, bound = [], referee.history[-1].lower_bound
+    outcome = team.deliver()
+    if referee.locked:
+        team.unlock()
+        notes.append(
+            "Some cars would gain by charging and discharging at once, so each was held to one direction a slot. The "
+            "schedule is optimal for those directions; the lower bound holds for any."
+        )
+    if referee.locked or math.isnan(bound):
+        bound = team.bound().value + latest.dual_value
+    total, network = team.prices()
+    return outcome.solution(
+        status,
+        latest.layers,
+        history=tuple(referee.history),
+        lower_bound=None if status == "infeasible" else bound,
+        coordination_per_kwh=total,
+        network_per_kwh=network,
+        penalty=tuner.tuning.ev_penalty,
+        notes=tuple(notes),
+    )

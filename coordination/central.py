@@ -1,0 +1,153 @@
+"""The same problem as one cvxpy model: the reference for the loop."""
+
+import math
+import time
+from dataclasses import fields
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from ..agents.aggregator_convex import aggregator_view
+from ..agents.aggregator_problem import AggregatorProblems
+from ..agents.cohort import restricted
+from ..agents.convex import Model, minimise, model_of, number, solved
+from ..agents.dso_convex import grid_model
+from ..agents.dso_problem import DSOProblem
+from ..agents.ev import Members
+from ..agents.ev_convex import battery_model, cases_of, one_way
+from ..agents.limits import MET
+from ..arrays import Floats
+from .admm import Callback
+from .algorithms import Central, Constant
+from .baselines import baseline_kw
+from .evaluate import assess
+from .outcome import Outcome
+from .problem import Cars, Problem, device_members
+from .solution import Iteration, Solution
+
+
+class _Fleet:
+    """Some cars, or a device, in the central model."""
+
+    def __init__(self, problem: Problem, source: Cars | str, members: Members) -> None:
+        self.source, self._members, self._cases = source, members, problem.cases
+        self._data = restricted(members.data(problem.day), members.terms)
+        cars, slots = self._data.batteries, problem.scenario.horizon.slots
+        self._limits = cars.charge_limit * cars.connected_kw, cars.discharge_limit * cars.connected_kw
+        cells = cars.aggregator[cars.owner] * slots + cars.slot
+        shape = (len(problem.aggregators) * slots, len(cells))
+        self._sum, self._slots = sparse.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), shape), slots
+        self._build()
+
+    def _build(self) -> None:
+        self._view, physics = battery_model(self._data, self._members.reserve, self._limits)
+        cost, rules = model_of(self._members.terms, self._view)
+        self.model = Model(cost, physics + rules)
+        totals = (cp.Constant(self._sum) @ power for power in cases_of(self._view, self._cases))
+        self.total_kw = cp.hstack([cp.reshape(total, (-1, self._slots), order="C") for total in totals])
+
+    def delivery(self) -> tuple[Floats, Floats]:
+        power, total = one_way(self._view)[0], np.array(self.total_kw.value)
+        total[:, : self._slots] = (self._sum @ power).reshape(-1, self._slots)
+        return power, total
+
+    def lock(self) -> bool:
+        """Give the cars that charge and discharge at once one direction a slot. False if there are none."""
+        power, wasteful = one_way(self._view)
+        if wasteful.any():
+            locked, falling = wasteful[self._data.car], power < -1e-6
+            self._limits = self._limits[0] * ~(locked & falling), self._limits[1] * ~(locked & ~falling)
+            self._build()
+        return bool(wasteful.any())
+
+
+class _Model:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.fleets = [_Fleet(problem, cars, problem.members(cars)) for cars in problem.cars]
+        self.fleets += [_Fleet(problem, device.name, device_members(device, row)) for row, device in problem.devices]
+        self.aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
+        self.grid = DSOProblem(problem.grid)
+        self.grid.follow(assess(problem, baseline_kw(problem, Constant()))[0].ev_kw)
+
+    def solve(self, least_violation: bool) -> bool:
+        """Minimise the objective within the limits, or else the squared violations."""
+        problem, limits = self._problem, self.aggregators
+        share = cp.Variable(limits.base_kw.shape)
+        flexible = cp.multiply(limits.size_kw, share)
+        self._balance = sum((fleet.total_kw for fleet in self.fleets), cp.Constant(np.zeros(share.shape))) == flexible
+        grid, self._flow, excess = grid_model(self.grid, flexible)
+        owners = zip(problem.aggregators, problem.aggregator_terms, strict=True)
+        models = [model_of(terms, aggregator_view(data, flexible[row])) for row, (data, terms) in enumerate(owners)]
+        models += [grid, *(fleet.model for fleet in self.fleets)]
+        for sign, limit in ((-1, limits.low_kw), (1, limits.high_kw)):
+            if (at := np.isfinite(limit)).any():
+                excess = cp.hstack([excess, sign * (share[at] - ((limit - limits.base_kw) / limits.size_kw)[at])])
+        rules = [self._balance, *(rule for model in models for rule in model.constraints)]
+        if least_violation:
+            breach = cp.Variable(excess.shape)
+            elastic = cp.Problem(cp.Minimize(cp.sum_squares(breach)), [1e3 * excess <= breach, *rules])
+            minimise(
+                elastic,
+                "the central model",
+                [term for layer in ("ev", "aggregator", "dso") for term in problem.objectives.every(layer)],
+            )
+            return True
+        return solved(
+            cp.Problem(cp.Minimize(cp.sum([model.cost for model in models])), [excess <= 0, *rules]),
+            "the central model",
+        )
+
+    def prices(self) -> tuple[Floats, Floats]:
+        problem = self._problem
+        shape = (len(problem.aggregators), problem.cases, -1)
+        both = np.asarray(self._balance.dual_value), self._flow.price_per_kw().T[problem.grid.node]
+        total, network = (price.reshape(shape).sum(axis=1) / problem.day.step_hours for price in both)
+        return total, network
+
+
+def run_central(problem: Problem, settings: Central, callback: Callback | None) -> Solution:
+    """Each solve is one iteration. They repeat until the losses are right and no car charges and discharges at once."""
+    began, model = time.perf_counter(), _Model(problem)
+    history: list[Iteration] = []
+    infeasible = False
+    while True:
+        within = model.solve(least_violation=False)
+        if not within:
+            infeasible = model.solve(least_violation=True)
+        outcome, flexible = Outcome(problem), np.zeros(model.aggregators.base_kw.shape)
+        for fleet in model.fleets:
+            power, total = fleet.delivery()
+            outcome.add(fleet.source, power, total)
+            flexible += total
+        assumed = model.grid.flow.form
+        own, grid = model.aggregators.standing(flexible), model.grid.follow(flexible)
+        layers = {
+            "ev": sum(number(fleet.model.cost) for fleet in model.fleets),
+            "aggregator": own.cost,
+            "dso": grid.cost,
+        }
+        violation = max(own.violation, grid.violation, 0.0)
+        history.append(_row(len(history) + 1, layers, violation, time.perf_counter() - began))
+        # An error in the tangent costs in proportion to its square.
+        settled = np.abs(model.grid.flow.form.point - assumed.point)[..., 2].max() ** 2 <= 0.01 * settings.tolerance
+        locked = within and any([fleet.lock() for fleet in model.fleets])
+        done = within and not locked and settled and violation <= MET
+        stopped = callback is not None and callback(history[-1])
+        if done or stopped or len(history) >= settings.max_iterations:
+            break
+        if not within and settled:
+            model.aggregators.concede(flexible)
+            model.grid.concede()
+    infeasible = infeasible and (not within or bool(np.any(model.grid.conceded)))
+    total, network = model.prices() if within else (None, None)
+    status = "infeasible" if infeasible else "optimal" if done else "iteration_limit"
+    return outcome.solution(status, layers, history=tuple(history), coordination_per_kwh=total, network_per_kwh=network)
+
+
+def _row(number: int, layers: dict[str, float], violation: float, seconds: float) -> Iteration:
+    row = {field.name: math.nan if field.type is float else 0 for field in fields(Iteration)}
+    row |= {f"{layer}_objective": value for layer, value in layers.items()}
+    row |= {"iteration": number, "objective": sum(layers.values()), "worst_violation": violation, "seconds": seconds}
+    return Iteration(**row | {"primal_residual": 0.0, "dual_residual": 0.0})  # pyright: ignore[reportArgumentType]

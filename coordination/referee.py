@@ -1,0 +1,107 @@
+"""Decides when the loop ends, and keeps its history."""
+
+import math
+import time
+from typing import Literal
+
+from ..agents.limits import MET, ROOM
+from ..agents.messages import Link, Tuning
+from .algorithms import Admm
+from .solution import Iteration
+from .team import Round, Team
+
+Verdict = Literal["go_on", "done", "lock", "concede"]
+
+_EVERY = 10
+"""Iterations between lower bounds while the run is far from done."""
+_HOPELESS = 100
+"""Limits that provably cost this many times the whole objective count as impossible to meet."""
+_PATIENCE = 100
+"""Iterations for finding the least violation, and again for the cheapest schedule that has it."""
+
+
+class Referee:
+    """A run is done when the EVs' own schedules meet the limits and a lower bound proves them within the tolerance."""
+
+    def __init__(
+        self, settings: Admm, team: Team, connected_kw: float, penalty: float, step_hours: float, began: float
+    ) -> None:
+        self._tolerance, self._team, self._began = settings.tolerance, team, began
+        self._connected, self._price = max(connected_kw, 1e-300), penalty
+        self._money = connected_kw * step_hours * penalty
+        self._next_bound = 1
+        self._hopeless_since: int | None = None
+        self.conceded_at: int | None = None
+        self.locked = False
+        self.history: list[Iteration] = []
+
+    def allowed(self, latest: Round) -> float:
+        """The tolerance in money. An objective that happens to be near zero is not what sets it."""
+        gross = sum(map(abs, latest.layers.values()))
+        return self._tolerance * max(abs(latest.objective), 0.01 * gross, 1e-3 * self._money, 1e-12)
+
+    def judge(self, latest: Round, tuning: Tuning) -> Verdict:
+        number, allowed = len(self.history) + 1, self.allowed(latest)
+        met = latest.violation <= (MET if self.conceded_at is None else ROOM)
+        steady = not self.history or abs(latest.objective - self.history[-1].objective) <= 5 * allowed
+        bound, wasteful = math.nan, latest.wasteful
+        if (met and steady and number >= self._next_bound and self.history) or number % _EVERY == 0:
+            part = self._team.bound()
+            bound, wasteful = part.value + latest.dual_value, wasteful + part.wasteful
+            self._next_bound = number + 1 + int(math.log10(max(abs(latest.objective - bound) / allowed, 1)))
+        self.history.append(self._row(number, latest, tuning, bound))
+
+        if met and abs(latest.objective - bound) <= allowed:
+            return "done"
+        if (
+            self.conceded_at is not None
+            and number >= self.conceded_at + _PATIENCE
+            and (met or number >= self.conceded_at + 2 * _PATIENCE)
+        ):
+            return "done"
+        if bound - latest.objective > _HOPELESS * (sum(map(abs, latest.layers.values())) + self._money):
+            self._hopeless_since = self._hopeless_since or number
+        if self._hopeless_since and self.conceded_at is None:
+            if self._size(latest.ev_link.movement) < 1e-4 or number >= self._hopeless_since + _PATIENCE:
+                self.conceded_at = number
+                return "concede"
+        elif (
+            wasteful
+            and not math.isnan(bound)
+            and self._size(latest.ev_link.mismatch + latest.ev_link.movement) < 1e-3 * (1 + number / 50)
+        ):
+            self.locked = True
+            return "lock"
+        return "go_on"
+
+    def _size(self, squares: float) -> float:
+        return math.sqrt(squares / self._connected)
+
+    def _row(self, number: int, latest: Round, tuning: Tuning, bound: float) -> Iteration:
+        def residuals(link: Link, penalty: float) -> tuple[float, float]:
+            return self._size(link.mismatch), penalty * self._size(link.movement) / max(
+                self._size(link.price), self._price
+            )
+
+        ev, dso = residuals(latest.ev_link, tuning.ev_penalty), residuals(latest.dso_link, tuning.dso_penalty)
+        return Iteration(
+            iteration=number,
+            objective=latest.objective,
+            ev_objective=latest.layers["ev"],
+            aggregator_objective=latest.layers["aggregator"],
+            dso_objective=latest.layers["dso"],
+            primal_residual=max(ev[0], dso[0]),
+            dual_residual=max(ev[1], dso[1]),
+            ev_primal_residual=ev[0],
+            ev_dual_residual=ev[1],
+            dso_primal_residual=dso[0],
+            dso_dual_residual=dso[1],
+            ev_penalty=tuning.ev_penalty,
+            dso_penalty=tuning.dso_penalty,
+            worst_violation=max(latest.violation, 0.0),
+            lower_bound=bound,
+            ev_solves=self._team.ev_solves,
+            messages=self._team.messages,
+            bytes=self._team.bytes,
+            seconds=time.perf_counter() - self._began,
+        )

@@ -1,0 +1,59 @@
+"""Runs any algorithm on a problem."""
+
+import time
+from dataclasses import replace
+
+from .admm import Callback, run_admm
+from .algorithms import Admm, Algorithm, Central, Constant, SingleLoop, Uncoordinated
+from .baselines import run_baseline
+from .local import LocalRuntime
+from .problem import Problem
+from .runtime import Runtime
+from .screening import screen
+from .solution import Solution
+from .warm_start import start_from
+from .warm_up import load_kernels
+
+
+def solve(
+    problem: Problem,
+    algorithm: Algorithm | None = None,
+    runtime: Runtime | None = None,
+    callback: Callback | None = None,
+    warm_start: Solution | None = None,
+) -> Solution:
+    """By default the single loop, in this process. Only the ADMM algorithms use the runtime and the warm start.
+
+    `callback` gets each iteration's row of the history, and stops the run by returning True.
+    """
+    algorithm = algorithm or SingleLoop()
+    if runtime is None:
+        with LocalRuntime() as local:
+            return solve(problem, algorithm, local, callback, warm_start)
+    screen(problem)
+    load_kernels()
+    if isinstance(algorithm, Admm):
+        runtime.start()
+        began = time.perf_counter()
+        solution = run_admm(problem, algorithm, runtime, callback, start_from(warm_start, problem))
+        if problem.slow_terms:
+            solution = replace(solution, notes=(*solution.notes, _slow_path_note(problem, solution)))
+    elif isinstance(algorithm, Central):
+        from .central import run_central
+
+        began = time.perf_counter()
+        solution = run_central(problem, algorithm, callback)
+    elif isinstance(algorithm, Uncoordinated | Constant):
+        began = time.perf_counter()
+        solution = run_baseline(problem, algorithm)
+    else:
+        raise TypeError(f"not an algorithm that can run: {algorithm!r}")
+    return replace(solution, solve_seconds=time.perf_counter() - began)
+
+
+def _slow_path_note(problem: Problem, solution: Solution) -> str:
+    last = solution.history[-1]
+    return (
+        f"EVs took the cvxpy path, not the compiled one, because of: {', '.join(problem.slow_terms)}. "
+        f"The run needed {1e3 * last.seconds / max(last.ev_solves, 1):.2g} ms for each step of a car."
+    )

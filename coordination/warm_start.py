@@ -1,0 +1,56 @@
+"""Carries an earlier solution over to a problem, by session id, aggregator name and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import InputError
+from .problem import Problem
+from .solution import Solution
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the loop starts. By default: constant charging at no price."""
+
+    power_kw: Floats | None = None
+    """By entry of a schedule, NaN where the earlier run has nothing."""
+    ev_price: Floats | None = None
+    network_price: Floats | None = None
+    penalty: float | None = None
+
+
+def start_from(earlier: Solution | None, problem: Problem) -> Start:
+    if earlier is None:
+        return Start()
+    scenario = problem.scenario
+    horizon, old = scenario.horizon, earlier.schedule
+    later, rest = divmod(horizon.edges[0] - earlier.start, np.timedelta64(horizon.step_minutes, "m"))
+    if rest or earlier.step_minutes != horizon.step_minutes:
+        raise InputError(
+            f"warm_start: the earlier run's {earlier.step_minutes}-minute slots from {earlier.start} UTC do not line up "
+            f"with these {horizon.step_minutes}-minute slots from {horizon.edges[0]} UTC"
+        )
+
+    first, offset = problem.entries
+    power = np.full(offset[-1], np.nan)
+    match = pd.Index(old.session_id).get_indexer(pd.Index(scenario.sessions.session_id))
+    if len(old.session_id):
+        counts = np.diff(offset)
+        at = np.arange(offset[-1]) + np.repeat(first + later - offset[:-1] - old.first_slot[match], counts)
+        known = (at >= 0) & (at < np.repeat(np.diff(old.offset)[match] * (match >= 0), counts))
+        power[known] = old.power_kw[(at + np.repeat(old.offset[match], counts))[known]]
+
+    rows = pd.Index(earlier.aggregators).get_indexer(pd.Index(scenario.aggregators.name))
+    slots = np.arange(horizon.slots) + later
+
+    def moved(price: Floats | None) -> Floats | None:
+        if price is None:
+            return None
+        known = (rows >= 0)[:, None] & (slots >= 0) & (slots < price.shape[1])
+        planned = np.where(known, price[rows][:, np.clip(slots, 0, price.shape[1] - 1)], 0.0)
+        return np.pad(planned, ((0, 0), (0, (problem.cases - 1) * horizon.slots)))
+
+    return Start(power, moved(earlier.coordination_per_kwh), moved(earlier.network_per_kwh), earlier.penalty)
