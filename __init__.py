@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from .coordination.solution import Iteration
     from .errors import InputError
     from .operation.controller import Controller
+    from .operation.dispatch import Dispatcher
     from .operation.measurement import Measurement
+    from .results.export import export
     from .results.plots import compare
     from .results.result import Result
 
@@ -48,7 +50,9 @@ _MODULES = {
     ".coordination.solution": ("Iteration",),
     ".errors": ("InputError",),
     ".operation.controller": ("Controller",),
+    ".operation.dispatch": ("Dispatcher",),
     ".operation.measurement": ("Measurement",),
+    ".results.export": ("export",),
     ".results.plots": ("compare",),
     ".results.result": ("Result",),
 }

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from .layers import LAYERS
 from .settings import FORMAT_VERSION, Settings
 from .values import coerce, merged, nested
 
+_Choices = tuple[tuple[str, tuple[str, ...]], ...]
+
 
 def compose_settings(changes: Mapping[str, Any], saved: str | Path | None = None) -> Settings:
     """`changes` has dotted keys. `saved` is a YAML file, or a run folder, whose values stand in for the defaults."""
@@ -31,7 +34,8 @@ def compose_settings(changes: Mapping[str, Any], saved: str | Path | None = None
             raise InputError(f"The config folder {folder} does not exist (--config-dir, config_dirs).")
 
     saved_choices, choices = _take_choices(base, folders), _take_choices(changes, folders)
-    tree = _composed(saved_choices | choices, folders)
+    chosen = tuple((saved_choices | choices).items())
+    tree = _composed(chosen, folders) if folders else _built_in(chosen)
     for key, value in base.items():
         if key in choices:
             continue
@@ -74,10 +78,14 @@ def _take_choices(values: dict[str, Any], folders: Sequence[str]) -> dict[str, t
     return choices
 
 
-def _composed(choices: Mapping[str, Sequence[str]], folders: Sequence[str]) -> Any:
-    overrides = [
-        f"{key}=[{','.join(names)}]" if key in LAYERS else f"{key}={names[0]}" for key, names in choices.items()
-    ]
+@cache
+def _built_in(choices: _Choices) -> Any:
+    """A sweep composes the same groups many times. A user's files may change meanwhile, and the package's do not."""
+    return _composed(choices, ())
+
+
+def _composed(choices: _Choices, folders: Sequence[str]) -> Any:
+    overrides = [f"{key}=[{','.join(names)}]" if key in LAYERS else f"{key}={names[0]}" for key, names in choices]
     quoted = ",".join("'file://{}'".format(folder.replace("'", "\\'")) for folder in folders)
     ConfigStore.instance().store(name="gridchorus_schema", node=Config)
     # The caller may be a Hydra application itself.

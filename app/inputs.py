@@ -54,8 +54,6 @@ def check_settings(settings: Settings) -> None:
     check_fleet_settings(settings.fleet)
     if settings.fleet.mode == "replay" and settings.fleet.kind != "file":
         raise InputError("fleet.mode=replay needs a log: add fleet=file and fleet.path.")
-    if settings.load.kind == "simbench" and settings.network.name not in ("simbench", "file"):
-        raise InputError("load=simbench takes the profiles of a SimBench grid, so it needs network=simbench.")
     check_choice("network.model", settings.network.model, MODELS)
     check_choice("runtime", settings.runtime.kind, ("ray", "local"))
     if settings.runtime.address and settings.runtime.kind != "ray":

@@ -5,6 +5,7 @@ A node is a mapping with a `_target_` class and the values of its fields.
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 from ..agents.objectives import Varied
@@ -61,7 +62,7 @@ def _chosen_nodes(layer: str, choice: Any, folders: Sequence[str]) -> dict[str, 
         for name, node in choice.items():
             if isinstance(node, Mapping) and "_target_" not in node:
                 node = merged(read_option(layer, name, folders).get(name, {}), node)
-            nodes[name] = node if node is None or isinstance(node, Mapping) else _node(layer, node)
+            nodes[name] = _node(layer, node) if is_dataclass(node) else node
         return nodes
     for item in choice if isinstance(choice, list | tuple) else [] if choice is None else [choice]:
         if isinstance(item, str):
@@ -76,10 +77,7 @@ def _node(layer: str, term: Any) -> dict[str, Any]:
     if isinstance(term, type):
         raise InputError(f"{layer} takes terms and not their classes: write {term.__name__}().")
     if not isinstance(_main_term(term), LAYERS[layer]):
-        raise InputError(
-            f"{layer} takes terms that derive from {LAYERS[layer].__name__}, not {term!r}. In a YAML file, a "
-            "term's _target_ and settings stand under its name."
-        )
+        raise InputError(f"{layer} takes terms that derive from {LAYERS[layer].__name__}, not {term!r}.")
     return node_of(term)
 
 
@@ -93,7 +91,9 @@ def _not_chosen(layer: str, name: str, nodes: Mapping[str, Any], folders: Sequen
 
 def _term(layer: str, key: str, node: Any, folders: Sequence[str]) -> Any:
     if not isinstance(node, Mapping):
-        raise InputError(f"{key} is a term and takes no value. Set one of its keys, as in {key}.weight={node}.")
+        raise InputError(
+            f"{key} is a term and takes no value. Set one of its keys, as in {key}.weight={node}. In a YAML file, _target_ and the keys stand under the term's name."
+        )
     values = {name: value for name, value in node.items() if name not in ("_target_", "enabled", *VARIANTS)}
     if "_target_" not in node:
         raise InputError(f"{key} needs a _target_: the module and name of its class.")

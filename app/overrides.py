@@ -10,7 +10,19 @@ from hydra.errors import HydraException
 from ..errors import InputError
 
 _ALIASES = {"hydra.run.dir": "out", "hydra.sweep.dir": "out"}
-_TEXT_KEYS = ("out", "path", "column", "warm_start", "resume", "sheet", "date_format", "separator", "decimal")
+_TEXT_KEYS = (
+    "unit",
+    "stamp_timezone",
+    "out",
+    "path",
+    "column",
+    "warm_start",
+    "resume",
+    "sheet",
+    "date_format",
+    "separator",
+    "decimal",
+)
 """Their values are names, in which a digit, bracket or comma means nothing."""
 MOST_RUNS = 10_000
 

@@ -90,7 +90,6 @@ class Settings(Config):
         elif isinstance(choice, Mapping):
             values = choice
         elif key in INPUTS and (isinstance(choice, os.PathLike) or Path(str(choice)).suffix):
-            given.pop(key, None)
             values = {**from_file, "path": choice}
         elif options(key, self.config_dirs):
             values = read_option(key, "none" if choice is None else choice, self.config_dirs)
@@ -99,7 +98,12 @@ class Settings(Config):
                 values = {"path": None, **values}
         else:
             raise InputError(f"{key} has no options. Set its keys: {', '.join(field_names(section))}.")
-        return replace(self, **{key: changed(section, merged(values, details), key)}, given=given)
+        values = merged(values, details)
+        if (path := values.get("path")) is not None and key in ("load", "prices", "weather"):
+            values["path"] = coerce(path, str | list[str], f"{key}.path")
+        if values.get("path"):
+            given.pop(key, None)
+        return replace(self, **{key: changed(section, values, key)}, given=given)
 
     def to_config(self) -> dict[str, Any]:
         """As `config.yaml` holds it, with absolute paths. Reading options that were not set are left out."""

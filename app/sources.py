@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, eye_array, hstack
+from scipy.sparse import csr_array
 
 from ..forecasting.forecast import Forecaster, prepare_forecaster
 from ..network.network import Network
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 DAY = np.timedelta64(1, "D")
 SYNTHETIC_DAYS = 365
 """Of generated load and weather, before the first horizon and after it."""
-SIMBENCH_DAYS = 42
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def open_sources(
     if inputs.load is not None:
         load = measured_load(inputs.load, sites, fit=settings.load.fit, scale=settings.scale)
     elif settings.load.kind == "simbench":
-        load = _simbench_load(network, sites, horizon)
+        load = LoadModel(sites, *_simbench_profiles(network, world))
     else:
         load = synthetic_load(world, sites)
     load = replace(load, shares=load.shares * settings.load.factor)
@@ -112,7 +111,7 @@ def open_sources(
 
 
 def forecast_inputs(settings: Settings) -> tuple[TimeSeries, TimeSeries | None, tuple[str, ...]]:
-    """The whole load, a file's in its own kW, then the weather and notes. Synthetic load is three years of five."""
+    """The whole load, a file's in its own kW, then the weather and notes. Synthetic load spans three years."""
     check_settings(settings)
     inputs = read_inputs(settings, ("load", "weather"))
     horizon = horizon_of(settings, Inputs())
@@ -124,31 +123,28 @@ def forecast_inputs(settings: Settings) -> tuple[TimeSeries, TimeSeries | None, 
         from ..network.loading import load_network
 
         network = load_network(settings.network, net=settings.given.get("network"))
-        year = pd.Timestamp("2016-01-01", tz="UTC"), pd.Timestamp("2016-12-31", tz="UTC")
-        profiles, shares = _simbench_profiles(network, *year)
+        # SimBench has one year, and a repeat of it would put test days among those trained on.
+        profiles, shares = _simbench_profiles(network, replace(world, start=end - (SYNTHETIC_DAYS - 7) * DAY))
         total_kw = shares.sum(axis=0) @ np.array(list(profiles.columns.values()))
         load = replace(profiles, columns={"total": total_kw})
-        world = replace(world, start=load.start[0], end=load.end[-1])
     elif load is None:
         load, notes = world.series(world.neighbourhoods_kw(), "the synthetic load"), (*notes, "The load is synthetic.")
     return load, world.weather() if weather_kind(settings) == "synthetic" else inputs.weather, notes
 
 
-def _simbench_load(network: Network, sites: Sites, horizon: Horizon) -> LoadModel:
-    span = pd.Timedelta(days=SIMBENCH_DAYS)
-    return LoadModel(sites, *_simbench_profiles(network, horizon.start - span, horizon.end + span))
+def _simbench_profiles(network: Network, world: SyntheticWorld) -> tuple[TimeSeries, csr_array]:
+    """The standard profiles over the world's span, and [load point, profile] kW of each."""
+    from ..network.simbench_profiles import standard_profiles
 
-
-def _simbench_profiles(network: Network, start: pd.Timestamp, end: pd.Timestamp) -> tuple[TimeSeries, csr_array]:
-    from ..network.simbench_profiles import simbench_profiles
-
-    consumption, generation = simbench_profiles(network, start, end)
-    times = consumption.index.tz_localize(None).to_numpy("M8[ns]")
-    columns = {f"c{name}": consumption[name].to_numpy() for name in consumption}
-    columns |= {f"g{name}": generation[name].to_numpy() for name in generation}
-    same = eye_array(len(network.loads.bus))
-    series = TimeSeries(times, times + np.timedelta64(15, "m"), columns, "the SimBench profiles", "Europe/Berlin")
-    return series, csr_array(hstack([same, -same]))
+    start, end = (pd.Timestamp(time, tz="UTC") for time in (world.start, world.end))
+    profiles, size_kw = standard_profiles(network, start, end, timezone=world.timezone)
+    times = pd.DatetimeIndex(profiles.index).tz_localize(None).to_numpy("M8[ns]")
+    # In kW for the whole grid, so that the forecaster's errors and messages are too.
+    total_kw = np.abs(size_kw).sum(axis=0)
+    used = np.flatnonzero(total_kw)
+    columns = {str(profiles.columns[index]): total_kw[index] * profiles.to_numpy()[:, index] for index in used}
+    series = TimeSeries(times, times + np.timedelta64(15, "m"), columns, "the SimBench profiles", world.timezone)
+    return series, csr_array(size_kw[:, used] / total_kw[used])
 
 
 def _synthetic_note(settings: Settings) -> tuple[str, ...]:

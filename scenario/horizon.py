@@ -1,6 +1,5 @@
 """The slots that a plan covers."""
 
-import math
 import zoneinfo
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -11,6 +10,8 @@ import pandas as pd
 
 from ..arrays import Instants
 from ..errors import InputError, nearest
+
+LONGEST_HOURS = 366 * 24
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Horizon:
         check_timezone(timezone, "horizon.timezone")
         if not (step_minutes >= 1 and float(step_minutes).is_integer()):
             raise InputError(f"horizon.step_minutes must be a whole number of at least 1, not {step_minutes}.")
-        if not 0 < hours < math.inf:
-            raise InputError(f"horizon.hours must be above 0, not {hours}.")
+        if not 0 < hours <= LONGEST_HOURS:
+            raise InputError(f"horizon.hours must be above 0 and at most {LONGEST_HOURS}, a year, not {hours:g}.")
         slots = hours * 60 / step_minutes
         if abs(slots - round(slots)) > 1e-6 or slots < 0.5:
             raise InputError(

@@ -1,6 +1,7 @@
 """Where each part of a scenario comes from. Field names are config keys; `kind` is the group's choice."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from .table_options import TableOptions
 
@@ -49,7 +50,8 @@ class FleetSettings(TableOptions):
 @dataclass
 class LoadSettings(TableOptions):
     kind: str = "synthetic"
-    path: str | None = None
+    path: Any = None
+    """A file, a folder, a pattern, or a list of them."""
     factor: float = 1.0
     """Multiplies the load."""
     fit: bool = False
@@ -59,7 +61,7 @@ class LoadSettings(TableOptions):
 @dataclass
 class PriceSettings(TableOptions):
     kind: str = "synthetic"
-    path: str | None = None
+    path: Any = None
     per_kwh: float = 0.25
     """The price of `flat`."""
     adder_per_kwh: float = 0.0
@@ -76,7 +78,7 @@ class PriceSettings(TableOptions):
 class WeatherSettings(TableOptions):
     kind: str | None = None
     """The default is `synthetic` with synthetic load, and otherwise `none`."""
-    path: str | None = None
+    path: Any = None
 
 
 KINDS = {

@@ -89,9 +89,10 @@ class SyntheticWorld:
         shape = 0.2 * _bump(hour, 8.5, 2.0) + 0.2 * _bump(hour, 14.0, 3.5) - 0.17 * _bump(hour, 3.5, 1.8)
         shape += (0.2 + 0.25 * self._winter.clip(0)) * _bump(hour, 18.2, 1.3) + 0.1 * _bump(hour, 21.0, 2.0)
         heat = 0.05 * _ramp(self._temperature_c - 27.0, 1.5)
-        chance = 0.2 * self._noise(24 * 12, "fuel") + 0.1 * self._noise(24, "plant") + 0.05 * self._noise(2, "bids")
+        chance = 0.25 * self._noise(24 * 90, "market") + 0.2 * self._noise(24 * 12, "fuel")
+        chance += 0.1 * self._noise(24, "plant") + 0.05 * self._noise(2, "bids")
         carbon = 0.8 - 0.3 * self.pv() - 0.2 * shape + 0.03 * self._noise(12, "wind farms")
-        columns = {"price_per_kwh": 0.031 * np.exp(shape + heat + chance), "carbon_kg_per_kwh": carbon}
+        columns = {"price_per_kwh": 0.03 * np.exp(shape + heat + chance), "carbon_kg_per_kwh": carbon}
         return self.series(columns, "the synthetic prices")
 
     def _noise(self, period_hours: float, stream: str) -> Floats:

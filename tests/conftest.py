@@ -32,3 +32,11 @@ def check_run():
         return done.stdout
 
     return check
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keeps trained forecasters out of the user's cache, and the user's out of the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRIDCHORUS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
