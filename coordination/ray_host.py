@@ -4,7 +4,7 @@ import os
 import socket
 import traceback
 from dataclasses import dataclass
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
 from ..errors import InputError
@@ -36,13 +36,14 @@ class Host:
         """Pay for imports and compilation now. Returns the package's version and the process id."""
         from threadpoolctl import threadpool_limits
 
-        from .warmup import warm_up
-
         if home:
             os.environ["HOME"] = home
         # The variable holds for libraries loaded later, and the call for those that are loaded already.
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1"))
-        warm_up(layer)
+        if layer == "aggregator":
+            import_module("..agents.aggregator", __package__)
+        else:
+            import_module(".warm_up", __package__).load_kernels()
         threadpool_limits(1)
         return version(), os.getpid()
 

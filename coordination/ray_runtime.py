@@ -98,6 +98,10 @@ class RayRuntime(Runtime):
             try:
                 import ray
 
+                from .warm_up import load_kernels
+
+                # With an empty cache, one process compiles and the actors on this machine find the result.
+                load_kernels()
                 # Actors reserve no CPU: an idle pool must not keep a second run waiting.
                 self._class = ray.remote(num_cpus=0)(Host)
                 nodes = _nodes()
