@@ -80,7 +80,9 @@ def claim(out: str | Path, overwrite: bool = False, resume: bool = False) -> Ite
     try:
         created = [folder for folder in (path, *path.parents) if not folder.exists()]
         path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
+        # Some cluster file systems have no locks, and a run must still be possible there.
+        with suppress(NotImplementedError):
+            lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"another run is writing to {path}: choose another folder with `out`") from None
     except OSError as error:
@@ -97,6 +99,12 @@ def claim(out: str | Path, overwrite: bool = False, resume: bool = False) -> Ite
         with suppress(OSError):
             for folder in created:
                 folder.rmdir()
+
+
+def is_unfinished(path: Path) -> bool:
+    """Whether a run began in the folder and is still going, or was cut short."""
+    marks = (_LOCK, _STAGE, _MOVING, _CHECKPOINT)
+    return not (path / SUMMARY).exists() and any((path / name).exists() for name in marks)
 
 
 def _refuse_earlier(claimed: Claim, resume: bool) -> None:

@@ -1,6 +1,7 @@
 """A schedule as rows of session, time and power, made and read in batches so that memory stays bounded."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,12 +10,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..coordination.solution import Schedule
 from ..errors import InputError
 from ..scenario.horizon import Horizon
 
 BATCH_ROWS = 1 << 20
+_RESERVES = ("reserve_up_kw", "reserve_down_kw")
 
 
 def entries(schedule: Schedule, first: int, last: int) -> tuple[Ints, Ints]:
@@ -35,13 +37,13 @@ def schedule_table(schedule: Schedule, horizon: Horizon) -> pd.DataFrame:
     session, slot = entries(schedule, 0, len(schedule.first_slot))
     # Rows share their session's text, where numpy's own strings would each be a copy.
     ids = schedule.session_id if schedule.session_id.dtype.kind in "iu" else schedule.session_id.astype(object)
-    return pd.DataFrame({"session_id": ids[session], "time": horizon.times[slot], "power_kw": schedule.power_kw})
+    return pd.DataFrame({"session_id": ids[session], "time": horizon.times[slot], **_powers(schedule)})
 
 
 def write_schedule(path: Path, schedule: Schedule, horizon: Horizon) -> None:
     ids, edges = _ids(schedule), horizon.edges
     time = pa.timestamp("ns", horizon.timezone)
-    schema = pa.schema({"session_id": ids.type, "time": time, "power_kw": pa.float64()})
+    schema = pa.schema({"session_id": ids.type, "time": time, **dict.fromkeys(_powers(schedule), pa.float64())})
     numbered = pa.types.is_integer(ids.type)
     with pq.ParquetWriter(
         path,
@@ -53,8 +55,9 @@ def write_schedule(path: Path, schedule: Schedule, horizon: Horizon) -> None:
     ) as writer:
         for first, last in spans(schedule):
             session, slot = entries(schedule, first, last)
-            power = schedule.power_kw[schedule.offset[first] : schedule.offset[last]]
-            columns = [ids.take(session), pa.array(edges[slot].view(np.int64), time), pa.array(power, pa.float64())]
+            rows = slice(schedule.offset[first], schedule.offset[last])
+            powers = [pa.array(power[rows], pa.float64()) for power in _powers(schedule).values()]
+            columns = [ids.take(session), pa.array(edges[slot].view(np.int64), time), *powers]
             writer.write_table(pa.table(columns, schema=schema), row_group_size=2 * BATCH_ROWS)
 
 
@@ -81,9 +84,16 @@ def read_schedule(path: Path, sessions: pd.DataFrame, horizon: Horizon) -> Sched
                 raise InputError(f"the rows of {path} are not the slots of sessions.parquet, in its order")
             power[done:end] = batch["power_kw"].to_numpy(zero_copy_only=False)
             done = end
+        if set(_RESERVES) <= set(file.schema_arrow.names):
+            schedule = replace(schedule, reserve_kw=file.read(list(_RESERVES)).to_pandas().to_numpy().T)
     if not np.isfinite(power.sum()):
         raise InputError(f"{path} has a power that is not finite")
     return schedule
+
+
+def _powers(schedule: Schedule) -> dict[str, Floats]:
+    reserves = {} if schedule.reserve_kw is None else dict(zip(_RESERVES, schedule.reserve_kw, strict=True))
+    return {"power_kw": schedule.power_kw, **reserves}
 
 
 def _ids(schedule: Schedule) -> pa.Array:

@@ -74,7 +74,8 @@ def read_config(folder: Path) -> str | None:
 
 
 def horizon_of(about: Summary) -> Horizon:
-    return Horizon(pd.Timestamp(about.start).tz_convert("UTC"), about.slots, about.step_minutes, about.timezone)
+    start = pd.Timestamp(about.start).tz_convert(about.timezone)
+    return Horizon(start.tz_convert("UTC"), about.slots, about.step_minutes, about.timezone)
 
 
 def _write_table(path: Path, table: pd.DataFrame) -> None:

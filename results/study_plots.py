@@ -1,5 +1,8 @@
 """Plots of how a run converged, of runs side by side, and of a report's further sections."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -43,6 +46,9 @@ def convergence(result: Result) -> Figure:
     for axes, (title, lines) in curves.items():
         for (name, values), colour in zip(lines.items(), (LIMIT,) if axes is violation else SERIES, strict=False):
             _decay(axes, iteration, np.asarray(values, float), colour, name)
+        if axes is penalties and axes.lines:
+            # The two are often equal.
+            axes.lines[-1].set_linestyle("--")
         _finish_decay(axes, title, iteration[-1])
         legend(axes)
     return figure
@@ -53,7 +59,7 @@ def compared(results: dict[str, Result]) -> Figure:
     """Load, lowest voltage and convergence of several runs, and their cost and peak."""
     count = len(results)
     colours = SERIES if count <= len(SERIES) else list(map(tuple, colormaps["viridis"](np.linspace(0, 0.9, count))))
-    figure, (load, voltage, residual, cost, peak) = panels([(1, 2.2), (2, 1.7), (2, min(0.26 * count + 0.2, 7))])
+    figure, (cost, peak, load, voltage, residual) = panels([(2, min(0.26 * count + 0.2, 7)), (1, 2.2), (2, 1.7)])
     scale, unit = canvas.power_unit(*(result.slots["load_kw"] for result in results.values()))
     horizons = [result.horizon for result in results.values()]
     same_day = all(horizon.start == horizons[0].start for horizon in horizons)
@@ -74,14 +80,22 @@ def compared(results: dict[str, Result]) -> Figure:
     voltage.set(title="Lowest AC voltage", ylabel="pu")
     _finish_decay(residual, "Larger residual", max(result.iterations for result in results.values()))
 
-    # The bars' labels are the legend of the whole figure, so they take a third of their row.
-    for axes, left in ((cost, 0.33), (peak, 0.67)):
-        place = axes.get_position()
-        axes.set_position((left, place.y0, 0.3, place.height))
+    _draw_bars(cost, peak, results, colours[:count])
+    return figure
+
+
+def _draw_bars(cost: Axes, peak: Axes, results: dict[str, Result], colours: Sequence[Any]) -> None:
+    """Their labels are the legend of the whole figure."""
+    count = len(results)
+    names = [literal(name if result.ok else f"{name} ({result.status})", 60) for name, result in results.items()]
+    margin = max(0.085, 0.02 + 0.0072 * max(map(len, names)))
+    for index, axes in enumerate((cost, peak)):
+        place, wide = axes.get_position(), (0.97 - margin) / 2
+        axes.set_position((margin + index * wide, place.y0, wide - 0.02, place.height))
     currency = " or ".join(dict.fromkeys(result.about.currency for result in results.values()))
     for axes, metric in ((cost, "cost"), (peak, "peak_kw")):
         values = [result.metrics[metric] for result in results.values()]
-        bars = axes.barh(range(count), values, 0.7, color=colours[:count])
+        bars = axes.barh(range(count), values, 0.7, color=colours)
         if count <= _BARS:
             axes.bar_label(bars, [number(metric, value) for value in values], padding=3, fontsize=8)
         axes.set(title=literal(label(metric, currency)), xticks=[], yticks=[], ylim=(count - 0.4, -0.6))
@@ -89,9 +103,7 @@ def compared(results: dict[str, Result]) -> Figure:
         axes.spines["bottom"].set_visible(False)
         axes.grid(False)
     every = -(-count // _BARS)
-    names = [name if result.ok else f"{name} ({result.status})" for name, result in results.items()]
-    cost.set_yticks(range(0, count, every), [literal(name, 46) for name in names[::every]])
-    return figure
+    cost.set_yticks(range(0, count, every), names[::every])
 
 
 @styled

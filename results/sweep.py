@@ -12,10 +12,10 @@ import pandas as pd
 import yaml
 
 from ..errors import InputError
-from .folder import SUMMARY
+from .folder import SUMMARY, is_unfinished
 from .result import Result
 from .store import CONFIG, read_config
-from .summary import Summary, read_json, read_summary
+from .summary import Summary, read_summary
 from .tables import BEFORE
 
 Run = Result | str | Path
@@ -50,11 +50,18 @@ def tabulate(runs: Runs) -> pd.DataFrame:
     """Takes a folder with runs anywhere below it, a list of results or folders, or a mapping from labels to them.
 
     Only the summary and the config of a folder are read, so large runs cost no more than small ones.
+    A run that is still going or was cut short has the status `unfinished`.
     """
     found = _named(runs)
-    summaries = [run.about if isinstance(run, Result) else read_summary(run)[0] for _, run in found]
-    parts = zip(found, _differences([run for _, run in found]), summaries, strict=True)
-    return pd.DataFrame([_row({"run": name, **differing}, about) for (name, _), differing, about in parts])
+    rows = []
+    for (name, run), differing in zip(found, _differences([run for _, run in found]), strict=True):
+        if isinstance(run, Result) or not is_unfinished(run):
+            rows.append(
+                _row({"run": name, **differing}, run.about if isinstance(run, Result) else read_summary(run)[0])
+            )
+        else:
+            rows.append({"run": name, **differing, "status": "unfinished"})
+    return pd.DataFrame(rows)
 
 
 def labelled(runs: Runs) -> dict[str, Result | Path]:
@@ -62,15 +69,26 @@ def labelled(runs: Runs) -> dict[str, Result | Path]:
     found = _named(runs)
     names = [name for name, _ in found]
     if not isinstance(runs, Mapping):
-        differences = _differences([run for _, run in found])
-        described = [
-            ", ".join(f"{key}={value}" for key, value in row.items() if value is not None) for row in differences
-        ]
-        if len(set(described)) == len(found) and all(0 < len(text) <= 46 for text in described):
-            names = described
+        names = _by_settings(_differences([run for _, run in found])) or names
     if len(set(names)) < len(names):
         names = [f"{index}: {name}" for index, name in enumerate(names)]
     return {name: run for name, (_, run) in zip(names, found, strict=True)}
+
+
+def _by_settings(rows: list[dict[str, Any]]) -> list[str] | None:
+    """Labels from the few settings that tell all runs apart, if there are such."""
+    chosen: list[str] = []
+
+    def labels(keys: list[str]) -> list[str]:
+        return [", ".join(f"{key}={row[key]}" for key in keys if row[key] is not None) or "default" for row in rows]
+
+    for _ in range(min(3, len(rows[0]))):
+        chosen.append(
+            max((key for key in rows[0] if key not in chosen), key=lambda key: len(set(labels([*chosen, key]))))
+        )
+        if len(set(names := labels(chosen))) == len(rows):
+            return names if max(map(len, names)) <= 60 else None
+    return None
 
 
 def _row(settings: dict[str, Any], about: Summary) -> dict[str, Any]:
@@ -109,16 +127,16 @@ def _named(runs: Runs) -> list[tuple[str, Result | Path]]:
 
 
 def _below(root: Path) -> list[tuple[str, Result | Path]]:
-    """Finished runs at or below `root`, in the order of their numbers: 2 comes before 10."""
+    """Runs at or below `root`, in the order of their numbers: 2 comes before 10."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder")
     folders = []
     for folder, children, files in os.walk(root):
         children[:] = [name for name in children if not name.startswith(".")]
-        if SUMMARY in files and "format_version" in read_json(Path(folder, SUMMARY)):
+        if SUMMARY in files or is_unfinished(Path(folder)):
             folders.append(Path(folder))
     if not folders:
-        raise InputError(f"{root} holds no finished run")
+        raise InputError(f"{root} holds no run")
     folders.sort(key=lambda folder: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(folder)))
     return [
         (root.resolve().name if folder == root else folder.relative_to(root).as_posix(), folder) for folder in folders
@@ -129,7 +147,7 @@ def _differences(runs: list[Result | Path]) -> list[dict[str, Any]]:
     """For each run, the dotted config keys on which not all runs agree."""
     configs = [dict(_flat(_config(run))) for run in runs]
     keys = [key for key in dict.fromkeys(itertools.chain(*configs)) if key not in _NOT_SETTINGS]
-    differing = [key for key in keys if len({repr(config.get(key)) for config in configs}) > 1]
+    differing = [key for key in keys if len({repr(config.get(key)) for config in configs if config}) > 1]
     return [{key: config.get(key) for key in differing} for config in configs]
 
 

@@ -191,13 +191,20 @@ def _draw_load(axes: Axes, result: Result, load_kw: dict[str, Floats], ticks: in
 
 
 def _draw_peaks(axes: Axes, profiles: dict[str, Floats]) -> None:
-    """Every aggregator is a point; one below the diagonal has a lower peak than before."""
+    """Every aggregator's peak against its peak before, which the line marks."""
     compared = BEFORE + "load_kw" in profiles
     before, after = profiles[BEFORE + "load_kw" if compared else "base_kw"].max(axis=1), profiles["load_kw"].max(axis=1)
-    scale, unit = canvas.power_unit(before, after)
-    many = len(after) > 500
-    axes.scatter(before / scale, after / scale, 3 if many else 9, PLANNED, alpha=0.5, linewidths=0, rasterized=many)
-    axes.axline((0, 0), slope=1, color=UNCOORDINATED if compared else BASE, linewidth=1)
-    axes.set(xlabel=f"{'Uncoordinated' if compared else 'Base load'} ({unit})", ylabel=unit)
+    reference = "Uncoordinated" if compared else "Base load"
+    colour = UNCOORDINATED if compared else INK
+    if len(after) <= 200:
+        scale, unit = canvas.power_unit(before, after)
+        axes.scatter(before / scale, after / scale, 12, PLANNED, alpha=0.6, linewidths=0)
+        axes.axline((0, 0), slope=1, color=colour, linewidth=1)
+        axes.set(xlabel=f"{reference} ({unit})", ylabel=unit)
+    else:
+        # Sizes differ too much for points on one scale.
+        axes.hist(np.clip(100 * after[before > 0] / before[before > 0], 0, 400), 30, color=PLANNED)
+        axes.axvline(100, color=colour, linewidth=1)
+        axes.set(xlabel=f"% of {reference.lower()}", ylabel="Aggregators")
     axes.set_title(f"Peaks of all {len(after):,}", fontsize=9)
     axes.locator_params(axis="x", nbins=4)
