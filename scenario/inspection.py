@@ -149,7 +149,10 @@ def _is_log(table: Table, numeric: list[str]) -> bool:
     ends = [moment for moment in moments[1:] if moment.side != moments[0].side] or moments[1:]
     first, second = (moment.parse(head).readings["dmy"] for moment in (moments[0], ends[0]))
     spans = (second - first)[~np.isnat(second - first)] % np.timedelta64(1, "D")
-    return not len(spans) or np.unique(spans, return_counts=True)[1].max() < 0.6 * len(spans) or len(spans) == 1
+    if not len(spans):
+        return True
+    lengths, counts = np.unique(spans, return_counts=True)
+    return bool(counts.max() < 0.6 * len(spans) or lengths[counts.argmax()] > np.timedelta64(1, "h"))
 
 
 def _spread(values: np.ndarray) -> str:

@@ -67,7 +67,8 @@ def find_intervals(table: Table, axis: Axis, values: Floats, readings: bool = Fa
     if (gaps := start[1:] > end[:-1]).any():
         hours = np.sum(start[1:] - end[:-1]) / HOUR
         table.note(
-            f"Gaps between rows: {gaps.sum():,}, {hours:,.4g} hours in all, the first after {table.at(int(row[gaps.argmax()]))}."
+            f"Gaps between rows: {gaps.sum():,}, {hours:,.4g} hours in all, the first after "
+            f"{table.at(int(row[gaps.argmax()]))}."
         )
     return Intervals(start, end, row, shared, zone_name(best.zone) if best.zone else "UTC")
 
@@ -127,7 +128,8 @@ def _check_skipped(table: Table, axis: Axis, reading: _Reading, has_value: Bools
         zone = reading.zone or dt.UTC
         winter = standard_time(zone, pd.Timestamp(axis.wall[real][0]).year)
         raise table.error(
-            f"{table.at(real, axis.stamps.name)} has a value at a time that the clock of {zone_name(zone)} skips. If the "
+            f"{table.at(real, axis.stamps.name)} has a value at a time that the clock of {zone_name(zone)} skips. If "
+            f"the "
             f"file keeps winter time all year, set {table.key}.stamp_timezone={winter} (or UTC, if it is in that); "
             f"if the value is filler, set {table.key}.drop_skipped_hour=true."
         )

@@ -68,28 +68,21 @@ def _is_other(table: Table, name: str) -> bool:
         return True
     if find_unit(name, "energy"):
         return table.says(name, "capacity|reactive|blind")
-    # A lone letter is a home's name as often as it is a unit.
-    other = (
-        table.says(name, NOT_LOAD)
-        and len(table.words[name]) > 1
-        and not table.says(name, r"^(home|house|bus|agg\w*|feeder) ")
-    )
-    return (
-        other
-        or (is_bookkeeping(table, name) and not table.says(name, rf"{LOAD}|{COUNTER}|\d$"))
-        or (name == "1" and is_bookkeeping(table, name))
-    )
+    if table.says(name, NOT_LOAD) or re.search(r"[\[(](k?V|A|%)[\])]", name):
+        return True
+    # `Customer` is an identifier, but `Customer 12` is that customer's load.
+    return is_bookkeeping(table, name) and (name == "1" or not table.says(name, rf"{LOAD}|{COUNTER}|\d$| [a-z]$"))
 
 
 def _choose(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
     """The columns of consumption, and those of generation to take from it."""
     names = [name for name in numeric if not _is_other(table, name)]
-    for narrower in (
-        [name for name in names if not table.says(name, FORECAST)],
-        [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}|{TOTAL}|\\d$")],
-        [name for name in names if table.says(name, NET)],
-    ):
-        names = [name for name in names if name in narrower] or names
+    names = [name for name in names if not table.says(name, FORECAST)] or names
+    known = [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}")]
+    # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
+    if any(not table.says(name, GENERATION) for name in known) and len(names) - len(known) <= max(len(known), 2):
+        names = known
+    names = [name for name in names if table.says(name, NET)] or names
     if not names:
         raise table.error(
             f"no column of numbers gives a load. Name it with {table.key}.column among {listed(table.cells)}."
@@ -104,7 +97,8 @@ def _choose(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
     loads, generation = (loads, generation) if loads else (generation, [])
     if len(loads) > 1 and not _are_parts(table, loads):
         raise table.error(
-            f"the load could be any of {listed(loads)}. Set {table.key}.column to one of them, or to a list of those that add up."
+            f"the load could be any of {listed(loads)}. Set {table.key}.column to one of them, or to a list of those "
+            f"that add up."
         )
     if unused := [name for name in numeric if name not in names]:
         table.note(f"The load is {listed(names, 6)}, and not {listed(unused, 6)} ({table.key}.column).")

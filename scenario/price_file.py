@@ -34,7 +34,7 @@ def prices_of(table: Table) -> TimeSeries:
         [
             name
             for name in numeric
-            if table.says(name, CARBON) and find_unit(name, "carbon") and not is_price(table, name, 1)
+            if table.says(name, CARBON) and find_unit(name, "carbon") and not find_unit(name, "currency")
         ],
     )
     exports = [
@@ -58,9 +58,11 @@ def prices_of(table: Table) -> TimeSeries:
     return replace(series, currency=unit.currency or _currency(table, name), notes=table.signed_notes())
 
 
-def is_price(table: Table, name: str, signs: int = 2) -> bool:
-    """By its currency, or with two `signs` also by its wording."""
-    return find_unit(name, "currency") is not None or (signs > 1 and table.says(name, f"{PRICE}|\\bper ?[km]wh"))
+def is_price(table: Table, name: str) -> bool:
+    if find_unit(name, "currency"):
+        return True
+    unit = find_unit(name, "energy")
+    return table.says(name, rf"{PRICE}|\bper ?[km]wh") and (unit is None or unit.measure != "power")
 
 
 def _extra(table: Table, role: str, found: list[str]) -> str | None:

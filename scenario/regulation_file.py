@@ -49,7 +49,8 @@ def regulation_of(table: Table) -> RegulationSignal:
     values = values * (unit.scale / 100 if unit and unit.measure == "share" else 1)
     if (beyond := np.abs(values) > 1.05).any():
         raise table.error(
-            f"the signal must lie from -1 to 1, unlike {table.at(beyond, name)}. If it is in percent, set {table.key}.unit=percent."
+            f"the signal must lie from -1 to 1, unlike {table.at(beyond, name)}. If it is in percent, set "
+            f"{table.key}.unit=percent."
         )
     if (beyond := np.abs(values) > 1).any():
         table.note(f"Values just beyond -1 or 1 were cut to it: {beyond.sum():,}, first {table.at(beyond, name)}.")

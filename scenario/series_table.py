@@ -186,14 +186,15 @@ def _share_repeated_hour(table: Table, found: Intervals, columns: dict[str, Floa
         np.nanmean(np.abs(np.nan_to_num([values[rows] for values in columns.values()])))
         for rows in (found.shared, beside)
     )
-    # Power that was worked out from such a row's energy is doubled too. Only a load reader passes several columns' worth.
+    # Power that was worked out from such a row's energy is doubled too.
     doubled = table.roles.get("load") is not None and inside > 1.5 * outside
     halved = [name for name in columns if name in amounts or doubled]
     for name in halved:
         columns[name] = np.where(found.shared, columns[name] / 2, columns[name])
     how = "was split between its two passes" if halved else "serves for both passes"
     table.note(
-        f"The hour that the clock repeats is there only once, first on {table.at(int(found.row[found.shared][0]))}, and {how}."
+        f"The hour that the clock repeats is there only once, first on {table.at(int(found.row[found.shared][0]))}, "
+        f"and {how}."
     )
 
 

@@ -12,7 +12,7 @@ from .units import find_unit
 from .vocabulary import CHARGING, DECLARED, DURATION, ENERGY, MONEY, PLUG, fold
 
 _SOC = r"\bsoc|soc\b|state ?of ?charge|ladezustand|battery ?level"
-_POWER = r"power|leistung|puissance|potencia|vermogen|effekt|rat(e|ing)|\bkw\b"
+_POWER = r"power|leistung|puissance|potencia|vermogen|effekt|\brat(e|ing)\b|\bkw\b"
 _NOT_DELIVERED = f"{DECLARED}|{_SOC}|batter|capacit|kapazit|mile|\\bkm\\b|\\bper\\b|discharg|export|saving|ghg|gasoline|\\bmax|\\bavg"
 LABELS = {
     "session_id": r"^(id|(charg\w* ?)?(session|transaction|event|cdr|ladevorgang|transactie) ?(id|no|nr|number)?)$",
@@ -23,12 +23,13 @@ LABELS = {
     "user": r"^(user|driver|vehicle|ev|car|start ?card|rfid|id ?tag)( ?id)?$",
 }
 _OPTIONAL = {
-    "battery_kwh": (r"batter|capacit|kapazit|akku", f"{_SOC}|{_POWER}|%|temp"),
+    "battery_kwh": (r"batter|capacit|kapazit|akku", f"{_SOC}|{_POWER}|%|temp|\\bid\\b|charger|added|volt"),
     "arrival_soc": (f"(?=.*({_SOC})).*(start|arriv|init|begin|\\bin\\b)|^soc( %)?$", "$^"),
     "departure_soc": (f"(?=.*({_SOC})).*(end|depart|target|final|stop|desired|\\bout\\b)", "$^"),
     "discharge_kw": (f"(?=.*(discharg|v ?2 ?g)).*({_POWER})", "$^"),
     "charge_kw": (
-        f"(?=.*(max|rated|nominal|nenn|charger|evse|peak|limit)).*({_POWER})|rating|^(charg\\w+ ?)?(power ?)?(kw)?$",
+        f"(?=.*(max|rated|nominal|nenn|charger|evse|peak|limit)).*({_POWER})|\\brating|^(charg(e|ing) ?)?(power|kw"
+        f"|power kw)$",
         r"discharg|v ?2 ?g|avg|average|mean|kwh|\bmin\b",
     ),
 }
@@ -46,7 +47,12 @@ def stay_columns(table: Table) -> dict[str, Moment]:
     chosen = {role: given_moment(table, role) for role in ("arrival", "departure", "declared_departure")}
     taken = [moment.names for moment in chosen.values() if moment]
     moments = [moment for moment in find_moments(table, numeric_clocks=True) if moment.names not in taken]
-    timed = [moment for moment in moments if not moment.date_only]
+    # In a log of a few rows, every stay may well end at midnight.
+    timed = [
+        moment
+        for moment in moments
+        if not moment.date_only or (len(table) < 5 and ":" in table.sample(moment.names[0])[0])
+    ]
     actual = [moment for moment in timed if not moment.says(table, DECLARED)] or timed
     found = {
         "arrival": [moment for moment in actual if moment.side == "start"],
@@ -98,11 +104,13 @@ def _find(
     return [name for name in names if table.says(name, wanted) and not table.says(name, unwanted)]
 
 
-def energy_kwh(table: Table) -> Floats:
+def energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
+    """As delivered; failing that from a meter's two readings, as requested, or from the states of charge."""
     meter = r"meter|zahler|zaehler|register|compteur|index|reading"
-    names = _find(table, "energy", ENERGY, f"{_NOT_DELIVERED}|{MONEY}|{DURATION}|\\bk?w\\b|\\bid\\b")
+    names = _find(table, "energy", ENERGY, f"{_NOT_DELIVERED}|{MONEY}|\\bk?w\\b|\\bid\\b")
     if table.given("energy") is None:
         names = [name for name in names if not (table.says(name, meter) and side_of(table, name))]
+        names = [name for name in names if find_unit(name, "energy") or not table.says(name, DURATION)]
         if table.options.column is not None:
             names = [table.column(table.options.column, "column")]
     ends = [
@@ -115,12 +123,16 @@ def energy_kwh(table: Table) -> Floats:
         table.roles["meter_start"] = ends[0][0]
         values, unit = quantity(table, name, "energy", given)
         values = values - numbers(table, ends[0][0])
-    elif names:
+    elif names := names or _find(table, "energy", f"(?=.*({DECLARED})).*({ENERGY})", MONEY):
         name = table.roles["energy"] = _main_energy(table, names)
         values, unit = quantity(table, name, "energy", given)
+    elif optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}:
+        table.note("No column gives the energy, so it is the battery's size times the rise in its state of charge.")
+        return optional["battery_kwh"] * (optional["departure_soc"] - optional["arrival_soc"])
     else:
         raise table.error(
-            f"no column of numbers gives the energy. Name it with {table.key}.columns.energy among {listed(table.cells)}."
+            f"no column of numbers gives the energy. Name it with {table.key}.columns.energy among "
+            f"{listed(table.cells)}."
         )
     unit = unit or unit_elsewhere(table, "energy")
     if unit is None:
@@ -134,6 +146,8 @@ def energy_kwh(table: Table) -> Floats:
         return values * scale
     if unit.measure != "energy":
         raise table.error(f"'{name}' is in {unit.name}, which is not energy. Set {table.key}.unit to kWh or Wh.")
+    if np.any(values > 0) and not 0.05 < (typical := np.median(values[values > 0]) * unit.scale) < 1000:
+        table.note(f"In {unit.name}, '{name}' gives an unlikely median of {typical:g} kWh. Check {table.key}.unit.")
     return values * unit.scale
 
 
@@ -177,12 +191,15 @@ def duration_seconds(table: Table, name: str, stays: Floats | None) -> Floats:
         ratio = np.median(stays[both] / values[both])
         return values * min(scales.values(), key=lambda scale: abs(np.log(scale / ratio)))
     fits = [spelt for spelt, scale in scales.items() if 20 * 60 <= typical * scale <= 20 * 3600]
-    # Days come only from a spreadsheet, where nothing else is so small.
-    fits = fits[:1] if typical > 1 else fits
+    # A spreadsheet counts in days, which shows as whole seconds only when they are read so.
+    whole = {spelt: np.nanmax(np.abs((values * scale + 0.5) % 1 - 0.5)) < 1e-3 for spelt, scale in scales.items()}
+    if whole["days"] and not whole["hours"] and typical < 4:
+        fits = ["days"]
     if len(fits) != 1:
         raise table.error(f"'{name}' states no unit. Set {table.key}.units.duration to s, min, h or days.")
     table.note(
-        f"'{name}' states no unit and was read as {fits[0]}, since its median is {typical:g} ({table.key}.units.duration)."
+        f"'{name}' states no unit and was read as {fits[0]}, since its median is {typical:g} "
+        f"({table.key}.units.duration)."
     )
     return values * scales[fits[0]]
 

@@ -82,7 +82,8 @@ def session_log_of(table: Table) -> SessionLog:
     table.check_roles(ROLES)
     moments = stay_columns(table)
     table.roles |= {role: moment.label for role, moment in moments.items()}
-    energy = energy_kwh(table)
+    columns = optional_columns(table)
+    energy = energy_kwh(table, columns)
     times, impossible = _times(table, moments)
     arrival, departure = times["arrival"], times["departure"]
     hours = (departure - arrival) / HOUR
@@ -100,7 +101,6 @@ def session_log_of(table: Table) -> SessionLog:
             "more energy than any charger gives": energy > np.minimum(_MOST_KW * np.maximum(hours, 0.1), 20_000),
         },
     )
-    columns = optional_columns(table)
     if "declared_departure" in times:
         declared = times["declared_departure"]
         columns["declared_departure"] = np.where(declared > arrival, declared, NAT).astype("M8[ns]")
@@ -164,7 +164,8 @@ def _durations(table: Table, walls: dict[str, Times]) -> Floats | None:
     stays = (walls["departure"] - walls["arrival"]) / _SECOND if "departure" in walls else None
     if name is None and stays is None:
         raise table.error(
-            f"no column gives the end of a stay. Name one with {table.key}.columns.departure or {table.key}.columns.duration."
+            f"no column gives the end of a stay. Name one with {table.key}.columns.departure or "
+            f"{table.key}.columns.duration."
         )
     if name is None:
         return None
@@ -177,8 +178,9 @@ def _durations(table: Table, walls: dict[str, Times]) -> Floats | None:
         seconds = duration_seconds(trial, name, stays)
     except ValueError:
         return None
+    # It may differ by whole days where the end has no date, and by an hour where the clock changed.
     apart = np.abs((seconds - stays + 43200) % 86400 - 43200)
-    if not np.sum(apart < 180) > 0.8 * np.isfinite(apart).sum():
+    if not np.sum((apart < 180) | (np.abs(apart - 3600) < 180)) > 0.8 * np.isfinite(apart).sum():
         return None
     table.roles["duration"] = name
     return seconds
@@ -205,12 +207,14 @@ def _around_clock_changes(table: Table, start: Instant, end: Instant, seconds: F
         best = np.argmin(np.where(stays < 0, np.inf, misfit), axis=0), np.arange(len(rows))
         arrival[rows], departure[rows] = starts[best], ends[best]
         table.note(
-            f"Sessions that start or end in the hour that the clock repeats: {len(rows):,}, first {table.at(int(rows[0]))}. "
+            f"Sessions that start or end in the hour that the clock repeats: {len(rows):,}, first "
+            f"{table.at(int(rows[0]))}. "
             "Its first pass was taken unless the duration or the order of the two times shows otherwise."
         )
     if (skipped := start.skipped | end.skipped).any():
         table.note(
-            f"Sessions that start or end in the hour that the clock skips: {skipped.sum():,}, first {table.at(skipped)}. "
+            f"Sessions that start or end in the hour that the clock skips: {skipped.sum():,}, first "
+            f"{table.at(skipped)}. "
             f"They were read as winter time; if there are many, check {table.key}.timezone."
         )
     return arrival, departure

@@ -75,9 +75,8 @@ def parse_day(text: str) -> Day:
     zone = ""
     if offset := _OFFSET.match(after):
         zone, after = offset[1], re.sub(r"[\[(].*|[A-Za-z]{3,4}$", "", after[offset.end() :])
-    elif named := _ZONE.search(after):
-        if _month(named[0]) is None or not re.search(r"\d", after):
-            zone, after = named[0], after.replace(named[0], " ")
+    elif (named := _ZONE.search(after)) and (_month(named[0]) is None or not re.search(r"\d", after)):
+        zone, after = named[0], after.replace(named[0], " ")
     if re.search(r"\d", before) and re.sub(r"(?i)uhr|uur|hrs?|h|[\W\d]", "", after):
         return Day()  # an unknown word after the time may well be a zone
     return Day(_days(f"{before} {after}"), afternoon, zone)

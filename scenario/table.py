@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
@@ -159,6 +160,11 @@ def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
     if names is None:
         top = np.flatnonzero(keep)[:300]
         rows = [list(row) for row in zip(*(cells.take(top).to_pylist() for cells in columns), strict=True)]
+        filled = [any(cell.lower() not in ("", *MISSING) for cell in row) for row in rows]
+        keep[top[np.logical_not(filled)]] = False
+        top, rows = top[filled], list(compress(rows, filled))
+        if not rows:
+            raise table.error("the file is empty.")
         if options.header_row and options.header_row not in lines[top]:
             raise table.error(f"{key}.header_row is {options.header_row}, but that line is empty or too far down.")
         header = find_header(rows, lines[top].tolist(), options.header_row)
@@ -195,13 +201,13 @@ def _any_filled(columns: list[Cells], count: int) -> Bools:
 
 
 def _repeats(columns: list[Cells], header: list[str], keep: Bools, table: Table) -> Bools:
-    """Files that were joined end to end keep their headers; a copy from a chat keeps its closing fence."""
+    """Files that were joined end to end keep their headers."""
     same = keep.copy()
     for cells, name in [pair for pair in zip(columns, header, strict=True) if pair[1]][:4]:
         same &= pc.equal(cells, name).to_numpy(zero_copy_only=False)
     if same.any():
         table.note(f"The header is repeated {same.sum():,} times further down, first on {table.at(same)}.")
-    return same | pc.equal(columns[0], "```").to_numpy(zero_copy_only=False)
+    return same
 
 
 def _overlong(columns: list[Cells], names: list[str], keep: Bools, table: Table) -> Bools:

@@ -78,6 +78,7 @@ def _text(content: bytes, options: TableOptions, key: str) -> Grid:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
     content, encoding, notes = decode(content, options, key)
+    content = content[content.find(b"\n") :] if content.startswith(b"//") else content
     start = content[:200].lstrip()
     if start.startswith(b"<"):
         raise InputError("this is a web page or XML, not a table. Download the CSV or Excel form.")

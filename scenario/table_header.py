@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from .stamp_spelling import CLOCK, parse_day, with_colon
@@ -18,7 +19,7 @@ MISSING = (
 )
 """In lower case. -999 is not here: prices have been that low."""
 
-_NUMBER = re.compile(r"[-+−–(]?[$€£¥]? ?[-−]?(\d[\d ,.'’]*|[.,]\d+)([eE][-+]?\d+)?\)?(?P<unit>\D{1,12})?")
+_NUMBER = re.compile(r"[-+−–(]?[$€£¥]? ?[-−]?(\d[\d ,.'’]*|[.,]\d+)([eE][-+]?\d+)?[)-]?(?P<unit>\D{1,12})?")
 _TIMES = ("clock", "date", "stamp")
 
 
@@ -39,7 +40,7 @@ def kind_of_cell(text: str) -> Kind:
         return "empty"
     if len(text) > 90 or not any(letter.isdigit() for letter in text):
         return "text"
-    if not re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
+    if not re.fullmatch(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?", text):
         if found := re.match(CLOCK, with_colon(text)):
             rest = re.sub(r"\s(-|–|to|bis)\s.*|^\s*[-–/]\s*\d\d?:\d\d(:\d\d)?$", "", found["rest"])
             if parse_day(f"{found['date']}|{rest}").days:
@@ -109,7 +110,7 @@ def _fills(above: list[str], row: list[str]) -> bool:
 
 def _guess(kinds: list[list[Kind]]) -> int | None:
     """The row that has text where later rows have times, and that data follows."""
-    body = kinds[len(kinds) // 2 :]
+    body = kinds[(len(kinds) + 1) // 2 :] or kinds
     usual = [Counter(kind for kind in column if kind != "empty").most_common(1) for column in zip(*body, strict=True)]
     used = {place: found[0][0] for place, found in enumerate(usual) if found}
     times = [place for place, kind in used.items() if kind in _TIMES]
@@ -142,7 +143,7 @@ def _guess(kinds: list[list[Kind]]) -> int | None:
 def _sentences(rows: list[list[str]]) -> list[str]:
     """Each row as a line of text. Facts laid out as a small table of their own are also paired with their names."""
     lines = [" ".join(filter(None, row)) for row in rows]
-    for above, below in zip(rows, rows[1:], strict=False):
+    for above, below in pairwise(rows):
         if sum(map(bool, above)) > 2:
             lines += [f"{name}: {value}" for name, value in zip(above, below, strict=True) if name and value]
     return lines

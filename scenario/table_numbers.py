@@ -13,7 +13,8 @@ from .units import Unit, find_unit
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _DRESSED = re.compile(
-    r"(?P<sign>[-+(]?)(?P<before>[$€£¥]?) ?(?P<minus>-?)(?P<digits>[\d.,][\d.,' ]*(?:[eE][-+]?\d+)?)\)? ?(?P<after>\D*)"
+    r"(?P<sign>[-+(]?)(?P<before>[$€£¥]?) ?(?P<minus>-?)(?P<digits>[\d.,][\d.,' ]*(?:[eE][-+]?\d+)?)(?:\)"
+    r"|(?P<late>-))? ?(?P<after>\D*)"
 )
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
@@ -61,7 +62,7 @@ def _undress(text: str) -> tuple[str, str]:
         return text, ""
     if re.fullmatch(r"\d{1,3}([ ']\d{3})+([.,]\d*)?", digits):
         digits = re.sub("[ ']", "", digits)
-    return "-" * (found["sign"] in ("-", "(") or found["minus"] == "-") + digits, unit
+    return "-" * (found["sign"] in ("-", "(") or "-" in (found["minus"], found["late"])) + digits, unit
 
 
 def _proven_marks(cells: Cells) -> set[str]:
@@ -97,7 +98,11 @@ def _decimal_mark(table: Table, name: str, cells: Cells) -> str:
         if len(elsewhere := _proven_marks(pa.array(others, pa.large_string()))) == 1:
             return elsewhere.pop()
         # A column of grouped thousands has smaller numbers too, and those have no mark.
-        if not matches(cells, r"^[-+]?[1-9]\d{0,2}$").any() and (mark == "." or table.separator == ";"):
+        bare = matches(cells, r"^[-+]?[1-9]\d{0,2}$").sum()
+        if bare >= max(5, 0.05 * unclear.sum()):
+            table.note(f"'{mark}' was taken to group thousands, as on {table.at(unclear, name)} ({table.key}.decimal).")
+            return "," if mark == "." else "."
+        if not bare and (mark == "." or table.separator == ";"):
             table.note(
                 f"'{mark}' was taken as the decimal mark, as on {table.at(unclear, name)} ({table.key}.decimal)."
             )

@@ -69,6 +69,8 @@ def decode(content: bytes, options: TableOptions, key: str) -> tuple[bytes, str,
             f"The file is not clean UTF-8 and was read as {encoding}; if names look wrong, set {key}.encoding."
         )
     content = content.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")
+    if content.startswith(b"```"):  # copied from a page with its code fence
+        content = re.sub(rb"(?<![^\r\n])```\w*", b"", content)
     if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", content[:2000])) > 20:
         raise InputError("it is not a table: CSV, Excel (.xlsx), Parquet and JSON are read, plain or packed.")
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), encoding or "utf-8", notes

@@ -17,6 +17,10 @@ def fold(text: str) -> str:
 
 def spaced(header: str) -> str:
     """Parts words that only their capitals part, and keeps symbols such as kWh whole."""
+    # Tools that rename columns make k_wh and K Wh of kWh.
+    header = re.sub(
+        r"(?i)(?<![a-z])([km])[ _]w[ _]?(h?)(?![a-z])", lambda found: f"{found[1]}w{found[2]} ".lower(), header
+    )
     header = re.sub(r"(k[Ww][Hh]?|KWH|KWh|[MG]Wh|SoC|V2G)(?![a-z])", lambda found: f" {found[0].lower()} ", header)
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
 
@@ -73,7 +77,8 @@ ENERGY = _any(
     "wh mwh",
 )
 CHARGING_LOG = _any(
-    "session plug(ged)?_(in|out) arriv ankunft ladevorgang transaction_(start|stop) connection_time charging_event"
+    "session plug(ged)?_(in|out) arriv ankunft ladevorgang transaction_(start|stop|id) connection_time "
+    "charging_event id_tag"
 )
 PRICE = _any(
     r"pri[cjsx] preis precio preco prezzo hinta cena tarif spot цена 价 価格 単価 プライス 가격 fiyat day_ahead",
@@ -104,5 +109,5 @@ CALENDAR = _any("week holiday season", "year month day hour minute quarter doy d
 FLAG = _any("flag quality status qualit estimated valid", "dst qn")
 NOT_LOAD = _any(
     "volt current reactive blind apparent frequen factor temp humid capacity irradia latit longit wind_speed",
-    "v a hz pf q [km]?varh? [km]?vah? count",
+    "hz pf [km]?varh? [km]?vah? count",
 )

@@ -65,6 +65,7 @@ QUANTITIES = {
         r"diffus|direct|normal|clear|clr|long ?wave|dni|dhi",
     ),
 }
+_MISSING = (-999, -99.9, -99, 999.9, 9999.9, 99999)
 _CONDITION = r"condition|summary|description|weather|wetter|\bsky\b|天気"
 
 
@@ -83,7 +84,8 @@ def weather_columns(table: Table, numeric: list[str]) -> dict[str, str]:
         ]
         names.sort(key=lambda name: table.says(name, STATISTIC) and not table.says(name, "mean|av"))
         given = table.given(role)
-        found |= {role: name for name in (names if given is None else given)[:1]}
+        if names := names if given is None else given:
+            found[role] = names[0]
     return found
 
 
@@ -107,7 +109,8 @@ def weather_of(table: Table) -> TimeSeries:
         table.roles["condition"] = name
     if not columns and not chosen:
         raise table.error(
-            f"no column is known as weather. Name them, as with {table.key}.columns.temperature_c, among {listed(table.cells)}."
+            f"no column is known as weather. Name them, as with {table.key}.columns.temperature_c, among "
+            f"{listed(table.cells)}."
         )
     others = [
         name
@@ -125,6 +128,7 @@ def _values(table: Table, role: str, name: str) -> tuple[Floats, Unit | None]:
     kind = QUANTITIES[role]
     usual = find_unit(kind.unit, "weather")
     values, unit = quantity(table, name, "weather", given_unit(table, role, "weather"))
+    values = np.where(np.isin(values, _MISSING), np.nan, values)
     if usual is not None:
         if unit is None or unit.measure not in (usual.measure, "irradiation" if usual.measure == "irradiance" else ""):
             unit = _unit_from_size(table, role, name, values) or usual

@@ -113,8 +113,10 @@ def clocks(table: Table, name: str, custom: str | None = None) -> list[dt.tzinfo
     local = option_zone(table, "timezone")
     if forced := option_zone(table, "stamp_timezone"):
         return [forced]
-    said = re.search(r"(?i)(?:time ?zone|zeitzone|times (?:are )?in)(?![_a-z])\W*(.*)", table.preamble)
-    zones = stated_zones(name) or (stated_zones(said[1]) if said else []) or ([ZoneInfo(custom)] if custom else [])
+    said = re.findall(r"(?i)(?:time ?zone|zeitzone|times (?:are )?in)(?![_a-z])(.*)", table.preamble)
+    zones = (
+        stated_zones(name) or next(filter(None, map(stated_zones, said)), []) or ([ZoneInfo(custom)] if custom else [])
+    )
     if zones and local and zone_name(zones[0]) != zone_name(local):
         table.note(
             f"The file's own clock, {zone_name(zones[0])}, was used for its stamps, and not {table.key}.timezone; "
@@ -134,9 +136,9 @@ def zone_column(table: Table, name: str) -> str | None:
 def to_utc(table: Table, stamps: Stamps, wall: Times, clock: dt.tzinfo | None) -> Instant:
     """A row's own offset or zone holds; `clock` serves the rows that have none."""
     codes, labels = stamps.zone, stamps.zones
-    if not any(labels) and table.options.stamp_timezone is None and not stated_zones(stamps.name):
-        if column := zone_column(table, stamps.name):
-            codes, labels = table.labels(column)
+    unstated = not any(labels) and table.options.stamp_timezone is None and not stated_zones(stamps.name)
+    if unstated and (column := zone_column(table, stamps.name)):
+        codes, labels = table.labels(column)
     early, late, skipped = np.full(len(wall), NAT), np.full(len(wall), NAT), np.zeros(len(wall), bool)
     for code, label in enumerate(labels):
         rows = (codes == code) & ~np.isnat(wall)
