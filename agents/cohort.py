@@ -77,6 +77,10 @@ class Cohort:
     def unlock(self) -> None:
         self.fleet = self.fleet._replace(charge_limit=self._limits[0], discharge_limit=self._limits[1])
 
+    def cases_kw(self) -> Floats:
+        """By entry, or [case, entry] where there are several cases."""
+        return self.power_kw() if len(self.power) == 1 else self.power * self.data.batteries.connected_kw
+
     def power_kw(self) -> Floats:
         """The planned power, by entry."""
         power = np.repeat(self.fleet.rating_kw, np.diff(self.fleet.offset))

@@ -36,7 +36,7 @@ class Delivery:
     """A shard's final schedules. Each list has one item for each of its `Members`."""
 
     power_kw: list[Floats]
-    """By entry."""
+    """By entry, or [case, entry] where there are several cases."""
     total_kw: list[Floats]
     """[aggregator, column]."""
 
@@ -78,7 +78,7 @@ class EVShard:
         totals = [np.zeros(self._shape) for _ in self._cohorts]
         for cohort, total in zip(self._cohorts, totals, strict=True):
             cohort.add_up(cohort.power, total)
-        return Delivery([cohort.power_kw() for cohort in self._cohorts], totals)
+        return Delivery([cohort.cases_kw() for cohort in self._cohorts], totals)
 
 
 def _cohort(day: Day, cases: int, members: Members) -> Cohort:

@@ -7,10 +7,13 @@ import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from ..arrays import Floats
 from ..errors import InputError
 from .batteries import Batteries
 from .coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Profile
-from .views import AggregatorData, AggregatorView, DSOData, DSOView, EVData, EVView
+from .views import AggregatorData, AggregatorView, Day, DSOData, DSOView, EVData, EVView, Holdings
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression
@@ -48,6 +51,26 @@ class Term:
             value = getattr(self, setting)
             if value is not None and not (isinstance(value, int | float) and 0 <= value < math.inf):
                 raise InputError(f"{self.name}.{setting} must be a finite number, zero or more, not {value!r}")
+
+    def refuse_outside(self, *shares: str) -> None:
+        for setting in shares:
+            value = getattr(self, setting)
+            if value is not None and not (isinstance(value, int | float) and 0 <= value <= 1):
+                raise InputError(f"{self.name}.{setting} must be a share from 0 to 1, not {value!r}")
+
+    def by_slot(self, setting: str, data: Day, least: float = -math.inf) -> Floats:
+        """A setting that holds one number or one a slot, as a profile."""
+        key, slots = f"{self.name}.{setting}", data.horizon.slots
+        try:
+            values = np.asarray(getattr(self, setting), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key} must hold numbers: {error}") from None
+        if values.shape not in ((), (slots,)):
+            raise InputError(f"{key} needs one value, or one for each of the {slots} slots; it has {values.size}")
+        if len(bad := values[~(np.isfinite(values) & (values >= least))]):
+            bound = f" and at least {least:g}" if least > -math.inf else ""
+            raise InputError(f"{key} must be finite{bound}, unlike {bad[0]:g}")
+        return values + np.zeros(slots)
 
     def cost(self, view: Any, /) -> Expression | float:
         return 0.0
@@ -109,6 +132,10 @@ class AggregatorTerm(Term):
     def ev_terms(self) -> tuple[EVTerm, ...]:
         """What the aggregator asks of each of its EVs."""
         return ()
+
+    def bid_kw(self, data: AggregatorData, held: Holdings, /) -> Floats | None:
+        """[(up, down), slot]: what it bids of the reserve that its cars hold in the end."""
+        return None
 
 
 @dataclass(frozen=True)

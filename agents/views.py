@@ -94,6 +94,16 @@ class AggregatorView(AggregatorData):
 
 
 @dataclass(frozen=True)
+class Holdings:
+    """The reserve that one aggregator's cars hold in the end, laid out by entry as in `Batteries`."""
+
+    first_slot: Ints
+    offset: Ints
+    reserve_kw: Floats
+    """[(up, down), entry]"""
+
+
+@dataclass(frozen=True)
 class DSOData(Day):
     """The feeder. Profiles are [slot, node]."""
 

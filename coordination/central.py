@@ -50,6 +50,8 @@ class _Fleet:
     def delivery(self) -> tuple[Floats, Floats]:
         power, total = one_way(self._view)[0], np.array(self.total_kw.value)
         total[:, : self._slots] = (self._sum @ power).reshape(-1, self._slots)
+        if self._cases > 1:
+            power = np.array([power, *(case.value for case in cases_of(self._view, self._cases)[1:])])
         return power, total
 
     def lock(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ..agents.views import Holdings
 from ..arrays import Floats, Ints
 from .problem import Cars, Problem
 from .solution import Schedule, Solution, Status
@@ -17,15 +18,23 @@ class Outcome:
         self._problem = problem
         self._shape = (len(problem.aggregators), problem.cases * problem.scenario.horizon.slots)
         self.power_kw = np.zeros(problem.entries[1][-1])
+        self._reserve_kw = np.zeros((2, len(self.power_kw))) if problem.cases > 1 else None
         self.ev_kw = np.zeros(self._shape)
         self._device_kw: dict[str, Floats] = {}
 
     def add(self, source: Cars | str, power_kw: Floats, total_kw: Floats, rows: Ints | slice = slice(None)) -> None:
-        """Take the schedules of some cars, or of the device with that name. `total_kw` has the aggregators `rows`."""
+        """Take the schedules of some cars, or of the device with that name. `total_kw` has the aggregators `rows`.
+
+        `power_kw` is by entry, or [case, entry] for cars that hold reserve.
+        """
         if isinstance(source, str):
             self._device_kw.setdefault(source, np.zeros(self._shape))[rows] += total_kw
         else:
-            self.power_kw[self._problem.entries_of(source)] = power_kw
+            entries = self._problem.entries_of(source)
+            if self._reserve_kw is not None and power_kw.ndim > 1:
+                power_kw, lowest, highest = power_kw
+                self._reserve_kw[:, entries] = _held([power_kw - lowest, highest - power_kw])
+            self.power_kw[entries] = power_kw
             self.ev_kw[rows] += total_kw
 
     def solution(self, status: Status, layers: dict[str, float], **more: Any) -> Solution:
@@ -36,9 +45,8 @@ class Outcome:
         shortfall = sessions.target_kwh - sessions.initial_kwh - gain * scenario.horizon.step_hours
         other = sum(self._device_kw.values(), np.zeros(self._shape))
         details = {f"{name}_kw": total[:, :slots] for name, total in self._device_kw.items()}
-        if problem.cases > 1:
-            planned, lowest, highest = np.split(self.ev_kw + other, 3, axis=1)
-            details |= {"reserve_up_kw": planned - lowest, "reserve_down_kw": highest - planned}
+        if self._reserve_kw is not None:
+            details |= self._reserves(self._reserve_kw)
         owners = zip(problem.aggregators, problem.aggregator_terms, strict=True)
         caps = [min((np.max(term.limits_kw(data)[1]) for term in terms), default=np.inf) for data, terms in owners]
         return Solution(
@@ -47,7 +55,12 @@ class Outcome:
             step_minutes=scenario.horizon.step_minutes,
             aggregators=scenario.aggregators.name,
             schedule=Schedule(
-                sessions.session_id, first, offset, self.power_kw, np.where(shortfall > 1e-5, shortfall, 0.0)
+                sessions.session_id,
+                first,
+                offset,
+                self.power_kw,
+                np.where(shortfall > 1e-5, shortfall, 0.0),
+                self._reserve_kw,
             ),
             ev_kw=self.ev_kw[:, :slots],
             other_kw=other[:, :slots],
@@ -58,6 +71,26 @@ class Outcome:
             details=details,
             **more,
         )
+
+    def _reserves(self, reserve_kw: Floats) -> dict[str, Floats]:
+        """What each aggregator's cars hold, and what it bids of that."""
+        problem, (first, offset) = self._problem, self._problem.entries
+        planned, lowest, highest = np.split(self.ev_kw, 3, axis=1)
+        held, bid = _held([planned - lowest, highest - planned]), np.zeros((2, *planned.shape))
+        owner, counts = problem.scenario.sessions.aggregator, np.diff(offset)
+        for row, (data, terms) in enumerate(zip(problem.aggregators, problem.aggregator_terms, strict=True)):
+            own = owner == row
+            cars = Holdings(first[own], np.append(0, np.cumsum(counts[own])), reserve_kw[:, np.repeat(own, counts)])
+            for term in terms:
+                if (offered := term.bid_kw(data, cars)) is not None:
+                    bid[:, row] = np.minimum(offered, held[:, row])
+        names = ("reserve_up_kw", "reserve_down_kw", "bid_up_kw", "bid_down_kw")
+        return dict(zip(names, (*held, *bid), strict=True))
+
+
+def _held(reserves_kw: list[Floats]) -> Floats:
+    """Without the traces that an interior-point solver leaves where there is none."""
+    return np.where(np.array(reserves_kw) > 1e-6, reserves_kw, 0.0)
 
 
 @njit(cache=True)

@@ -23,6 +23,8 @@ class Schedule:
     power_kw: Floats
     shortfall_kwh: Floats
     """By session: how far it ends below its target."""
+    reserve_kw: Floats | None = None
+    """[(up, down), entry], where reserve is bid: by how much the power can be lowered and raised on call."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,2 @@
+reserve:
+  _target_: gridchorus.agents.reserve.Reserve
