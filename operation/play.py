@@ -137,7 +137,8 @@ def as_planned(scenario: Scenario, solution: Solution) -> Played:
     )
     ev_kw = solution.ev_kw.T
     steps = Steps(ev_kw, ev_kw, ev_kw, 0 * ev_kw, 0 * ev_kw)
-    return Played(scenario, scenario.horizon.step_minutes * 60, meters, stored, steps, notes=solution.notes)
+    failed = () if solution.status in ("optimal", "baseline") else (f"The plan ended as {solution.status}.",)
+    return Played(scenario, scenario.horizon.step_minutes * 60, meters, stored, steps, notes=solution.notes + failed)
 
 
 def _days(horizon: Horizon) -> list[tuple[int, int]]:

@@ -61,6 +61,10 @@ def fleet_to_plan(
     # A driver who is overdue may leave at any moment, and so may stay for as long as the car needs.
     overdue = fleet.departure <= fleet.arrival
     ready = np.maximum(fleet.departure - duration(margin), np.where(overdue, full, np.minimum(full, fleet.departure)))
+    # A car that is only expected should not make a plan infeasible: it keeps half its slack, and all of it where its
+    # departure is just the horizon's end.
+    slack = np.maximum(fleet.departure - full, np.timedelta64(0)) * (fleet.departure < end)
+    ready[len(here) :] = np.maximum(ready, fleet.departure - slack // 2)[len(here) :]
     stay = (ready - fleet.arrival) / HOUR
     beyond = np.maximum((ready - end) / HOUR, 0) / np.maximum(stay, 1e-9)
     fleet = replace(fleet, departure=np.minimum(ready, end), target_kwh=fleet.target_kwh - beyond * missing_kwh)

@@ -38,7 +38,7 @@ class OperationSettings:
     """None takes the policy's own."""
     min_kw: float = 1.4
     lock_seconds: float = 20.0
-    lookahead_hours: float = 12.0
+    lookahead_hours: float = 6.0
     departure_margin_minutes: float = 60.0
     error_hours: float = 3.0
     correction: float = 0.5
