@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..results import sweep as sweeps
 from ..results.folder import claim
 from ..results.result import Result
+from ..scenario.checks import check_scenario
 from .planning import Callback, checked, earlier_solution, solve_study
 from .runtimes import Runtimes
 from .settings import Settings
@@ -99,6 +100,8 @@ def _plan(base: Base | Study, changes: dict[str, Any], callback: Callback | None
     if isinstance(base, Study) and (fixed := [key for key in nested(changes) if key not in _SOLVING_KEYS]):
         raise InputError(f"A Study's scenario is built already, so {', '.join(fixed)} cannot be changed.")
     settings = settings_of(base.settings if isinstance(base, Study) else base, **changes)
+    if isinstance(base, Study):
+        check_scenario(base.scenario)
     warm_start = earlier_solution(settings.warm_start)
     with claim(settings.out, settings.overwrite) if settings.out else nullcontext() as folder:
         built = replace(base, settings=settings) if isinstance(base, Study) else build_study(settings)

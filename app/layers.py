@@ -92,7 +92,8 @@ def _not_chosen(layer: str, name: str, nodes: Mapping[str, Any], folders: Sequen
 def _term(layer: str, key: str, node: Any, folders: Sequence[str]) -> Any:
     if not isinstance(node, Mapping):
         raise InputError(
-            f"{key} is a term and takes no value. Set one of its keys, as in {key}.weight={node}. In a YAML file, _target_ and the keys stand under the term's name."
+            f"{key} is a term and takes no value. Set one of its keys, as in {key}.weight={node}. "
+            "In a YAML file, _target_ and the keys stand under the term's name."
         )
     values = {name: value for name, value in node.items() if name not in ("_target_", "enabled", *VARIANTS)}
     if "_target_" not in node:

@@ -62,14 +62,20 @@ def measured(data):
     return pd.DataFrame(columns).tz_localize("Etc/GMT-10").tz_convert(SYDNEY)
 
 
+@pytest.fixture(scope="module")
+def samples():
+    """Several seeds, since three years hold few of the price's slow swings."""
+    return [table(world(seed=seed)) for seed in range(5)]
+
+
 @pytest.mark.parametrize(
     ("column", "likeness"),
     [("consumption", 0.95), ("pv", 0.98), ("temperature_c", 0.95), ("humidity_percent", 0.8), ("price_per_kwh", 0.8)],
 )
-def test_levels_and_shapes_resemble_sydney(measured, column, likeness):
-    made, real = table(world())[column], measured[column]
-    assert made.mean() == pytest.approx(real.mean(), rel=0.1)
-    assert made.std() == pytest.approx(real.std(), rel=0.4)
+def test_levels_and_shapes_resemble_sydney(measured, samples, column, likeness):
+    made, real = samples[0][column], measured[column]
+    assert np.mean([sample[column].mean() for sample in samples]) == pytest.approx(real.mean(), rel=0.1)
+    assert np.mean([sample[column].std() for sample in samples]) == pytest.approx(real.std(), rel=0.25)
     if column == "price_per_kwh":
         # The level of prices drifts over months by chance, so only the shape of a day can be alike.
         made, real = (one / one.groupby(one.index.date).transform("mean") for one in (made, real))
