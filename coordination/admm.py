@@ -1,31 +1,47 @@
 """The ADMM loop, in its single, nested and two-layer forms."""
 
 import math
-import time
 from collections.abc import Callable
-from contextlib import closing
 
 from .algorithms import Admm, Exchange, Nested, SingleLoop
+from .links import Links
 from .penalty import Tuner
 from .problem import Problem
 from .referee import Referee
 from .runtime import Runtime
 from .solution import Iteration, Solution, Status
+from .supervisor import Saving, Supervisor
 from .team import Round, Team
 from .warm_start import Start
 
 Callback = Callable[[Iteration], bool | None]
 
 
-def run_admm(problem: Problem, settings: Admm, runtime: Runtime, callback: Callback | None, start: Start) -> Solution:
-    began = time.perf_counter()
+def run_admm(
+    problem: Problem,
+    settings: Admm,
+    runtime: Runtime,
+    callback: Callback | None,
+    start: Start,
+    links: Links | None = None,
+    saving: Saving | None = None,
+) -> Solution:
     dso = None if isinstance(settings, Exchange) else (isinstance(settings, SingleLoop) and settings.order == "thesis",)
-    with closing(Team(problem, runtime, start, dso)) as team:
-        connected_kw, price = team.open(start)
-        tuner = Tuner(settings, start.penalty or price)
-        referee = Referee(settings, team, connected_kw, price or tuner.first.ev_penalty, problem.day.step_hours, began)
-        status, latest = _iterate(settings, team, tuner, referee, callback)
-        return _conclude(status, latest, team, tuner, referee)
+    supervisor = Supervisor(problem, settings, runtime, start, links or Links(), saving or Saving())
+    began = supervisor.began
+
+    def attempt(start: Start) -> Solution:
+        with supervisor.team(start, dso) as team:
+            connected_kw, price = team.open(start)
+            tuner = Tuner(settings, start.penalty or price)
+            referee = Referee(
+                settings, team, connected_kw, price or tuner.first.ev_penalty, problem.day.step_hours, began
+            )
+            supervisor.begin(team, tuner, referee)
+            status, latest = _iterate(settings, team, tuner, referee, supervisor.attending(callback))
+            return _conclude(status, latest, team, tuner, referee)
+
+    return supervisor.run(attempt)
 
 
 def _iterate(
@@ -46,7 +62,7 @@ def _iterate(
             return finished if referee.conceded_at is None else "infeasible", latest
 
         dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, settings)
-        if dso_is_due:
+        if dso_is_due and latest.full:
             tuner.learn(latest, referee.allowed(latest))
         if verdict == "lock":
             team.lock()

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from concurrent.futures import Future as Task
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,13 +31,13 @@ def _value(item: Any) -> Any:
 
 
 class _Handle:
-    def __init__(self, post: Post, pool: ThreadPoolExecutor | None) -> None:
-        self._pool = pool
+    def __init__(self, post: Post, threaded: bool) -> None:
+        self.thread = ThreadPoolExecutor(1) if threaded else None
         self._last = self._agent = self._run(lambda: post.build(*post.arguments))
 
     def _run(self, work: Callable[[], Any]) -> Task:
-        if self._pool:
-            return self._pool.submit(work)
+        if self.thread:
+            return self.thread.submit(work)
         task = Task()
         task.set_result(work())
         return task
@@ -60,12 +60,6 @@ class LocalRuntime(Runtime):
         if threads is not None and threads < 1:
             raise InputError(f"runtime.threads must be at least 1, not {threads}")
         self.threads = threads or cores()
-        self._pool: ThreadPoolExecutor | None = None
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
 
     def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
         # cvxpy is not safe to use from several threads.
@@ -73,10 +67,17 @@ class LocalRuntime(Runtime):
         return [Layout(tuple(range(len(names))), max(shards, 1))]
 
     def host(self, posts: Sequence[Post]) -> list[Handle]:
-        threaded = sum(post.layer == "ev" for post in posts) > 1
-        if threaded and not self._pool:
-            self._pool = ThreadPoolExecutor(self.threads)
-        return [_Handle(post, self._pool if threaded and post.layer == "ev" else None) for post in posts]
+        shards = [post for post in posts if post.layer == "ev" and not post.held]
+        return [_Handle(post, len(shards) > 1 and post.layer == "ev" and not post.held) for post in posts]
+
+    def release(self, handles: Sequence[Handle]) -> None:
+        for handle in handles:
+            if isinstance(handle, _Handle) and handle.thread:
+                handle.thread.shutdown(cancel_futures=True)
 
     def get(self, futures: Sequence[Future]) -> list[Any]:
         return [_value(future) for future in futures]
+
+    def wait(self, futures: Sequence[Future], seconds: float | None = None) -> list[bool]:
+        wait([future.task for future in futures], seconds, FIRST_COMPLETED)
+        return [future.task.done() for future in futures]

@@ -23,8 +23,14 @@ class Node:
     resources: Mapping[str, float] = field(default_factory=dict)
 
 
+def fitting(nodes: Sequence[Node], pin: str) -> list[Node]:
+    """The nodes with the label `KEY=VALUE`, or with the named resource."""
+    label, equals, value = pin.partition("=")
+    return [node for node in nodes if (node.labels.get(label) == value if equals else node.resources.get(pin, 0) > 0)]
+
+
 def matching(nodes: Sequence[Node], pin: str | None, key: str) -> list[Node]:
-    """The nodes with the label `KEY=VALUE`, or with the named resource. With no pin, those that have a free CPU."""
+    """The nodes that fit the pin of config key `key`; with no pin, those that have a free CPU. Never none."""
     if pin is None:
         found = [node for node in nodes if node.cpus > 0]
         if not found:
@@ -33,13 +39,12 @@ def matching(nodes: Sequence[Node], pin: str | None, key: str) -> list[Node]:
                 "Add a node with `ray start --address=... --num-cpus=N`, or wait for other work to end"
             )
         return found
-    label, equals, value = pin.partition("=")
-    found = [node for node in nodes if (node.labels.get(label) == value if equals else node.resources.get(pin, 0) > 0)]
+    found = fitting(nodes, pin)
     if not found:
         offered = {f"{k}={v}" for node in nodes for k, v in node.labels.items() if not k.startswith("ray.io/")}
         offered |= {name for node in nodes for name in node.resources} - {"CPU", "memory", "object_store_memory"}
         raise InputError(
-            f"{key}: no living node has the {'label' if equals else 'resource'} {pin}. "
+            f"{key}: no living node has the {'label' if '=' in pin else 'resource'} {pin}. "
             f"The nodes have {', '.join(sorted(offered)) or 'none'}"
         )
     return found

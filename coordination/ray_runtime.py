@@ -21,6 +21,8 @@ _SHARDS_AT_START = 4
 """Hosts for EVs that are started before the study's size is known. More follow when a study needs them."""
 _START_SECONDS = 180
 """For an actor to start, import and compile."""
+_PING_SECONDS = 5
+_LAYERS = {"ev": "EV", "aggregator": "aggregator", "dso": "DSO"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ class RayRuntime(Runtime):
     `shards` is the number of actors for EVs, by default one for each free CPU and 1,000 cars. `pin` maps an
     aggregator's name to a node label `KEY=VALUE` or a resource's name, and holds it and its EVs on such nodes;
     `pin_dso` does so for the DSO. `one_agent_per_actor` gives each car and each aggregator a process of its own.
+    An actor that has not answered in `timeout_seconds` counts as dead.
     """
+
+    mortal = True
 
     def __init__(
         self,
@@ -76,12 +81,16 @@ class RayRuntime(Runtime):
         one_agent_per_actor: bool = False,
         pin: Mapping[str, str] | None = None,
         pin_dso: str | None = None,
+        timeout_seconds: float = 900.0,
     ) -> None:
         if shards is not None and shards < 1:
             raise InputError(f"runtime.shards must be at least 1, not {shards}")
         if shards is not None and one_agent_per_actor:
             raise InputError("runtime.shards and runtime.one_agent_per_actor both set the number of actors: give one")
+        if not timeout_seconds > 0:
+            raise InputError(f"runtime.timeout_seconds must be positive, not {timeout_seconds}")
         self.address = address
+        self.timeout_seconds = min(timeout_seconds, 1e7)
         self.shards = shards
         self.one_agent_per_actor = one_agent_per_actor
         self.pin = {str(name): str(where) for name, where in (pin or {}).items()}
@@ -129,7 +138,7 @@ class RayRuntime(Runtime):
             names,
             cars,
             _nodes(),
-            pins=self.pin,
+            pins={name: where for name, where in self.pin.items() if name not in self.stand_ins},
             shards=self.shards,
             one_per_actor=self.one_agent_per_actor,
             compiled=compiled,
@@ -159,14 +168,28 @@ class RayRuntime(Runtime):
         import ray
 
         try:
-            values = [unpack(parcel) for parcel in ray.get(list(futures))]
+            values = [unpack(parcel) for parcel in ray.get(list(futures), timeout=self.timeout_seconds)]
+        except ray.exceptions.GetTimeoutError as error:
+            raise self._silence() from error
         except ray.exceptions.RayError as error:
-            self._bury()
-            raise AgentLostError(_first_line(error)) from error
+            raise AgentLostError(f"{self._bury(self.timeout_seconds) or _first_line(error)} died") from error
         for value in values:
             if isinstance(value, Failure):
                 raise value.error
         return values
+
+    def wait(self, futures: Sequence[Future], seconds: float | None = None) -> list[bool]:
+        import ray
+
+        first, _ = ray.wait(list(futures), timeout=self.timeout_seconds if seconds is None else seconds)
+        if not first and seconds is None:
+            raise self._silence()
+        ready = {*first, *ray.wait(list(futures), num_returns=len(futures), timeout=0)[0]}
+        return [future in ready for future in futures]
+
+    def stranded(self) -> list[str]:
+        nodes = _nodes()
+        return [name for name, where in self.pin.items() if not placement.fitting(nodes, where)]
 
     def seats(self) -> list[Seat]:
         """Where the agents of the runs in progress are."""
@@ -188,6 +211,8 @@ class RayRuntime(Runtime):
                 name = post.aggregators[0] if post.aggregators and post.layer != "dso" else ""
                 if post.layer == "dso":
                     pool = placement.matching(nodes, self.pin_dso, "runtime.pin_dso")
+                elif name in self.stand_ins:
+                    pool = nodes[:1]
                 else:
                     pool = placement.matching(nodes, self.pin.get(name), f"runtime.pin.{name}")
                 node = placement.emptiest(pool, busy[post.layer], homes.get(name))
@@ -229,23 +254,30 @@ class RayRuntime(Runtime):
                     raise InputError(
                         f"{where} cannot run gridchorus ({missing[-1].strip()}). Install it on every node"
                     ) from None
-                raise AgentLostError(f"an actor did not start on {where}: {error}") from error
+                raise AgentLostError(f"an actor did not start on {where} ({_first_line(error)})") from error
             if theirs != version():
                 self._drop(actor)
                 raise InputError(f"{where} has gridchorus {theirs}, and this is {version()}. Install the same on both")
             actor.pid = pid
 
-    def _bury(self) -> None:
-        """Forget the actors that have died, so that the next `host` starts others."""
+    def _silence(self) -> AgentLostError:
+        who = self._bury(min(self.timeout_seconds, _PING_SECONDS)) or "an actor"
+        return AgentLostError(f"{who} did not answer within runtime.timeout_seconds={self.timeout_seconds:g}")
+
+    def _bury(self, patience_seconds: float) -> str:
+        """Forget the actors that do not answer, so that the next `host` starts others. Says which they were."""
         import ray
 
+        dead = []
         with self._lock:
-            deadline = time.monotonic() + _START_SECONDS
+            deadline = time.monotonic() + patience_seconds
             for actor, answer in [(actor, actor.ray.__ray_ready__.remote()) for actor in self._actors]:
                 try:
                     ray.get(answer, timeout=max(deadline - time.monotonic(), 1))
                 except ray.exceptions.RayError:
                     self._drop(actor)
+                    dead.append(f"the {_LAYERS[actor.layer]} actor on {actor.node.address}")
+        return " and ".join(dict.fromkeys(dead))
 
     def _drop(self, actor: _Actor) -> None:
         import ray

@@ -22,6 +22,8 @@ class Post:
     """The names of the aggregators that it is, or whose EVs it holds."""
     build: Callable[..., object]
     arguments: tuple[Any, ...]
+    held: bool = False
+    """Its cars are silent and keep their schedules, so it has next to nothing to compute."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Handle(Protocol):
 class Runtime:
     """Hosts agents. It starts when first used, serves any number of runs, and ends with `close` or its `with` block."""
 
+    stand_ins: frozenset[str] = frozenset()
+    """Aggregators whose own nodes are lost. What stands in for them is hosted beside the launcher."""
+    mortal = False
+    """Whether an agent can die while the launcher lives."""
+
     def start(self) -> None:
         """Be ready to host. Calling it again does nothing."""
 
@@ -61,6 +68,14 @@ class Runtime:
 
     def get(self, futures: Sequence[Future]) -> list[Any]:
         raise NotImplementedError
+
+    def wait(self, futures: Sequence[Future], seconds: float | None = None) -> list[bool]:
+        """Return when one of the futures is ready, or after so many seconds. Says of each whether it is."""
+        raise NotImplementedError
+
+    def stranded(self) -> list[str]:
+        """The aggregators that are pinned to nodes of which none is left."""
+        return []
 
     def __enter__(self) -> Self:
         self.start()

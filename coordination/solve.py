@@ -6,11 +6,13 @@ from dataclasses import replace
 from .admm import Callback, run_admm
 from .algorithms import Admm, Algorithm, Central, Constant, SingleLoop, Uncoordinated
 from .baselines import run_baseline
+from .links import Links
 from .local import LocalRuntime
 from .problem import Problem
 from .runtime import Runtime
 from .screening import screen
 from .solution import Solution
+from .supervisor import Saving
 from .warm_start import start_from
 from .warm_up import load_kernels
 
@@ -21,21 +23,25 @@ def solve(
     runtime: Runtime | None = None,
     callback: Callback | None = None,
     warm_start: Solution | None = None,
+    *,
+    links: Links | None = None,
+    saving: Saving | None = None,
 ) -> Solution:
-    """By default the single loop, in this process. Only the ADMM algorithms use the runtime and the warm start.
+    """By default the single loop, in this process. Only the ADMM algorithms use the runtime, the warm start,
+    unreliable `links` and the checkpoints of `saving`.
 
     `callback` gets each iteration's row of the history, and stops the run by returning True.
     """
     algorithm = algorithm or SingleLoop()
     if runtime is None:
         with LocalRuntime() as local:
-            return solve(problem, algorithm, local, callback, warm_start)
+            return solve(problem, algorithm, local, callback, warm_start, links=links, saving=saving)
     screen(problem)
     load_kernels()
     if isinstance(algorithm, Admm):
         runtime.start()
         began = time.perf_counter()
-        solution = run_admm(problem, algorithm, runtime, callback, start_from(warm_start, problem))
+        solution = run_admm(problem, algorithm, runtime, callback, start_from(warm_start, problem), links, saving)
         if problem.slow_terms:
             solution = replace(solution, notes=(*solution.notes, _slow_path_note(problem, solution)))
     elif isinstance(algorithm, Central):

@@ -1,6 +1,7 @@
 """The hosted agents of one run, and who sends what to whom."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from ..arrays import Floats
 from .outcome import Outcome
 from .problem import Problem
 from .roster import branch_of
-from .runtime import Future, Post, Runtime
+from .runtime import AgentLostError, Future, Post, Runtime
 from .warm_start import Start
 
-_EV_PROFILES, _DSO_PROFILES = 5, 7
+EV_PROFILES, DSO_PROFILES = 5, 7
 """How many profiles cross each link in an exchange, both directions together."""
 
 
@@ -29,6 +30,8 @@ class Round:
     wasteful: int
     ev_link: Link
     dso_link: Link
+    full: bool = True
+    """Whether it ends a whole step of the method. Where messages are lost or late, that takes several iterations."""
 
     @property
     def objective(self) -> float:
@@ -36,14 +39,14 @@ class Round:
 
 
 class Team:
-    """Messages pass from agent to agent as futures. `dso` is the DSO's arguments after its grid, or None without one."""
+    """Messages pass from agent to agent as futures. `dso` is the DSO's arguments after its grid, if there is one."""
 
     def __init__(self, problem: Problem, runtime: Runtime, start: Start, dso: tuple[bool] | None) -> None:
         self._problem, self._runtime = problem, runtime
         names, sessions = problem.scenario.aggregators.name, problem.scenario.sessions
         cars = np.bincount(sessions.aggregator, minlength=len(names)).tolist()
         layouts = runtime.arrange(names, cars, not problem.slow_terms)
-        self._branches = [branch_of(problem, layout, start.power_kw) for layout in layouts]
+        self._branches = [branch_of(problem, layout, start) for layout in layouts]
         posts = [post for each in self._branches for post in (each.post, *(shard.post for shard in each.shards))]
         self._handles = runtime.host(posts + ([Post("dso", names, DSO, (problem.grid, *dso))] if dso else []))
         handles = iter(self._handles)
@@ -54,6 +57,8 @@ class Team:
         self._dso_signals: list[Future] = []
         self._ev_reports: list[list[Future]] = []
         self._dso_report: Future = None
+        self._agreed: list[tuple[Future, Future]] = []
+        """Each group's signals after the last iteration that all agents finished."""
         self._width = problem.cases * problem.scenario.horizon.slots
         self.ev_solves = self.messages = self.bytes = 0
 
@@ -75,12 +80,12 @@ class Team:
             for shards, signal in zip(self._shards, self._ev_signals, strict=True)
         ]
         self.ev_solves += len(self._problem.scenario.sessions)
-        self._count(sum(len(each.rows) * len(each.shards) for each in self._branches), _EV_PROFILES)
+        self._count(sum(len(each.rows) * len(each.shards) for each in self._branches), EV_PROFILES)
 
     def step_dso(self, tuning: Tuning) -> None:
         if self._dso:
             self._dso_report = self._dso.call("step", tuning, *self._dso_signals)
-            self._count(len(self._problem.aggregators), _DSO_PROFILES)
+            self._count(len(self._problem.aggregators), DSO_PROFILES)
 
     def step_aggregators(self, tuning: Tuning) -> Round:
         answers = [
@@ -90,8 +95,10 @@ class Team:
         self._ev_signals, self._dso_signals, pending = map(list, zip(*answers, strict=True))
         if self._dso:
             *reports, grid = self._runtime.get([*pending, self._dso.call("assess", *self._dso_signals)])
-            return _round(reports, grid)
-        return _round(self._runtime.get(pending), Standing(0.0, -np.inf, 0.0, 0.0))
+        else:
+            reports, grid = self._runtime.get(pending), Standing(0.0, -np.inf, 0.0, 0.0)
+        self._agreed = list(zip(self._ev_signals, self._dso_signals, strict=True))
+        return _round(reports, grid)
 
     def bound(self) -> EVBound:
         """The EVs' part of the lower bound, at the present prices."""
@@ -129,6 +136,28 @@ class Team:
                 for source, power, total in zip(shard.sources, delivery.power_kw, delivery.total_kw, strict=True):
                     outcome.add(source, power, total, branch.rows)
         return outcome
+
+    def snapshot(self, earlier: Start) -> Start:
+        """The schedules and prices from which another team could go on. What a dead agent held comes from `earlier`."""
+        if not self._agreed:
+            return earlier
+        problem, shape = self._problem, (len(self._problem.aggregators), self._width)
+        power = np.full(problem.entries[1][-1], np.nan) if earlier.power_kw is None else earlier.power_kw.copy()
+        ev, network = (
+            np.zeros(shape) if old is None else old.copy() for old in (earlier.ev_price, earlier.network_price)
+        )
+        devices = dict(earlier.device_kw)
+        for branch, handles, signals in zip(self._branches, self._shards, self._agreed, strict=True):
+            with suppress(AgentLostError):
+                ev[branch.rows], network[branch.rows] = (each.price_per_kwh for each in self._runtime.get(signals))
+            for shard, delivery in zip(branch.shards, [each.call("deliver") for each in handles], strict=True):
+                with suppress(AgentLostError):
+                    planned = [np.atleast_2d(each)[0] for each in self._runtime.get([delivery])[0].power_kw]
+                    devices.update(zip(shard.devices, planned[len(planned) - len(shard.devices) :], strict=True))
+                    for source, each in zip(shard.sources, planned, strict=True):
+                        if not isinstance(source, str):
+                            power[problem.entries_of(source)] = each
+        return replace(earlier, power_kw=power, ev_price=ev, network_price=network, device_kw=devices)
 
     def close(self) -> None:
         self._runtime.release(self._handles)

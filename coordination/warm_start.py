@@ -1,6 +1,6 @@
 """Carries an earlier solution over to a problem, by session id, aggregator name and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,10 @@ class Start:
     ev_price: Floats | None = None
     network_price: Floats | None = None
     penalty: float | None = None
+    device_kw: dict[int, Floats] = field(default_factory=dict)
+    """By a device's place in `Problem.devices`."""
+    held: frozenset[str] = frozenset()
+    """The aggregators and sessions, by name, that have fallen silent and keep these schedules."""
 
 
 def start_from(earlier: Solution | None, problem: Problem) -> Start:
