@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from .feeder import Feeder
+from .names import labels
 from .network import Network
 from .sweep import Flow, sweep
 
@@ -159,7 +160,7 @@ def _newton_raphson(
     import pandapower as pp
 
     net = copy.deepcopy(network.net)
-    pp.create_loads(net, buses, 0.0)
+    pp.create_loads(net, buses.tolist(), 0.0)
     for slot in slots:
         net.load["p_mw"], net.load["q_mvar"] = kw[:, slot] / 1e3, kvar[:, slot] / 1e3
         try:
@@ -173,8 +174,6 @@ def _newton_raphson(
 
 def _hidden_overloads(feeder: Feeder, net: Any, slot: int) -> Iterator[Violation]:
     """The feeder follows one member of branches in parallel. A circulating current can load another one more."""
-    from .names import labels
-
     for table, end in (("line", "to_bus"), ("trafo", "lv_bus")):
         loading = net[f"res_{table}"].loading_percent / 100
         for index in loading.index[loading > 1 + 2 * LOADING_TOLERANCE]:

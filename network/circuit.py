@@ -121,7 +121,7 @@ def circuit_of(net: "pandapowerNet") -> Circuit:
                     name,
                     tuple(ends[row]),
                     impedance[row],
-                    ratio[row],
+                    float(ratio[row]),
                     table[row, column.SHIFT],
                     (first[row] * ratio[row] ** 2, second[row]),
                     tuple(rating_kva[offset]),
@@ -134,7 +134,7 @@ def circuit_of(net: "pandapowerNet") -> Circuit:
 
 def _ratings(net: "pandapowerNet", kind: str) -> tuple[Ints, Floats, Floats]:
     """Element index, rating at both ends and transformer nameplate of each branch that a table gives rise to."""
-    frame = net.switch[net["_impedance_bb_switches"]] if kind == "switch" else net[kind]
+    frame: Any = net.switch[net["_impedance_bb_switches"]] if kind == "switch" else net[kind]
     index = frame.index.to_numpy()
 
     def values(name: str) -> Floats:

@@ -81,8 +81,8 @@ def to_feeder(net: "pandapowerNet", vmin: float, vmax: float) -> Feeder:
     parent = np.array(forest.parent, dtype=np.int64)
     return Feeder(
         parent=parent,
-        resistance=impedance.real.copy(),
-        reactance=impedance.imag.copy(),
+        resistance=np.real(impedance).copy(),
+        reactance=np.imag(impedance).copy(),
         gain=gain,
         node_shunt_kva=node_shunt_kva,
         upper_shunt_kva=shunt[:, 0].conj(),

@@ -29,7 +29,7 @@ def _stated(feeder: Feeder, net: "pandapowerNet") -> Floats | None:
             point = json.loads(geo) if isinstance(geo, str) else geo
             if isinstance(point, dict) and point.get("type") == "Point" and np.ndim(point["coordinates"]) == 1:
                 positions[node] = np.resize(point["coordinates"], 2)
-    known = np.isfinite(positions).all(axis=1)
+    known = np.isfinite(positions[:, 0])
     buses = len(np.unique(feeder.bus_node))
     if not known[feeder.parent < 0].all() or len(np.unique(positions[known], axis=0)) < max(2, 0.6 * buses):
         return None

@@ -53,7 +53,7 @@ def nominal_power(net: "pandapowerNet") -> tuple[pd.DataFrame, tuple[str, ...]]:
         if (found := net[table].in_service & chosen).any():
             notes.append(f"{remark}: {rows(net, table, found)}.")
     power = pd.concat(parts).groupby(level=0).sum()
-    return power[(power.peak_kw > 0) | (power.generation_kw > 0)], tuple(notes)
+    return power.loc[(power.peak_kw > 0) | (power.generation_kw > 0)], tuple(notes)
 
 
 def load_points(net: "pandapowerNet", power: pd.DataFrame, extra_buses: Ints, home_kw: float) -> LoadPoints:

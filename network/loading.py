@@ -151,7 +151,7 @@ def _limits(study: Study, settings: NetworkSettings) -> tuple[float, float, list
         if value is None:
             stated = buses.reindex(columns=[column])[column].astype(float)
             # pandapower writes 0 and 2 for "no limit".
-            stated = stated[(stated > 0) & (stated < 2)]
+            stated = stated.loc[(stated > 0) & (stated < 2)]
             value = float(stated.mode().iloc[0]) if len(stated) else _USUAL_LIMITS_PU[side]
             if stated.nunique() != 1:
                 assumed.append(f"network.{key}={value:g}")

@@ -1,6 +1,7 @@
 """Reads a MATPOWER case, as `.m` text, a `.mat` file or a pair of CSV tables, into a pandapower network."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +54,7 @@ def read_matpower(path: Path) -> tuple["pandapowerNet", tuple[str, ...]]:
     return _network(path.stem, float(np.ravel(case["baseMVA"])[0]), bus, branch, gen), notes
 
 
-def _table(case: dict[str, Floats], name: str, columns: list[str]) -> pd.DataFrame:
+def _table(case: dict[str, Floats], name: str, columns: Sequence[str]) -> pd.DataFrame:
     matrix = np.atleast_2d(case.get(name, []))
     if not matrix.size:
         matrix = np.zeros((0, len(columns)))

@@ -50,6 +50,8 @@ def _ieee13() -> Study:
 def _case33bw() -> Study:
     net = _shipped("power_system_test_case_jsons", "case33bw.json")
     net.bus["name"] = (net.bus.index + 1).astype(str)
+    # Its coordinates are generated ones, in which lines cross.
+    net.bus["geo"] = None
     return Study(net, (0.95, 1.05), load_level=0.67, fleet_size=1000)
 
 

@@ -4,7 +4,7 @@ import copy
 import json
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -136,25 +136,27 @@ def _typed(table: str, frame: pd.DataFrame, template: pd.DataFrame) -> pd.DataFr
     for column, kind in types.items():
         if column not in frame:
             frame[column] = _DEFAULTS.get(column, 0.0 if column.startswith("const_") else None)
-        values = frame[column]
-        missing = values.isna()
-        if pd.api.types.is_bool_dtype(kind):
-            parsed = values.astype(str).str.strip().str.lower().map(_TRUTH)
-            bad, wanted = parsed.isna() & (~missing | (column in ("in_service", "closed"))), "true or false"
-            parsed = parsed.isin([True])
-        elif pd.api.types.is_numeric_dtype(kind):
-            parsed = pd.to_numeric(values, errors="coerce").astype(float)
-            bad, wanted = parsed.isna() & ~missing, "a number"
-            if str(column).endswith("bus") or column in ("element", "parallel"):
-                bad, wanted = ~((parsed % 1 == 0) & (parsed >= 0)), "a whole number"
-                parsed = parsed.where(~bad, 0).astype(np.int64)
-            elif pd.api.types.is_integer_dtype(kind) and (parsed.dropna() % 1 == 0).all():
-                parsed = parsed.astype("Int64" if missing.any() else np.int64)
-        else:
-            frame[column] = values.astype(object).where(~missing, None)
-            continue
-        if bad.any():
-            cell = "empty" if missing[bad].iloc[0] else repr(values[bad].tolist()[0])
-            raise InputError(f"row {listed(frame.index[bad])} of the {table} table: {column} is {cell}, not {wanted}")
-        frame[column] = parsed
+        frame[column] = _parsed(table, column, frame[column], kind)
     return frame
+
+
+def _parsed(table: str, column: str, values: Any, kind: Any) -> pd.Series:
+    missing = values.isna()
+    if pd.api.types.is_bool_dtype(kind):
+        parsed = values.astype(str).str.strip().str.lower().map(_TRUTH)
+        bad, wanted = parsed.isna() & (~missing | (column in ("in_service", "closed"))), "true or false"
+        parsed = parsed.isin([True])
+    elif pd.api.types.is_numeric_dtype(kind):
+        parsed = cast(Any, pd.to_numeric(values, errors="coerce")).astype(float)
+        bad, wanted = parsed.isna() & ~missing, "a number"
+        if column.endswith("bus") or column in ("element", "parallel"):
+            bad, wanted = ~((parsed % 1 == 0) & (parsed >= 0)), "a whole number"
+            parsed = parsed.where(~bad, 0).astype(np.int64)
+        elif pd.api.types.is_integer_dtype(kind) and (parsed.dropna() % 1 == 0).all():
+            parsed = parsed.astype("Int64" if missing.any() else np.int64)
+    else:
+        return values.astype(object).where(~missing, None)
+    if bad.any():
+        cell = "empty" if missing[bad].iloc[0] else repr(values[bad].tolist()[0])
+        raise InputError(f"row {listed(values.index[bad])} of the {table} table: {column} is {cell}, not {wanted}")
+    return parsed

@@ -4,9 +4,10 @@ SimBench stamps its quarter-hours of 2016 with German clock time and no zone: an
 twice in October. The rows themselves follow each other evenly, so their position gives the time in UTC.
 """
 
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
 _ZONE = "Europe/Berlin"
-_YEAR = pd.date_range("2016-01-01", "2017-01-01", freq="15min", tz=_ZONE, inclusive="left")
-_STEP, _WEEK = pd.Timedelta(minutes=15), pd.Timedelta(weeks=1)
+_YEAR: Any = pd.date_range("2016-01-01", "2017-01-01", freq="15min", tz=_ZONE, inclusive="left")
+_STEP, _WEEK = np.timedelta64(15, "m"), np.timedelta64(7, "D")
 
 _STAND_INS = ("lv_semiurb4_pload", "PV3")
 """For a network that names no profiles: the total of a semi-urban low-voltage grid, and a PV plant."""
@@ -39,7 +40,7 @@ def standard_profiles(
     first = _YEAR[0] if start is None else start
     last = _YEAR[-1] + _STEP if end is None else end
     times = pd.date_range(
-        first.tz_convert("UTC").floor(_STEP), last.tz_convert("UTC").ceil(_STEP), freq=_STEP, inclusive="left"
+        first.tz_convert("UTC").floor("15min"), last.tz_convert("UTC").ceil("15min"), freq="15min", inclusive="left"
     )
     loads = network.loads
     drawn, fed = network.profiles or (ProfileMix(*stand_in, np.ones((len(loads.bus), 1))) for stand_in in _stand_ins())
@@ -48,17 +49,6 @@ def standard_profiles(
     size_kw = np.hstack([drawn.shares * loads.peak_kw[:, None], -fed.shares * loads.generation_kw[:, None]])
     used = size_kw.any(axis=0)
     return pd.DataFrame(shapes, times.rename("time"), pd.Index(names)).loc[:, used], size_kw[:, used]
-
-
-def simbench_profiles(
-    network: Network, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, timezone: str = _ZONE
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`standard_profiles` multiplied out: consumption and generation in kW, one column a load point."""
-    profiles, size_kw = standard_profiles(network, start, end, timezone)
-    consumption, generation = (
-        (profiles @ np.maximum(sign * size_kw, 0).T).set_axis(list(network.loads.name), axis=1) for sign in (1, -1)
-    )
-    return consumption, generation
 
 
 def profile_mixes(net: "pandapowerNet", loads: LoadPoints) -> tuple[ProfileMix, ProfileMix]:
@@ -83,7 +73,10 @@ def _stand_ins() -> tuple[tuple[tuple[str], Floats], ...]:
     folder = Path(import_simbench().complete_data_path(0))
     files = (folder / "LoadProfile.csv", folder / "RESProfile.csv")
     return tuple(
-        ((name.removesuffix("_pload"),), _year(pd.read_csv(file, sep=";", usecols=["time", name])).to_numpy(float))
+        (
+            (name.removesuffix("_pload"),),
+            _year(pd.read_csv(file, sep=";", usecols=pd.Index(["time", name]))).to_numpy(float),
+        )
         for file, name in zip(files, _STAND_INS, strict=True)
     )
 
@@ -97,14 +90,14 @@ def _year(table: pd.DataFrame) -> pd.DataFrame:
     return values
 
 
-def _rows(times: pd.DatetimeIndex) -> Ints:
+def _rows(times: Any) -> Ints:
     """The row of the SimBench year that stands for each local time."""
     clock, year = times.tz_localize(None), _YEAR.tz_localize(None)
     same_date = pd.to_datetime(pd.DataFrame({"year": 2016, "month": clock.month, "day": clock.day}))
     weeks = np.round((pd.DatetimeIndex(same_date) - clock.normalize()) / _WEEK)
-    moved = clock + weeks * _WEEK
+    moved = clock + pd.to_timedelta(7 * weeks, unit="D")
     moved = moved.where(moved >= year[0], moved + _WEEK).where(moved <= year[-1], moved - _WEEK)
     summer_time = np.array([bool(time.dst()) for time in times], dtype=bool)
     # The hour that SimBench lacks in March takes the values of the hour before.
-    placed = moved.tz_localize(_ZONE, ambiguous=summer_time, nonexistent=-pd.Timedelta(hours=1))
+    placed = moved.tz_localize(_ZONE, ambiguous=summer_time, nonexistent=timedelta(hours=-1))
     return np.asarray((placed - _YEAR[0]) // _STEP, dtype=np.int64)

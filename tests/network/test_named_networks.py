@@ -12,7 +12,7 @@ from gridchorus.network.ac_check import check_ac
 from gridchorus.network.ieee13 import ieee13
 from gridchorus.network.layout import layout
 from gridchorus.network.loading import NetworkSettings, load_network
-from gridchorus.network.simbench_profiles import simbench_profiles
+from gridchorus.network.simbench_profiles import standard_profiles
 
 SIMBENCH = NetworkSettings().code
 NAMED = ["ieee13", "case33bw", "cigre_lv", "mv_oberrhein", SIMBENCH]
@@ -128,12 +128,13 @@ def test_a_networks_own_coordinates_are_used(named):
 def test_simbench_profiles_equal_simbenchs_own_on_a_real_time_axis(named):
     simbench = pytest.importorskip("simbench")
     network, net = named(SIMBENCH), simbench.get_simbench_net(SIMBENCH)
-    consumption, generation = simbench_profiles(network)
-    for table, ours in (("load", consumption), ("sgen", generation)):
+    profiles, size_kw = standard_profiles(network)
+    for table, sign in (("load", 1), ("sgen", -1)):
+        ours = profiles @ np.maximum(sign * size_kw, 0).T
         theirs = 1e3 * simbench.get_absolute_profiles_from_relative_profiles(net, table, "p_mw")
         theirs = theirs.T.groupby(net[table].bus).sum().reindex(network.loads.bus, fill_value=0).T
         assert np.abs(ours.to_numpy() - theirs.to_numpy()).max() < 1e-6
-    assert list(consumption.index.tz_convert("Europe/Berlin").strftime("%d.%m.%Y %H:%M")) == list(
+    assert list(profiles.index.tz_convert("Europe/Berlin").strftime("%d.%m.%Y %H:%M")) == list(
         net.profiles["load"].time
     )
 
@@ -150,13 +151,19 @@ def test_simbench_profiles_equal_simbenchs_own_on_a_real_time_axis(named):
 )
 def test_simbench_profiles_follow_the_local_clock_and_the_weekday(named, day, zone, rows, same_as):
     start = pd.Timestamp(day, tz=zone)
-    consumption, _ = simbench_profiles(named(SIMBENCH), start, start + pd.DateOffset(days=1), zone)
+    profiles, _ = standard_profiles(named(SIMBENCH), start, start + pd.DateOffset(days=1), zone)
     noon = pd.Timestamp(f"{same_as} 12:00", tz="Europe/Berlin")
-    expected, _ = simbench_profiles(named(SIMBENCH), noon, noon + pd.Timedelta(minutes=15))
-    assert len(consumption) == rows and consumption.notna().all(axis=None)
-    assert consumption.loc[pd.Timestamp(f"{day} 12:00", tz=zone)].to_numpy() == pytest.approx(
-        expected.iloc[0].to_numpy()
-    )
+    expected, _ = standard_profiles(named(SIMBENCH), noon, noon + pd.Timedelta(minutes=15))
+    assert len(profiles) == rows and profiles.notna().all(axis=None)
+    assert profiles.loc[pd.Timestamp(f"{day} 12:00", tz=zone)].to_numpy() == pytest.approx(expected.iloc[0].to_numpy())
+
+
+def test_another_network_gets_stand_in_profiles_at_its_own_size(named):
+    pytest.importorskip("simbench")
+    profiles, size_kw = standard_profiles(named("ieee13"))
+    assert list(profiles) == ["load lv_semiurb4", "generation PV3"]
+    assert size_kw == pytest.approx(np.tile([150, -75], (5, 1)))
+    assert profiles["generation PV3"].groupby(profiles.index.hour).mean().idxmax() in (9, 10, 11, 12)
 
 
 def test_importing_the_settings_loads_neither_pandapower_nor_numba():
