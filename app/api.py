@@ -17,6 +17,7 @@ from ..results.folder import claim
 from ..results.result import Result
 from ..scenario.checks import check_scenario
 from .planning import Callback, checked, earlier_solution, solve_study
+from .resuming import check_resume, clear_checkpoint, folder_of, is_in_place, resumed_config
 from .runtimes import Runtimes
 from .settings import Settings
 from .study import Study, build_study
@@ -29,6 +30,7 @@ Base = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
 def settings_of(base: Base = None, /, **changes: Any) -> Settings:
     if isinstance(base, Mapping):
         base, changes = None, {**base, **changes}
+    base = base or resumed_config(changes)
     if isinstance(base, Settings) and "experiment" not in changes:
         return base.replace(changes)
     if base is None and "experiment" not in changes:
@@ -90,7 +92,19 @@ def load_sweep(runs: sweeps.Runs) -> pd.DataFrame:
     return sweeps.tabulate(runs)
 
 
-_SOLVING_KEYS = ("coordination", "runtime", "warm_start", "out", "overwrite", "ev", "aggregator", "dso")
+_SOLVING_KEYS = (
+    "links",
+    "checkpoint",
+    "resume",
+    "coordination",
+    "runtime",
+    "warm_start",
+    "out",
+    "overwrite",
+    "ev",
+    "aggregator",
+    "dso",
+)
 
 
 def _plan(base: Base | Study, changes: dict[str, Any], callback: Callback | None, runtimes: Runtimes) -> Result:
@@ -103,9 +117,13 @@ def _plan(base: Base | Study, changes: dict[str, Any], callback: Callback | None
     if isinstance(base, Study):
         check_scenario(base.scenario)
     warm_start = earlier_solution(settings.warm_start)
-    with claim(settings.out, settings.overwrite) if settings.out else nullcontext() as folder:
+    check_resume(settings)
+    settings = replace(settings, out=folder_of(settings))
+    with claim(settings.out, settings.overwrite, is_in_place(settings)) if settings.out else nullcontext() as folder:
         built = replace(base, settings=settings) if isinstance(base, Study) else build_study(settings)
-        result = checked(built, solve_study(built, runtime or runtimes.get(settings.runtime), callback, warm_start))
+        solution = solve_study(built, runtime or runtimes.get(settings.runtime), callback, warm_start, folder)
+        result = checked(built, solution)
         if folder:
             result.save(folder)
+            clear_checkpoint(folder, solution)
     return result

@@ -15,6 +15,7 @@ from ..scenario.horizon import Horizon, check_timezone, to_clock
 from ..scenario.series import TimeSeries
 from ..scenario.settings import KINDS
 from ..scenario.synthetic import default_start
+from .resuming import check_resume
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -58,6 +59,9 @@ def check_settings(settings: Settings) -> None:
     check_choice("runtime", settings.runtime.kind, ("ray", "local"))
     if settings.runtime.address and settings.runtime.kind != "ray":
         raise InputError("runtime.address names a Ray cluster, so it needs runtime=ray.")
+    settings.links.check()
+    check_range("checkpoint.seconds", settings.checkpoint.seconds, 0)
+    check_resume(settings)
     check_range("seed", settings.seed, 0, 2**32 - 1)
     check_range("scale", settings.scale, 0, above=True)
     check_range("max_memory_gb", settings.max_memory_gb, 0, above=True)

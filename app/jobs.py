@@ -1,8 +1,10 @@
 """Runs a command once, or once for each point of a sweep."""
 
 import importlib
-from collections.abc import Sequence
-from contextlib import closing
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -15,6 +17,7 @@ from .cli import BAD_INPUT, NOT_MET, OK, complain
 from .compose import compose_settings
 from .inputs import check_settings
 from .overrides import parse_overrides
+from .resuming import clear_checkpoint, folder_of, is_in_place, resumed_config
 from .runtimes import Runtimes
 from .settings import Settings
 
@@ -24,7 +27,7 @@ def run_jobs(
 ) -> int:
     """Every job's settings are checked before the first starts. Returns the exit status."""
     runs, swept = parse_overrides(arguments, multirun)
-    jobs = [compose_settings({"config_dirs": folders, **changes}, saved) for changes in runs]
+    jobs = [compose_settings({"config_dirs": folders, **changes}, saved or resumed_config(changes)) for changes in runs]
     if print_only:
         print("---\n".join(job.to_yaml() for job in jobs), end="")
         return OK
@@ -32,7 +35,7 @@ def run_jobs(
         check_settings(job)
     with closing(Runtimes()) as runtimes:
         if not multirun:
-            return _run(command, replace(jobs[0], out=jobs[0].out or _new_folder("runs")), runtimes)
+            return _run(command, replace(jobs[0], out=folder_of(jobs[0]) or _new_folder("runs")), runtimes)
         jobs, statuses = _numbered(jobs), []
         for number, (job, changes) in enumerate(zip(jobs, runs, strict=True), 1):
             print(f"Run {number} of {len(jobs)}:", *(f"{key}={changes[key]}" for key in swept), flush=True)
@@ -48,6 +51,7 @@ def run_jobs(
 
 def _numbered(jobs: list[Settings]) -> list[Settings]:
     """Each job's folder is a number under `out`, unless `out` itself differs between them."""
+    jobs = [replace(job, out=folder_of(job)) for job in jobs]
     if len(jobs) > 1 and len({job.out for job in jobs}) == len(jobs):
         return jobs
     root = _new_folder("multirun")
@@ -61,6 +65,8 @@ def _new_folder(root: str) -> str:
 
 def _run(command: str, settings: Settings, runtimes: Runtimes) -> int:
     if command != "run":
+        if settings.resume or not settings.links.perfect or settings.links.silent:
+            raise InputError(f"resume and links.* belong to `gridchorus run`, not to `gridchorus {command}`.")
         return importlib.import_module(f".{command}_command", __package__).run(settings, settings.to_yaml())
 
     from ..results.folder import claim
@@ -70,14 +76,25 @@ def _run(command: str, settings: Settings, runtimes: Runtimes) -> int:
     from .study import build_study
 
     warm_start = earlier_solution(settings.warm_start)
-    with claim(str(settings.out), settings.overwrite) as folder:
+    with claim(str(settings.out), settings.overwrite, is_in_place(settings)) as folder:
         with training_bar() as trained:
             early = partial(runtimes.start_early, settings.runtime) if isinstance(settings.coordination, Admm) else None
             study = build_study(settings, trained, early)
-        with progress() as callback:
-            solution = solve_study(study, runtimes.get(settings.runtime), callback, warm_start)
+        with _offering_resume(folder.checkpoint, str(settings.out)), progress() as callback:
+            solution = solve_study(study, runtimes.get(settings.runtime), callback, warm_start, folder)
         with activity("Checking the schedule in AC, and writing the run folder"):
             result = checked(study, solution)
             result.save(folder)
+        clear_checkpoint(folder, solution)
     show(result, settings.out)
     return OK if result.ok else NOT_MET
+
+
+@contextmanager
+def _offering_resume(checkpoint: Path, out: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if checkpoint.exists():
+            print(f"\nTo go on: gridchorus run {shlex.quote(f'resume={out}')}", end="", file=sys.stderr)
+        raise

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..coordination.algorithms import Admm, Uncoordinated
@@ -10,8 +11,10 @@ from ..coordination.local import LocalRuntime
 from ..coordination.runtime import Runtime
 from ..coordination.solution import Iteration, Solution
 from ..errors import InputError
+from ..results.folder import Claim
 from ..results.result import Result
 from .layers import snake_case
+from .resuming import solve_saving
 from .settings import Settings
 from .study import Study
 
@@ -37,13 +40,21 @@ def earlier_solution(warm_start: Any) -> Solution | None:
 
 
 def solve_study(
-    study: Study, runtime: Runtime, callback: Callback | None = None, warm_start: Solution | None = None
+    study: Study,
+    runtime: Runtime,
+    callback: Callback | None = None,
+    warm_start: Solution | None = None,
+    folder: Claim | None = None,
 ) -> Solution:
+    """With a `folder`, the run keeps a checkpoint there."""
     from ..coordination.solve import solve
 
-    algorithm = study.settings.coordination
+    settings = study.settings
+    algorithm, links = settings.coordination, settings.links
     if isinstance(algorithm, Admm):
-        return solve(study.problem, algorithm, runtime, callback=callback, warm_start=warm_start)
+        links = replace(links, seed=settings.seed if links.seed is None else links.seed)
+        run = partial(solve, study.problem, algorithm, runtime, callback, warm_start, links=links)
+        return solve_saving(settings, folder, lambda saving: run(saving=saving))
     with LocalRuntime() as local:
         return solve(study.problem, algorithm, local, callback=callback)
 

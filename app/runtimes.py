@@ -21,6 +21,7 @@ def make_runtime(settings: RuntimeSettings) -> Runtime:
         one_agent_per_actor=settings.one_agent_per_actor,
         pin=settings.pin,
         pin_dso=settings.pin_dso,
+        timeout_seconds=settings.timeout_seconds,
     )
 
 

@@ -115,6 +115,8 @@ class Settings(Config):
                 value = {name: plain_node(node_of(term)) for name, term in value.items()}
             elif key == "coordination":
                 value = plain_node(node_of(value))
+            elif key == "resume":
+                value = None
             elif key in ("out", "warm_start"):
                 value = _absolute(value) if isinstance(value, str | os.PathLike) else None
             elif isinstance(value, TableOptions):

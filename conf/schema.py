@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..coordination.links import Links
 from ..forecasting.settings import ForecastSettings
 from ..network import loading
 from ..operation.settings import OperationSettings
@@ -29,6 +30,14 @@ class RuntimeSettings:
     pin: dict[str, str] = field(default_factory=dict)
     """From an aggregator's name to the node label `KEY=VALUE`, or the resource, at which it and its EVs run."""
     pin_dso: str | None = None
+    timeout_seconds: float = 900.0
+    """An actor that has not answered in this time counts as dead, and is replaced."""
+
+
+@dataclass
+class CheckpointSettings:
+    seconds: float | None = 10.0
+    """Between checkpoints, at least. 0 saves after every iteration, and null never."""
 
 
 @dataclass
@@ -41,6 +50,7 @@ class Config:
     scale: float = 1.0
     max_memory_gb: float | None = None
     warm_start: Any = None
+    resume: str | None = None
     config_dirs: list[str] = field(default_factory=list)
     horizon: HorizonSettings = field(default_factory=HorizonSettings)
     network: NetworkSettings = field(default_factory=NetworkSettings)
@@ -50,6 +60,8 @@ class Config:
     weather: WeatherSettings = field(default_factory=WeatherSettings)
     forecast: ForecastSettings = field(default_factory=ForecastSettings)
     runtime: RuntimeSettings = field(default_factory=RuntimeSettings)
+    links: Links = field(default_factory=Links)
+    checkpoint: CheckpointSettings = field(default_factory=CheckpointSettings)
     operation: OperationSettings = field(default_factory=OperationSettings)
     ev: dict[str, Any] = field(default_factory=dict)
     aggregator: dict[str, Any] = field(default_factory=dict)

@@ -31,14 +31,13 @@ class Progress:
 
 
 def save(folder: Path, progress: Progress, fingerprint: dict[str, str]) -> None:
-    """The earlier checkpoint stays whole until this one is."""
+    """The earlier checkpoint stays whole until this one is. Who is held is left out: they may be back by then."""
     start, history = progress.start, [astuple(row) for row in progress.history]
     facts = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint,
         "tuning": progress.tuning and astuple(progress.tuning),
         "history": history,
-        "held": sorted(start.held),
         "notes": progress.notes,
     }
     arrays: dict[str, Any] = {name: array for name in _PROFILES if (array := getattr(start, name)) is not None}
@@ -94,7 +93,6 @@ def _progress(facts: dict[str, Any], arrays: dict[str, np.ndarray], problem: Pro
         ev_price=arrays.get("ev_price"),
         network_price=arrays.get("network_price"),
         device_kw={int(name.split("_")[1]): power for name, power in arrays.items() if name not in _PROFILES},
-        held=frozenset(facts["held"]),
     )
     tuning = facts["tuning"] and Tuning(*map(float, facts["tuning"]))
     return Progress(start, tuning, tuple(Iteration(*row) for row in facts["history"]), tuple(facts["notes"]))

@@ -54,6 +54,10 @@ def solve(
         solution = run_baseline(problem, algorithm)
     else:
         raise TypeError(f"not an algorithm that can run: {algorithm!r}")
+    if links and (links.silent or not links.perfect) and not isinstance(algorithm, Admm):
+        solution = replace(
+            solution, notes=(*solution.notes, "This method sends no messages, so links.* had no effect.")
+        )
     return replace(solution, solve_seconds=time.perf_counter() - began)
 
 

@@ -54,6 +54,7 @@ class Supervisor:
         self._problem, self._settings, self._runtime = problem, settings, runtime
         self._links, self._saving = links, saving
         self._progress = Progress(start)
+        self._silences: list[str] = []
         self._loop: tuple[Team, Tuner, Referee] | None = None
         self._warm, self._due = start.power_kw is not None, time.perf_counter() + saving.seconds
         if saving.resume:
@@ -77,7 +78,7 @@ class Supervisor:
             self._runtime.stand_ins = frozenset()
         # A bound for the cars that can still move is none for the whole problem.
         bound = None if self._progress.start.held else solution.lower_bound
-        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._progress.notes))
+        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._progress.notes, *self._silences))
 
     @contextmanager
     def team(self, start: Start, dso: tuple[bool] | None) -> Iterator[Team]:
@@ -196,8 +197,9 @@ class Supervisor:
         start = self._progress.start
         self._progress = replace(self._progress, start=replace(start, held=start.held | set(names)))
         cars, listed = silent_sessions(self._problem, names).sum(), ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-        self._note(
-            f"{listed} fell silent after iteration {self._iterations}{why}. "
+        since = min(self._links.silent.get(name, self._iterations) for name in names)
+        self._silences.append(
+            f"{listed} fell silent after iteration {min(since, self._iterations)}{why}. "
             f"{cars:,} {'car is' if cars == 1 else 'cars are'} held at the last feasible schedule that is known, "
             "and the plan is optimal only for the rest."
         )
