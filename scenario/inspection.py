@@ -20,7 +20,7 @@ from .tariff import Tariff, is_tariff, read_tariff
 from .time_axis import publisher_of
 from .time_columns import find_moments
 from .units import find_unit
-from .vocabulary import CHARGING_LOG, DURATION, ENERGY, MONEY
+from .vocabulary import CHARGING_LOG, DURATION, ENERGY, LOAD, MONEY, PRICE, plain
 from .weather_file import weather_columns, weather_of
 from .zones import UnstatedZoneError
 
@@ -66,7 +66,11 @@ class Inspection:
             raise InputError(f"{content.source}: a tariff has no dates, so it cannot be printed as a table of times.")
         frame = content.to_frame().dropna(how="all")
         if self.kind == "load":
-            frame.columns = ["load_kw"] if frame.shape[1] == 1 else [f"{name}_kw" for name in frame.columns]
+            frame.columns = (
+                ["load_kw"]
+                if frame.shape[1] == 1
+                else [name if name.lower().endswith("kw") else f"{name}_kw" for name in frame.columns]
+            )
         return frame.reset_index(allow_duplicates=True)
 
 
@@ -112,10 +116,13 @@ def _kind(table: Table) -> str:
     if table.options.column is not None:
         wanted = table.options.column if isinstance(table.options.column, list) else [table.options.column]
         numeric = [name for item in wanted for name in table.matching(item)] or numeric
-    unit = table.options.unit or table.preamble
+    labels = [table.sample(name)[0] for name, kind in table.kinds.items() if kind == "text"]
+    unit = table.options.unit or " ".join([table.preamble, *labels])
     if any(is_price(table, name) for name in numeric) and (
         publisher_of(table) or not any(table.says(name, "consum|usage") and is_load(table, name) for name in numeric)
     ):
+        return "prices"
+    if re.search(PRICE, plain(" ".join(labels))) and not any(table.says(name, LOAD) for name in numeric):
         return "prices"
     weather = weather_columns(table, numeric).values()
     if any(is_load(table, name) for name in numeric if name not in weather):

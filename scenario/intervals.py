@@ -126,7 +126,7 @@ def _check_skipped(table: Table, axis: Axis, reading: _Reading, has_value: Bools
     if reading.skipped.all() or (real.any() and not table.options.drop_skipped_hour):
         real = real if real.any() else reading.skipped
         zone = reading.zone or dt.UTC
-        winter = standard_time(zone, pd.Timestamp(axis.wall[real][0]).year)
+        winter = standard_time(zone, axis.wall[real][0].item().year)
         raise table.error(
             f"{table.at(real, axis.stamps.name)} has a value at a time that the clock of {zone_name(zone)} skips. If "
             f"the "

@@ -70,6 +70,13 @@ def _is_other(table: Table, name: str) -> bool:
         return table.says(name, "capacity|reactive|blind")
     if table.says(name, NOT_LOAD) or re.search(r"[\[(](k?V|A|%)[\])]", name):
         return True
+    if (
+        re.fullmatch(r"\D+", name)
+        and not table.says(name, LOAD)
+        and len(table) > 9
+        and len(set(table.sample(name)) | {"0"}) == 2
+    ):
+        return not table.says(name, r"(^| )[a-z]$")  # a number that never changes is a meter's or a product's
     # `Customer` is an identifier, but `Customer 12` is that customer's load.
     return is_bookkeeping(table, name) and (name == "1" or not table.says(name, rf"{LOAD}|{COUNTER}|\d$| [a-z]$"))
 
@@ -82,7 +89,8 @@ def _choose(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
     # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
     if any(not table.says(name, GENERATION) for name in known) and len(names) - len(known) <= max(len(known), 2):
         names = known
-    names = [name for name in names if table.says(name, NET)] or names
+    if len(names) < 3 or any(table.says(name, f"{LOAD}|{GENERATION}") for name in names):
+        names = [name for name in names if table.says(name, NET)] or names
     if not names:
         raise table.error(
             f"no column of numbers gives a load. Name it with {table.key}.column among {listed(table.cells)}."

@@ -74,11 +74,8 @@ def _extra(table: Table, role: str, found: list[str]) -> str | None:
 
 def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
     priced = [name for name in numeric if is_price(table, name)]
-    names = (
-        chosen
-        or priced
-        or [name for name in numeric if not is_bookkeeping(table, name) and not find_unit(name, "energy")]
-    )
+    unnamed = [name for name in numeric if not is_bookkeeping(table, name) and not find_unit(name, "energy")]
+    names = chosen or priced or [name for name in unnamed if len(set(table.sample(name))) > 1] or unnamed
     if not chosen and len(whole := [name for name in names if not table.says(name, _COMPONENT)]) == 1 < len(names):
         table.note(
             f"The price is '{whole[0]}', and not {listed(sorted(set(names) - set(whole)))} ({table.key}.column)."

@@ -49,7 +49,7 @@ def chosen_columns(table: Table, axis: Axis) -> tuple[Table, Axis, list[str] | N
             folded = [{label.casefold(), label.casefold().rpartition("|")[2]} for label in labels]
             hits = np.array([[item.casefold() in label for label in folded] for item in wanted])
             if hits.size and hits.any(axis=1).all():
-                rows = hits.any(axis=0)[codes]
+                rows = np.isin(codes, np.nonzero(hits)[1])
                 return table.take(rows), axis.take(rows), None
     names = [
         name for item in wanted for name in ("*" in item and table.matching(item)) or [table.column(item, "column")]
@@ -214,7 +214,7 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
         return parts[0]
     if len({part.currency for part in parts} - {None}) > 1:
         raise InputError(f"{listed(part.source for part in parts)} are not all in one currency.")
-    edges = np.unique(np.concatenate([pd.unique(np.concatenate([part.start, part.end])) for part in parts]))
+    edges = np.unique(np.concatenate([np.union1d(part.start, part.end) for part in parts]))
     covered, columns = np.zeros(len(edges) - 1, bool), {}
     categories: dict[str, tuple[str, ...]] = {}
     for part in parts:
@@ -232,7 +232,8 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
             if (clash := np.abs(new - old[place]) > 1e-9).any():
                 raise InputError(
                     f"{part.source} and an earlier file give different values of '{name}' at "
-                    f"{pd.Timestamp(edges[place[clash][0]]):%Y-%m-%d %H:%M} UTC. Name only the files of one series."
+                    f"{pd.Timestamp(edges[int(place[clash][0])]):%Y-%m-%d %H:%M} UTC. Name only the files of one "
+                    f"series."
                 )
             old[place] = np.where(np.isnan(new), old[place], new)
     columns = {name: values[covered] for name, values in columns.items()}

@@ -13,7 +13,9 @@ from .vocabulary import CHARGING, DECLARED, DURATION, ENERGY, MONEY, PLUG, fold
 
 _SOC = r"\bsoc|soc\b|state ?of ?charge|ladezustand|battery ?level"
 _POWER = r"power|leistung|puissance|potencia|vermogen|effekt|\brat(e|ing)\b|\bkw\b"
-_NOT_DELIVERED = f"{DECLARED}|{_SOC}|batter|capacit|kapazit|mile|\\bkm\\b|\\bper\\b|discharg|export|saving|ghg|gasoline|\\bmax|\\bavg"
+_NOT_DELIVERED = (
+    rf"{DECLARED}|{_SOC}|batter|capacit|kapazit|mile|\b(km|per)\b|discharg|export|saving|ghg|gasoline|\b(max|avg)"
+)
 LABELS = {
     "session_id": r"^(id|(charg\w* ?)?(session|transaction|event|cdr|ladevorgang|transactie) ?(id|no|nr|number)?)$",
     "bus": r"^(bus|node|knoten)( ?(id|name|no|number|index))?$",
@@ -28,8 +30,8 @@ _OPTIONAL = {
     "departure_soc": (f"(?=.*({_SOC})).*(end|depart|target|final|stop|desired|\\bout\\b)", "$^"),
     "discharge_kw": (f"(?=.*(discharg|v ?2 ?g)).*({_POWER})", "$^"),
     "charge_kw": (
-        f"(?=.*(max|rated|nominal|nenn|charger|evse|peak|limit)).*({_POWER})|\\brating|^(charg(e|ing) ?)?(power|kw"
-        f"|power kw)$",
+        rf"(?=.*(max|rated|nominal|nenn|charger|evse|peak|limit)).*({_POWER})|\brating|\bp ?max"
+        "|^(charg(e|ing) ?)?(power|kw|(power|rate) kw)$",
         r"discharg|v ?2 ?g|avg|average|mean|kwh|\bmin\b",
     ),
 }
@@ -111,6 +113,12 @@ def energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
     if table.given("energy") is None:
         names = [name for name in names if not (table.says(name, meter) and side_of(table, name))]
         names = [name for name in names if find_unit(name, "energy") or not table.says(name, DURATION)]
+        in_cells = [
+            name
+            for name in _find(table, "energy", "", _NOT_DELIVERED)
+            if re.fullmatch(r"(?i)[\d., ]+k?wh", table.sample(name)[0])
+        ]
+        names = names or in_cells
         if table.options.column is not None:
             names = [table.column(table.options.column, "column")]
     ends = [
@@ -153,7 +161,8 @@ def energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
 
 def _main_energy(table: Table, names: list[str]) -> str:
     def rank(name: str) -> tuple[bool, ...]:
-        return table.says(name, "total|gesamt|deliver"), find_unit(name, "energy") is not None
+        stated = find_unit(name, "energy") is not None
+        return table.says(name, "total|gesamt|deliver"), stated, table.says(name, "energ|consum|charged")
 
     best = [name for name in names if rank(name) == max(map(rank, names))]
     # The same energy in two units is no choice at all.
@@ -223,7 +232,7 @@ def _seconds(text: str, last: int) -> float:
 def optional_columns(table: Table) -> dict[str, np.ndarray]:
     columns = {}
     for role, (wanted, unwanted) in _OPTIONAL.items():
-        for name in _find(table, role, wanted, unwanted)[:1]:
+        for name in sorted(_find(table, role, wanted, unwanted), key=lambda name: not find_unit(name, "energy"))[:1]:
             table.roles[role] = name
             columns[role] = _share(table, role, name) if role.endswith("soc") else _size(table, role, name)
     for name in _find(table, "v2g", r"v ?2 ?g|bidirect|vehicle ?to ?grid", kinds=("number", "text"))[:1]:

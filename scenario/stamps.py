@@ -15,6 +15,7 @@ from .stamp_spelling import CLOCK, parse_day, with_colon
 from .table import Table, is_ascii, joined, map_distinct, matches, pc
 from .table_numbers import numbers, report_unreadable
 from .table_text import Cells
+from .units import find_unit
 from .vocabulary import END, START, TIME
 
 Times = Any
@@ -22,6 +23,7 @@ Times = Any
 
 NAT = np.datetime64("NaT", "us")
 HOUR, DAY = np.timedelta64(3600_000_000, "us"), np.timedelta64(86400_000_000, "us")
+_NOT_TIME = r"meter|zahler|\b[km]?wh?\b|energ|load\b|demand|price|\bid\b|odo\b|odom|durat|\bsoc\b"
 _EXCEL_DAYS_TO_1970 = 25569
 _NUMERIC = {"excel": 86400.0, "unix": 1.0, "unix_ms": 1e-3, "unix_us": 1e-6, "unix_ns": 1e-9}
 
@@ -46,13 +48,17 @@ def time_kind(table: Table, name: str) -> str | None:
         parsed = _with_format(table, pa.array(table.sample(name), pa.large_string()))
         return "stamp" if matches(parsed, r"^\d").mean() > 0.5 else None
     if kind == "number" and (table.says(name, f"{TIME}|{START}|{END}") or name == "1"):
-        if table.says(name, r"meter|\bk?wh\b|energ|\bid\b|odo|durat|\bsoc\b"):
+        if table.says(name, _NOT_TIME):
             return None
-        values = pd.to_numeric(pd.Series(table.sample(name)).str.replace(",", "."), errors="coerce").to_numpy(float)  # pyright: ignore
+        sample = [text.replace(",", ".") for text in table.sample(name)]
+        values = np.array([float(text) for text in sample if re.fullmatch(r"\d+(\.\d*)?([eE][-+]?\d+)?", text)])
         values = values[np.isfinite(values)]
         form = _numeric_form(values) if len(values) else None
         if form == "compact":
             return "date" if np.median(values) < 1e8 else "stamp"
+        # Stays in seconds are as large as a spreadsheet's day numbers, but spread over more than fifteen "years".
+        if form == "excel" and (np.ptp(np.quantile(values, [0.1, 0.9])) > 5500 or find_unit(name, "duration")):
+            return None
         if form is not None:
             return "date" if form == "excel" and np.all(values % 1 == 0) else "stamp"
     return None

@@ -23,9 +23,8 @@ from ..errors import InputError
 from .table_options import TableOptions
 from .table_text import Grid, decode, grid_of_rows, grid_of_text
 
-MEMORY_PER_BYTE = 12
-"""Peak memory for each byte of unpacked text, a little above what benchmarks/session_log.py measures."""
-_BYTES_PER_PARQUET_CELL = 12
+_MEMORY_PER_BYTE, _MEMORY_PER_CELL = 5, 45
+"""A little above the peaks measured on long session logs and on wide tables of meter data."""
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _BLOCK = 1 << 22
 
@@ -47,8 +46,9 @@ def read_grid(path: Path, options: TableOptions, key: str) -> Grid:
         raise InputError(f"{path}: the file is damaged or cannot be opened ({error}).") from None
 
 
-def _check_size(text_bytes: float, options: TableOptions, key: str) -> None:
-    need_gb = text_bytes * MEMORY_PER_BYTE / 1e9
+def _check_size(text_bytes: float, options: TableOptions, key: str, sample: bytes = b"1234567,") -> None:
+    cells = text_bytes * (max(map(sample.count, b",;\t|")) + sample.count(b"\n")) / max(len(sample), 1)
+    need_gb = (text_bytes * _MEMORY_PER_BYTE + cells * _MEMORY_PER_CELL) / 1e9
     limit_gb = options.max_memory_gb or psutil.virtual_memory().total / 2e9
     if need_gb > limit_gb:
         raise InputError(
@@ -63,14 +63,16 @@ def _unpack(path: Path, options: TableOptions, key: str) -> bytes:
         start = file.peek(8)
         opener = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), None)
         if opener is None:
-            _check_size(size, options, key)
+            _check_size(size, options, key, start)
             return file.read()
         blocks = []
         with opener(file) as stream:
             while block := stream.read(_BLOCK):
                 blocks.append(block)
                 # The ratio so far foretells the whole size, so a huge archive is refused after one block.
-                _check_size(((len(blocks) - 1) * _BLOCK + len(block)) * max(size / file.tell(), 1), options, key)
+                _check_size(
+                    ((len(blocks) - 1) * _BLOCK + len(block)) * max(size / file.tell(), 1), options, key, block[:8192]
+                )
         return b"".join(blocks)
 
 
@@ -147,7 +149,8 @@ def _cell_text(cell: Any) -> str:
 
 def _parquet(content: bytes, options: TableOptions, key: str) -> Grid:
     file = pq.ParquetFile(pa.BufferReader(content))
-    _check_size(file.metadata.num_rows * file.metadata.num_columns * _BYTES_PER_PARQUET_CELL, options, key)
+    # Cells become text, of about twelve bytes each.
+    _check_size(file.metadata.num_rows * file.metadata.num_columns * 12, options, key)
     return _arrow(file.read().flatten(), "Parquet")
 
 

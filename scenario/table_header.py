@@ -54,7 +54,7 @@ def kind_of_cell(text: str) -> Kind:
 
 
 def kind_of_column(sample: list[str]) -> Kind:
-    kinds: Counter[Kind] = Counter(map(kind_of_cell, sample))
+    kinds = Counter[Kind](kind_of_cell(text) for text in sample)
     del kinds["empty"]
     # Spreadsheets drop the time from a stamp at midnight, and add midnight to a date.
     if kinds["stamp"] + kinds["date"] > kinds.total() / 2:
@@ -79,7 +79,7 @@ def _is_unit_row(row: list[str]) -> bool:
 def find_header(rows: list[list[str]], lines: list[int], line: int | None) -> Header:
     """`rows` are the first that are not empty. `line` is the header's, if the user gave it."""
     # The first columns tell enough, and a table may have thousands.
-    kinds = [[kind_of_cell(cell) for cell in row[:40]] for row in rows]
+    kinds: list[list[Kind]] = [[kind_of_cell(cell) for cell in row[:40]] for row in rows]
     place = _guess(kinds) if line is None else lines.index(line) if line else None
     if place is None:
         start = next((index for index, row in enumerate(kinds) if set(row) - {"text", "empty"}), 0)

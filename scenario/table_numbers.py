@@ -149,6 +149,11 @@ def unit_elsewhere(table: Table, family: str) -> Unit | None:
         for name, kind in table.kinds.items()
         if kind == "text" and table.says(name, r"unit|einheit|eenheid|enhe[dt]|yksikko|\buom\b")
     ]
+    places += [
+        (f"the labels in '{name}'", table.sample(name))
+        for name, kind in table.kinds.items()
+        if kind == "text" and all(re.search(r"(?i)\b[km]wh?\b", text) for text in table.sample(name))
+    ]
     places += [("the text above the header", table.preamble.split("\n")), ("the file's name", [table.path.name])]
     for place, texts in places:
         units = {unit for text in texts if (unit := find_unit(text, family))}
@@ -156,6 +161,6 @@ def unit_elsewhere(table: Table, family: str) -> Unit | None:
             unit = units.pop()
             table.note(f"The unit, {unit.name}, comes from {place} ({table.key}.unit).")
             return unit
-        if units and place.startswith("the column"):
-            raise table.error(f"{place} holds several units. Keep the rows of one with {table.key}.where.")
+        if units and place.startswith(("the column", "the labels")):
+            raise table.error(f"there are several units in {place}. Keep the rows of one with {table.key}.where.")
     return None

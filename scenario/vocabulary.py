@@ -17,11 +17,12 @@ def fold(text: str) -> str:
 
 def spaced(header: str) -> str:
     """Parts words that only their capitals part, and keeps symbols such as kWh whole."""
+    header = re.sub(r"(?i)(load|demand|power|energy|consumption)(m?wh?)$", r"\1 \2", header)
     # Tools that rename columns make k_wh and K Wh of kWh.
     header = re.sub(
         r"(?i)(?<![a-z])([km])[ _]w[ _]?(h?)(?![a-z])", lambda found: f"{found[1]}w{found[2]} ".lower(), header
     )
-    header = re.sub(r"(k[Ww][Hh]?|KWH|KWh|[MG]Wh|SoC|V2G)(?![a-z])", lambda found: f" {found[0].lower()} ", header)
+    header = re.sub(r"[kKMG]Wh|(k[Ww][Hh]?|KWH|SoC|V2G)(?![a-z])", lambda found: f" {found[0].lower()} ", header)
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header)
 
 
@@ -39,14 +40,14 @@ START = _any(
     "pocz rozpocz zacatek zahajeni kezd baslang начал 开始 開始 시작 plug(ged)?_in (?<!dis)connect(ion|ed)? check_in "
     "(?<!de)connexion (?<!des)conexi entry tilkobl",
 )
-FROM = _any("", "from von ab van vanaf fra fran desde dal od in eta")
+FROM = _any("", "arr from von ab van vanaf fra fran desde dal od in eta")
 END = _any(
     r"\bend (?<!week)ende?\b stop finish depart abfahrt avreise vertrek slut eind fine salida saida partenza loppu "
     "paatty koniec zakoncz konec ukonceni bitis конец оконч 结束 終了 종료 plug(ged)?_out unplug disconnect "
     "deconnexion desconexi check_out exit leav until frakobl termin[ao] ending",
     "fin fim",
 )
-TO = _any("", "to till bis tot til hasta al do out etd")
+TO = _any("", "dep to till bis tot til hasta al do out etd")
 PLUG = _any("plug connect connexion conexi arriv depart park ankunft abfahrt stay dwell soj steck stand total occup")
 CHARGING = _any(r"charg(e|ing)(?!_point) ladezeit ladedauer laadtijd done active")
 DECLARED = _any("request declar plann estimat expect intend schedul geplant prevu gewunscht")
@@ -72,13 +73,14 @@ DURATION = _any(
     "hours minutes",
 )
 ENERGY = _any(
-    "energ kwh consum conso verbrauch verbruik forbruk forbrug forbrukning kulutus zuzycie spotreba menge volume "
+    "energ kwh kilowatt consum conso verbrauch verbruik forbruk forbrug forbrukning kulutus zuzycie spotreba menge "
+    "volume "
     "delivered usage charged geladen энерг 电量 電力量 충전량",
     "wh mwh",
 )
 CHARGING_LOG = _any(
     "session plug(ged)?_(in|out) arriv ankunft ladevorgang transaction_(start|stop|id) connection_time "
-    "charging_event id_tag"
+    "charging_event id_tag disconnect charg(e|ing)_(start|stop|end)"
 )
 PRICE = _any(
     r"pri[cjsx] preis precio preco prezzo hinta cena tarif spot цена 价 価格 単価 プライス 가격 fiyat day_ahead",
@@ -105,7 +107,7 @@ IDENTIFIER = _any(
     "customer meter_(no|number|id) serial mpan lclid household postcode zip unnamed kunde",
     "id no nr number num code key index nmi ean pod cups uuid",
 )
-CALENDAR = _any("week holiday season", "year month day hour minute quarter doy dow dst")
+CALENDAR = _any("week holiday season", "year month day hour hr minute quarter doy dow dst")
 FLAG = _any("flag quality status qualit estimated valid", "dst qn")
 NOT_LOAD = _any(
     "volt current reactive blind apparent frequen factor temp humid capacity irradia latit longit wind_speed",

@@ -28,7 +28,8 @@ class _Quantity:
 QUANTITIES = {
     "dew_point_c": _Quantity(r"dew|dwp|taupunkt|rosee|rocio|dauwpunt|kastepiste|^(td|d ?2 ?m)\b", "°C", -90, 45),
     "temperature_c": _Quantity(
-        r"temp(?!s\b|o\b)|dry ?bulb|tmp|lampotila|teplota|气温|気温|기온|температур|^(t|ta|tt|tt tu|t ?2 ?m|t ?amb|t ?air)\b",
+        r"temp(?!s\b|o\b)|dry ?bulb|tmp|lampotila|teplota|"
+        r"气温|気温|기온|температур|^(t|ta|tt|tt tu|t ?2 ?m|t ?amb|t ?air)\b",
         "°C",
         -90,
         60,

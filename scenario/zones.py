@@ -7,7 +7,6 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Bools
 from ..errors import InputError
@@ -127,10 +126,21 @@ def clocks(table: Table, name: str, custom: str | None = None) -> list[dt.tzinfo
 
 def zone_column(table: Table, name: str) -> str | None:
     """The column that gives each row's zone, and of two the one for the same end of the interval."""
-    found = [other for other in table.cells if table.says(other, ZONE) and table.kinds[other] in ("text", "clock")]
-    found = [other for other in found if any(zone_named(text) for text in table.sample(other)[:5])]
+    found = [
+        other for other in table.cells if table.says(other, ZONE) and table.kinds[other] in ("text", "clock", "number")
+    ]
+    found = [other for other in found if any(zone_named(_offset_text(text)) for text in table.sample(other)[:5])]
     side = END if table.says(name, END) else START
     return max(found, key=lambda other: table.says(other, side), default=None)
+
+
+def _offset_text(text: str) -> str:
+    """A bare number in a column of zones is an offset: in hours, minutes or seconds, as its size shows."""
+    if re.fullmatch(r"[-+]?\d+([.,]\d+)?", text) and not re.fullmatch(r"[-+][01]\d{3}", text):
+        size = abs(float(text.replace(",", ".")))
+        hours, minutes = divmod(round(size * 60 if size <= 14 else size if size <= 840 else size / 60), 60)
+        return f"{'-' if text[0] == '-' else '+'}{hours:02}:{minutes:02}"
+    return f"+{text}" if re.fullmatch(r"\d\d?:\d\d", text) else text
 
 
 def to_utc(table: Table, stamps: Stamps, wall: Times, clock: dt.tzinfo | None) -> Instant:
@@ -139,6 +149,11 @@ def to_utc(table: Table, stamps: Stamps, wall: Times, clock: dt.tzinfo | None) -
     unstated = not any(labels) and table.options.stamp_timezone is None and not stated_zones(stamps.name)
     if unstated and (column := zone_column(table, stamps.name)):
         codes, labels = table.labels(column)
+        labels = [_offset_text(label) for label in labels]
+        if len(named := set(labels) - {""}) == 1 and (only := named.pop()) in _CLOCK_OF and only.endswith("DT"):
+            # Some exports name the zone as it was on the day of the export.
+            table.note(f"'{column}' says {only} in every row, and was read as the clock of {_CLOCK_OF[only]}.")
+            labels = [label and _CLOCK_OF[only] for label in labels]
     early, late, skipped = np.full(len(wall), NAT), np.full(len(wall), NAT), np.zeros(len(wall), bool)
     for code, label in enumerate(labels):
         rows = (codes == code) & ~np.isnat(wall)
@@ -173,7 +188,7 @@ def _row_zone(table: Table, label: str, labels: list[str]) -> dt.tzinfo | None:
 def localise(wall: Times, zone: dt.tzinfo) -> Instant:
     # Clocks change on a quarter of an hour, so one look-up serves every time within the same quarter.
     quarter = np.timedelta64(15, "m")
-    codes, quarters = pd.factorize((wall - np.datetime64(0, "us")) // quarter)
+    quarters, codes = np.unique((wall - np.datetime64(0, "us")) // quarter, return_inverse=True)
     times = [dt.datetime(1970, 1, 1) + dt.timedelta(days=int(day)) for day in np.unique(quarters // 96)]
     # Most days have one offset throughout, and then one look-up serves the whole day.
     ends = np.array([[zone.utcoffset(time), zone.utcoffset(time + dt.timedelta(hours=25))] for time in times], "m8[us]")

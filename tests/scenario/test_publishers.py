@@ -62,6 +62,7 @@ start_local,end_local,start_utc,end_utc,energy_wh
     "serial numbers": "Arrival,Departure,kWh\n43549.7291666667,43550.2916666667,12.5",
     "compact": "start,end,kwh\n20190325173000,20190326070000,12.5",
     "minutes": "Start,Duration (min),Energy (kWh)\n2019-03-25 17:30,810,12.5",
+    "seconds": "Start,Time connected (s),Energy (kWh)\n2019-03-25 17:30,48600,12.5",
     "words": "Start,Time connected,Energy (kWh)\n2019-03-25 17:30,13h 30m,12.5",
     "ISO duration": "Start,Duration,Energy (kWh)\n2019-03-25 17:30,PT13H30M,12.5",
     "grouped header": ",Start,,End,,\nId,Date,Time,Date,Time,kWh\n1,2019-03-25,17:30,2019-03-26,07:00,12.5",
@@ -70,6 +71,9 @@ start_local,end_local,start_utc,end_utc,energy_wh
 start,end,kwh
 Mon Mar 25 2019 18:30:00 GMT+0100 (CET),Tue Mar 26 2019 08:00:00 GMT+0100 (CET),12.5""",
     "ctime": "start,end,kwh\nMon Mar 25 17:30:00 2019,Tue Mar 26 07:00:00 2019,12.5",
+    "units in cells": "ChargeStart,ChargeStop,Quantity,UnitCost\n2019-03-25 17:30,2019-03-26 07:00,12.5 kwh,0.45/kwh",
+    "renamed units": "ev,t_dep,t_arr,car_k_wh,consumed_k_wh\n1,2019-03-26 07:00,2019-03-25 17:30,40,1.25E+01",
+    "a column of offsets": "start,end,utc_offset,kwh\n2019-03-25 23:00,2019-03-26 12:30,5.5,12.5",
     "JSON lines": 2 * '{"start": "2019-03-25T17:30Z", "end": "2019-03-26T07:00Z", "energy": {"kwh": 12.5}}\n',
 }
 
@@ -236,6 +240,7 @@ LOADS = {
         for i, time in enumerate(pd.date_range("2024-01-15", periods=25, freq="h"))
     ),
     "Spanish hours": rows("CUPS;Fecha;Hora;Consumo_kWh;Metodo_obtencion", "ES01;{a:%d/%m/%Y};{n};{v},000;R"),
+    "channels in rows": rows("MPRN,Read Value,Read Type,End Time", "100,1{v},Import (kW),{b}\n100,100,Export (kW),{b}"),
     "a footer": rows("Date,Time,kW", "{a:%Y-%m-%d},{a:%H%M},{v}") + "\nTotal,,1260",
     "spaces": rows("date time load_kw", "{a:%Y-%m-%d} {a:%H:%M} {v}"),
 }
