@@ -50,7 +50,7 @@ def policies(settings: Settings) -> dict[str, bool]:
     def solve_cold(slot: int, controller: Controller) -> None:
         plan = controller.plan
         if plan is not None and plan is not controller.commitment and slot % COLD_EVERY == 0:
-            cold = solve(plan.problem, trial.algorithm, LocalRuntime(1))
+            cold = solve(plan.problem, plan.algorithm, LocalRuntime(1))
             iterations.append((len(plan.solution.history), len(cold.history)))
 
     runs = {}

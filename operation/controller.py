@@ -55,7 +55,7 @@ class Controller:
         self.reserve_kw = np.zeros((2, 0, 0))
         self.policy, self._bids = POLICIES[settings.policy], bids
         margin = settings.departure_margin_minutes / 60 * self.policy.commits
-        self._planner = Planner(feeder, model, algorithm or SingleLoop(), runtime or LocalRuntime(1), margin)
+        self._planner = Planner(feeder, model, algorithm or SingleLoop(), runtime or LocalRuntime(1), margin, settings)
         self._margin, self._step = duration(margin), np.timedelta64(int(settings.step_seconds), "s")
         self._outlook: Scenario | None = None
         self._time: np.datetime64 | None = None

@@ -17,6 +17,7 @@ from ..scenario.scenario import Scenario
 from .cars import HOUR
 from .measurement import Measurement
 from .replanning import by_aggregator, fleet_to_plan, for_groups
+from .settings import OperationSettings
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Plan:
     """A solved problem whose first sessions are the cars that were plugged in, named by `plugged`."""
 
     problem: Problem
+    algorithm: Algorithm
     solution: Solution
     first_slot: int
     """Of the outlook."""
@@ -56,6 +58,7 @@ class Planner:
     algorithm: Algorithm
     runtime: Runtime
     margin_hours: float
+    settings: OperationSettings
 
     def plan(
         self, scenario: Scenario, objectives: Objectives, now: Measurement | None, slot: int, previous: Plan | None
@@ -70,6 +73,13 @@ class Planner:
         sessions, kept = fleet_to_plan(here, stored_kwh, expected, time, end, self.margin_hours)
         scenario = replace(scenario, sessions=sessions)
         problem = Problem(scenario, self.feeder, for_groups(objectives, scenario), self.model)
-        solution = solve(problem, self.algorithm, self.runtime, warm_start=previous and previous.solution)
+        algorithm, earlier = self.algorithm, None
+        if previous is not None:
+            limits = self.settings.replan_tolerance, min(self.settings.replan_iterations, algorithm.max_iterations)
+            algorithm, earlier = replace(algorithm, tolerance=limits[0], max_iterations=limits[1]), previous.solution
+            if earlier.status != "optimal":
+                # Prices that were climbing against a limit which cannot be met are no guide to the next plan.
+                earlier = replace(earlier, coordination_per_kwh=None, network_per_kwh=None, penalty=None)
+        solution = solve(problem, algorithm, self.runtime, warm_start=earlier)
         base_kw = by_aggregator(scenario, scenario.load.power_kw)
-        return Plan(problem, solution, slot, pd.Index(here.session_id[kept]), base_kw)
+        return Plan(problem, algorithm, solution, slot, pd.Index(here.session_id[kept]), base_kw)

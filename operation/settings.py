@@ -39,6 +39,8 @@ class OperationSettings:
     min_kw: float = 1.4
     lock_seconds: float = 20.0
     lookahead_hours: float = 6.0
+    replan_tolerance: float = 1e-3
+    replan_iterations: int = 300
     departure_margin_minutes: float = 60.0
     error_hours: float = 3.0
     correction: float = 0.5
@@ -69,9 +71,11 @@ class OperationSettings:
             if getattr(self, name) not in choices:
                 known = ", ".join(filter(None, choices))
                 raise InputError(f"operation.{name} must be one of {known}, not {getattr(self, name)!r}")
-        for name in ("days", "step_seconds"):
+        for name in ("days", "step_seconds", "replan_iterations"):
             if getattr(self, name) < 1 or getattr(self, name) % 1:
                 raise InputError(f"operation.{name} must be a whole number of at least 1, not {getattr(self, name)}")
+        if not 0 < self.replan_tolerance < 1:
+            raise InputError(f"operation.replan_tolerance must be between 0 and 1, not {self.replan_tolerance}")
         if slot_minutes * 60 % self.step_seconds:
             raise InputError(
                 f"operation.step_seconds={self.step_seconds} does not divide the {slot_minutes}-minute slot"

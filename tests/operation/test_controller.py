@@ -8,7 +8,6 @@ from operation_cases import at, evening, feeder, sessions
 from gridchorus.agents.aggregator_terms import ConnectionCap, DemandCharge, PeakShaving, Tracking
 from gridchorus.agents.ev_terms import Cost, Wear
 from gridchorus.agents.objectives import Objectives, Varied
-from gridchorus.coordination.algorithms import SingleLoop
 from gridchorus.coordination.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError
@@ -117,7 +116,7 @@ def test_a_replan_with_nothing_new_keeps_the_commitment_and_a_warm_start_halves_
     commitment = controller.commit(outlook)
     controller.step(measured(30, pd.DataFrame()))
     assert controller.plan.load_kw == pytest.approx(commitment.load_kw[:, 1:], abs=0.5)
-    cold = solve(controller.plan.problem, SingleLoop(), LocalRuntime(1))
+    cold = solve(controller.plan.problem, controller.plan.algorithm, LocalRuntime(1))
     assert len(controller.plan.solution.history) <= len(cold.history) / 2
 
 
