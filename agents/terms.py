@@ -96,6 +96,10 @@ class EVTerm(Term):
         """The batteries with narrower limits. Unlike `constraints`, this keeps the compiled path."""
         return data.batteries
 
+    def at(self, aggregator: AggregatorData, /) -> EVTerm:
+        """The term as the EVs of one aggregator have it."""
+        return self
+
 
 @dataclass(frozen=True)
 class Device:
@@ -125,6 +129,10 @@ class AggregatorTerm(Term):
     def limits_kw(self, data: AggregatorData, /) -> tuple[Profile, Profile]:
         """Lowest and highest load. They are held exactly, or if that cannot be, broken as little as possible."""
         return -math.inf, math.inf
+
+    def fixed_kw(self, data: AggregatorData, /) -> dict[str, Floats]:
+        """What it owns and cannot move, by name. Agents plan with it as base load, and it is reported as `other_kw`."""
+        return {}
 
     def devices(self, data: AggregatorData, /) -> tuple[Device, ...]:
         return ()

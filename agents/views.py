@@ -79,6 +79,8 @@ class AggregatorData(Day):
     """Nominal peak of the load it serves."""
     base_kw: Floats
     """Its uncontrollable load."""
+    pv_share: Floats | None
+    """What PV can give, as a share of its peak, where the weather says."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
 from ..scenario.checks import check_choice, check_range
 from ..scenario.fleet import check_fleet_settings
 from ..scenario.horizon import Horizon, check_timezone, to_clock
 from ..scenario.series import TimeSeries
-from ..scenario.settings import KINDS
-from ..scenario.synthetic import default_start
+from ..scenario.settings import KINDS, PriceSettings
+from ..scenario.synthetic import default_date
 from .resuming import check_resume
 from .settings import Settings
 
@@ -96,14 +95,18 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         from ..scenario.tariff import is_tariff, read_tariff
 
         tariff = isinstance(path, str) and is_tariff(path)
-        found["prices"] = read_tariff(path) if tariff else read_prices(path, settings.prices)
-        if not tariff and settings.prices.export_per_kwh is not None:
+        found["prices"] = prices = read_tariff(path) if tariff else read_prices(path, settings.prices)
+        if isinstance(prices, TimeSeries) and settings.prices.export_per_kwh is not None:
             # Gaps in a column that is not used must not stop the run.
-            found["prices"].columns.pop("export_per_kwh", None)
+            prices.columns.pop("export_per_kwh", None)
     if (path := source("fleet")) is not None:
         from ..scenario.session_log import read_session_log
 
         found["log"] = read_session_log(path, settings.fleet)
+    if "prices" in keys and settings.prices.kind != "flat" and settings.prices.per_kwh != PriceSettings.per_kwh:
+        notes.append("prices.per_kwh has no effect without prices=flat.")
+    if "log" in found and settings.fleet.arrival_soc is not None:
+        notes.append("fleet.arrival_soc has no effect on a log, where it follows from the energy.")
     read_notes = [note for one in found.values() for note in getattr(one, "notes", ())]
     return Inputs(**found, notes=(*read_notes, *notes))
 
@@ -112,8 +115,8 @@ def horizon_of(settings: Settings, inputs: Inputs) -> Horizon:
     """Without `horizon.start`: the default day if the files cover it, and otherwise the last day that they all do."""
     given = settings.horizon
     # A day should begin when few cars are plugged in.
-    hour = 12 if settings.fleet.kind in ("residential", "file") else 0
-    start = given.start or (default_start(given.timezone) + pd.Timedelta(hours=hour)).isoformat()
+    hour = 12 if settings.fleet.kind in ("residential", "apartments", "file") else 0
+    start = given.start or f"{default_date(given.timezone)}T{hour:02d}:00"
     horizon = Horizon.local(start, given.timezone, given.hours, given.step_minutes)
     series = [one for one in (inputs.load, inputs.prices) if isinstance(one, TimeSeries)]
     log = inputs.log if settings.fleet.mode == "replay" else None

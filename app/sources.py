@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ..arrays import Floats, Instants
 from ..forecasting.forecast import Forecaster, prepare_forecaster
 from ..network.network import Network
 from ..scenario.base_load import LoadModel, Sites, measured_load, synthetic_load
@@ -66,10 +67,18 @@ class Sources:
             currency=settings.currency or currency or "$",
         )
 
-    def ambient_c(self, horizon: Horizon) -> np.ndarray | None:
+    def ambient_c(self, horizon: Horizon) -> Floats | None:
         """None unless the weather has a temperature in every slot."""
         values = self.weather.resample(horizon.edges).get("temperature_c") if self.weather else None
         return values if values is not None and np.isfinite(values).all() else None
+
+    def pv_share(self, horizon: Horizon) -> np.ndarray | None:
+        """None unless the weather is synthetic or has an irradiance in every slot. PV peaks at 1,000 W/m²."""
+        if weather_kind(self.settings) == "synthetic":
+            world = SyntheticWorld(horizon.edges[0], horizon.edges[-1], horizon.timezone, self.settings.seed)
+            return world.series({"pv": world.pv()}, "the synthetic sunshine").on(horizon)["pv"]
+        values = self.weather.resample(horizon.edges).get("irradiance_w_per_m2") if self.weather else None
+        return np.maximum(values, 0) / 1000 if values is not None and np.isfinite(values).all() else None
 
 
 def open_sources(
@@ -136,14 +145,14 @@ def _simbench_profiles(network: Network, world: SyntheticWorld) -> tuple[TimeSer
     """The standard profiles over the world's span, and [load point, profile] kW of each."""
     from ..network.simbench_profiles import standard_profiles
 
-    start, end = (pd.Timestamp(time, tz="UTC") for time in (world.start, world.end))
+    start, end = (pd.to_datetime(time, utc=True) for time in (world.start, world.end))
     profiles, size_kw = standard_profiles(network, start, end, timezone=world.timezone)
-    times = pd.DatetimeIndex(profiles.index).tz_localize(None).to_numpy("M8[ns]")
+    times: Instants = pd.DatetimeIndex(profiles.index).tz_localize(None).to_numpy("M8[ns]")
     # In kW for the whole grid, so that the forecaster's errors and messages are too.
     total_kw = np.abs(size_kw).sum(axis=0)
     used = np.flatnonzero(total_kw)
     columns = {str(profiles.columns[index]): total_kw[index] * profiles.to_numpy()[:, index] for index in used}
-    series = TimeSeries(times, times + np.timedelta64(15, "m"), columns, "the SimBench profiles", world.timezone)
+    series = TimeSeries(times, np.add(times, np.timedelta64(15, "m")), columns, "the SimBench profiles", world.timezone)
     return series, csr_array(size_kw[:, used] / total_kw[used])
 
 

@@ -91,5 +91,6 @@ def _study(settings: Settings, network: Network, sources: Sources, horizon: Hori
     fleet = sources.fleet.on(horizon)
     notes = (*sources.notes, *forecast_notes, *fleet.notes)
     scenario = Scenario(horizon, sources.aggregators, fleet.sessions, load, prices, sources.ambient_c(horizon), notes)
+    scenario = replace(scenario, pv_share=sources.pv_share(horizon))
     check_scenario(scenario)
     return Study(settings, network, scenario, fleet.actual_departure, sources)

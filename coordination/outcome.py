@@ -43,8 +43,8 @@ class Outcome:
         first, offset = problem.entries
         gain = _gain(offset, self.power_kw, sessions.charge_efficiency, sessions.discharge_efficiency)
         shortfall = sessions.target_kwh - sessions.initial_kwh - gain * scenario.horizon.step_hours
-        other = sum(self._device_kw.values(), np.zeros(self._shape))
-        details = {f"{name}_kw": total[:, :slots] for name, total in self._device_kw.items()}
+        details = {f"{name}_kw": total[:, :slots] for name, total in (problem.fixed_kw | self._device_kw).items()}
+        other = sum(details.values(), np.zeros((self._shape[0], slots)))
         if self._reserve_kw is not None:
             details |= self._reserves(self._reserve_kw)
         owners = zip(problem.aggregators, problem.aggregator_terms, strict=True)
@@ -63,7 +63,7 @@ class Outcome:
                 self._reserve_kw,
             ),
             ev_kw=self.ev_kw[:, :slots],
-            other_kw=other[:, :slots],
+            other_kw=other,
             objective=sum(layers.values()),
             layer_objectives=layers,
             solve_seconds=0.0,

@@ -42,12 +42,31 @@ class Problem:
         return plugged_slots(self.scenario.sessions, self.scenario.horizon)
 
     @cached_property
+    def fixed_kw(self) -> dict[str, Floats]:
+        """By name, as [aggregator, slot]: what the aggregators' terms add to the base load."""
+        fixed: dict[str, Floats] = {}
+        for row, (data, terms) in enumerate(zip(self._served, self.aggregator_terms, strict=True)):
+            for name, profile in (item for term in terms for item in term.fixed_kw(data).items()):
+                if name not in fixed:
+                    fixed[name] = np.zeros((len(self._served), len(profile)))
+                fixed[name][row] += profile
+        return fixed
+
+    @cached_property
     def aggregators(self) -> list[AggregatorData]:
+        if not self.fixed_kw:
+            return self._served
+        added = np.sum(list(self.fixed_kw.values()), axis=0)
+        return [replace(data, base_kw=data.base_kw + own) for data, own in zip(self._served, added, strict=True)]
+
+    @cached_property
+    def _served(self) -> list[AggregatorData]:
+        """The aggregators with the scenario's base load alone."""
         scenario, load = self.scenario, self.scenario.load
         base, served = np.zeros((len(scenario.aggregators), scenario.horizon.slots)), load.aggregator >= 0
         np.add.at(base, load.aggregator[served], load.power_kw[served])
         return [
-            AggregatorData(scenario.horizon, scenario.prices, name, float(size), own)
+            AggregatorData(scenario.horizon, scenario.prices, name, float(size), own, scenario.pv_share)
             for name, size, own in zip(scenario.aggregators.name, scenario.aggregators.size_kw, base, strict=True)
         ]
 
@@ -64,8 +83,11 @@ class Problem:
         scenario, feeder, load = self.scenario, self.feeder, self.scenario.load
         base_kw, base_kvar = feeder.by_node(load.bus, load.power_kw), feeder.by_node(load.bus, load.reactive_kvar)
         size = float(scenario.aggregators.size_kw.sum())
-        data = DSOData(scenario.horizon, scenario.prices, feeder, size, base_kw, base_kvar, scenario.ambient_c)
         band = tuple(feeder.by_node(load.bus, edge) for edge in (load.low_kw, load.high_kw) if edge is not None)
+        for fixed in self.fixed_kw.values():
+            base_kw, *edges = (each + feeder.by_node(scenario.aggregators.bus, fixed) for each in (base_kw, *band))
+            band = tuple(edges)
+        data = DSOData(scenario.horizon, scenario.prices, feeder, size, base_kw, base_kvar, scenario.ambient_c)
         nodes = feeder.nodes_of(scenario.aggregators.bus)
         return Grid(data, tuple(self.objectives.dso), self.model, nodes, band, self.cases)
 
@@ -84,7 +106,7 @@ class Problem:
             row, group = divmod(each, len(labels))
             above = self.aggregator_terms[row]
             terms = (
-                *self.objectives.of_ev(names[row], labels[group]),
+                *(term.at(self.aggregators[row]) for term in self.objectives.of_ev(names[row], labels[group])),
                 *(ask for term in above for ask in asked[id(term)]),
             )
             reserve = any(term.bids_reserve for term in above)

@@ -23,7 +23,7 @@ from .validation import validate
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-NETWORK_NAMES = ("ieee13", "case33bw", "cigre_lv", "mv_oberrhein", "simbench", "file")
+NETWORK_NAMES = ("ieee13", "case33bw", "cigre_lv", "mv_oberrhein", "building", "simbench", "file")
 
 _USUAL_LIMITS_PU = (0.9, 1.1)
 _NIGHT_SHARE, _NIGHT_KW_PER_EV = 0.45, 1.3

@@ -8,6 +8,7 @@ import numpy as np
 
 from .ieee13 import IMPEDANCE_FACTOR, ieee13
 from .network_file import read_net
+from .network_tables import empty_network
 from .simbench_grids import simbench_net
 
 if TYPE_CHECKING:
@@ -77,8 +78,26 @@ def _mv_oberrhein() -> Study:
     return Study(net, (0.97, 1.05), load_level=0.6, generation_level=0.5, fleet_size=10_000, notes=(note,))
 
 
+def _building() -> Study:
+    """One site behind its own transformer, which is rated above the 3,000 kW connection of Ngo (2022)."""
+    import pandapower as pp
+
+    net = empty_network("building", f_hz=60.0)
+    grid, building = pp.create_buses(net, 2, [13.8, 0.48], name=["grid", "building"], geodata=[(0, 1), (0, 0)])
+    pp.create_ext_grid(net, grid, vm_pu=1.0)
+    pp.create_transformer_from_parameters(net, grid, building, 3.75, 13.8, 0.48, 0.8, 5.75, pfe_kw=0.0, i0_percent=0.0)
+    pp.create_load(net, building, 2.0, 2.0 * np.tan(np.arccos(0.95)))
+    return Study(net, (0.95, 1.05), fleet_size=1000)
+
+
 def simbench_study(code: str) -> Study:
     return Study(simbench_net(code), evs_per_home=2.0)
 
 
-STUDIES = {"ieee13": _ieee13, "case33bw": _case33bw, "cigre_lv": _cigre_lv, "mv_oberrhein": _mv_oberrhein}
+STUDIES = {
+    "ieee13": _ieee13,
+    "case33bw": _case33bw,
+    "cigre_lv": _cigre_lv,
+    "mv_oberrhein": _mv_oberrhein,
+    "building": _building,
+}

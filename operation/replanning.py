@@ -29,9 +29,11 @@ def caps_kw(scenario: Scenario, objectives: Objectives) -> tuple[Floats, Floats]
     base = by_aggregator(scenario, scenario.load.power_kw)
     low, high = np.full(base.shape, -np.inf), np.full(base.shape, np.inf)
     for a, name in enumerate(scenario.aggregators.name):
-        data = AggregatorData(scenario.horizon, scenario.prices, name, scenario.aggregators.size_kw[a], base[a])
+        data = AggregatorData(
+            scenario.horizon, scenario.prices, name, scenario.aggregators.size_kw[a], base[a], scenario.pv_share
+        )
         for term in objectives.of_aggregator(name):
-            if term.devices(data):
+            if term.devices(data) or term.fixed_kw(data):
                 raise InputError(f"aggregator={term.name} brings a device other than an EV, which cannot be operated")
             least, most = term.limits_kw(data)
             low[a], high[a] = np.maximum(low[a], least), np.minimum(high[a], most)

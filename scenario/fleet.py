@@ -94,18 +94,21 @@ class FleetSource:
     ) -> Fleet:
         settings, size = self.settings, len(arrival)
         second = np.timedelta64(1, "s")
+        group, rank = self._groups(size, random, log), random.permutation(size)
+        # Sellers are the first of those that can discharge.
+        sells = rank < round(settings.seller_share * size)
         sessions = Sessions(
             session_id=np.arange(size),
             aggregator=self._aggregators(size, log),
-            group=self._groups(size, random, log),
+            group=group,
             arrival=arrival,
             departure=arrival + np.maximum(duration(cars.stay_hours), second),
             charge_kw=cars.charge_kw,
-            discharge_kw=cars.discharge_kw * (random.permutation(size) < round(settings.v2g_share * size)),
+            discharge_kw=cars.discharge_kw * (rank < round(settings.v2g_share * size)),
             charge_efficiency=np.full(size, float(settings.charge_efficiency)),
             discharge_efficiency=np.full(size, float(settings.discharge_efficiency)),
-            initial_kwh=cars.initial_kwh,
-            target_kwh=cars.target_kwh,
+            initial_kwh=np.where(sells, cars.target_kwh, cars.initial_kwh),
+            target_kwh=np.where(sells, cars.initial_kwh, cars.target_kwh),
             min_kwh=settings.min_soc * cars.battery_kwh,
             max_kwh=settings.max_soc * cars.battery_kwh,
         )
@@ -173,7 +176,9 @@ def check_fleet_settings(settings: FleetSettings) -> None:
         check_range(f"fleet.{name}", getattr(settings, name), 0, above=True)
     for name in ("charge_efficiency", "discharge_efficiency", "max_soc"):
         check_range(f"fleet.{name}", getattr(settings, name), 0, 1, above=True)
-    for name in ("v2g_share", "arrival_soc", "target_soc"):
+    for rating in settings.charger_mix_kw:
+        check_range("fleet.charger_mix_kw", rating, 0, above=True)
+    for name in ("v2g_share", "seller_share", "arrival_soc", "target_soc"):
         check_range(f"fleet.{name}", getattr(settings, name), 0, 1)
     check_range("fleet.min_soc", settings.min_soc, 0, settings.max_soc)
     for label, share in settings.groups.items():

@@ -72,6 +72,16 @@ PATTERNS = {
         charge_kw=7.2,
         v2g=False,
     ),
+    "apartments": Pattern(
+        arrival_hour=Normal(18.5, 2.0, 0.0, 24.0),
+        leaving=Normal(10.5, 2.0, SHORTEST_STAY_HOURS, 24.0),
+        overnight=False,
+        arrival_soc=Normal(0.6, 0.2, 0.2, 0.95),
+        target_soc=Normal(0.8, 0.03, 0.7, 0.9),
+        battery_kwh=Normal(75.0, 10.0, 45.0, 105.0),
+        charge_kw=7.2,
+        v2g=False,
+    ),
 }
 
 
@@ -100,6 +110,8 @@ def draw_cars(settings: FleetSettings, size: int, random: np.random.Generator) -
     battery = settings.battery_kwh or pattern.battery_kwh
     battery_kwh = battery.draw(random, size) if isinstance(battery, Normal) else np.full(size, float(battery))
     charge_kw = np.full(size, float(settings.charge_kw or pattern.charge_kw))
+    if settings.charger_mix_kw and not settings.charge_kw:
+        charge_kw = np.resize(np.array(settings.charger_mix_kw, dtype=float), size)
     initial_kwh = arrival_soc * battery_kwh
     reach_kwh = 0.95 * charge_kw * settings.charge_efficiency * stay
     target_kwh = np.clip(target_soc * battery_kwh, initial_kwh, initial_kwh + reach_kwh)

@@ -60,3 +60,5 @@ class Scenario:
     ambient_c: Floats | None = None
     notes: tuple[str, ...] = ()
     """What the user should know about how the input was read: defaults taken, rows left out, stays cut."""
+    pv_share: Floats | None = None
+    """By slot: what PV can give, as a share of its peak. It is for sites; the base load has its own PV in it."""

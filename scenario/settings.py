@@ -28,7 +28,11 @@ class FleetSettings(TableOptions):
     v2g: bool | None = None
     v2g_share: float = 1.0
     """The share of the EVs that can discharge, where V2G is on."""
+    seller_share: float = 0.0
+    """The share of the EVs that come to sell: their arrival and target energies change places."""
     charge_kw: float | None = None
+    charger_mix_kw: list[float] = field(default_factory=list)
+    """Ratings that a generated fleet has in equal shares, unless `charge_kw` is set."""
     discharge_kw: float | None = None
     """The default is the charging power."""
     battery_kwh: float | None = None
@@ -82,7 +86,7 @@ class WeatherSettings(TableOptions):
 
 
 KINDS = {
-    "fleet": ("residential", "workplace", "commercial", "file"),
+    "fleet": ("residential", "workplace", "commercial", "apartments", "file"),
     "load": ("synthetic", "simbench", "file"),
     "prices": ("synthetic", "flat", "file"),
     "weather": ("synthetic", "none", "file"),

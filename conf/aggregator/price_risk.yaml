@@ -1,0 +1,2 @@
+price_risk:
+  _target_: gridchorus.agents.price_risk.PriceRisk

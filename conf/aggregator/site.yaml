@@ -1,0 +1,2 @@
+site:
+  _target_: gridchorus.agents.site.Site

@@ -1,0 +1,2 @@
+transformer_ageing:
+  _target_: gridchorus.agents.transformer.TransformerAgeing

@@ -1,0 +1,2 @@
+v2h:
+  _target_: gridchorus.agents.battery_terms.V2H
