@@ -1,5 +1,6 @@
 """Turns the values of a config into the fields of dataclasses, and back."""
 
+import math
 import numbers
 import os
 import types
@@ -88,12 +89,11 @@ def coerce(value: Any, hint: Any, key: str) -> Any:
 def _convert(value: Any, hint: Any, key: str, alone: bool) -> Any:
     """Raises TypeError where the value is not of that kind."""
     kind, inner = get_origin(hint) or hint, get_args(hint)
-    truth = isinstance(value, bool | np.bool_)
-    number = isinstance(value, numbers.Real) and not truth
-    several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-    if kind is bool and truth:
+    number = _is_number(value)
+    several = _is_sequence(value)
+    if kind is bool and isinstance(value, bool | np.bool_):
         return bool(value)
-    if kind is float and number and not np.isnan(value):
+    if kind is float and number and not math.isnan(value):
         return float(value)
     if kind is int and number and float(value).is_integer():
         return int(value)
@@ -118,6 +118,14 @@ def _convert(value: Any, hint: Any, key: str, alone: bool) -> Any:
     return value
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
 def _describe(hint: Any) -> str:
     if get_origin(hint) is Literal:
         return " or ".join(map(str, get_args(hint)))
@@ -136,8 +144,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
+    if to_list := getattr(value, "tolist", None):
+        return plain(to_list())
     return str(value)
 
 
@@ -156,6 +164,5 @@ def merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     tree = {str(name): value for name, value in old.items()}
     for name, value in new.items():
         before = tree.get(str(name))
-        both = isinstance(before, Mapping) and isinstance(value, Mapping)
-        tree[str(name)] = merged(before, value) if both else value
+        tree[str(name)] = merged(before, value) if isinstance(before, Mapping) and isinstance(value, Mapping) else value
     return tree

@@ -2,7 +2,7 @@
 
 import zoneinfo
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -88,23 +88,23 @@ def to_clock(times: Instants, timezone: str) -> np.ndarray:
 def from_clock(clock: np.ndarray, timezone: str) -> Instants:
     """The instants of clock times. A repeated time is its first pass, and a skipped one is an hour later."""
     summer = np.ones(len(clock), bool)
-    local = pd.DatetimeIndex(clock).tz_localize(timezone, ambiguous=summer, nonexistent=pd.Timedelta(hours=1))
+    local = pd.DatetimeIndex(clock).tz_localize(timezone, ambiguous=summer, nonexistent=timedelta(hours=1))
     return local.tz_convert("UTC").tz_localize(None).to_numpy("M8[ns]")
 
 
 def _instant(start: str | datetime, timezone: str) -> pd.Timestamp:
     try:
         # Only ISO 8601: a looser parser would guess whether 05/06 is May or June.
-        given = start if isinstance(start, datetime) else datetime.fromisoformat(str(start))
+        given = datetime.fromisoformat(str(start))
     except ValueError:
         raise InputError(f"horizon.start={start} is not a time such as 2025-07-16T12:00.") from None
     if not 1971 <= given.year <= 2200:
         raise InputError(f"horizon.start={start} is outside the years 1971 to 2200.")
     if given.tzinfo is not None:
-        return pd.Timestamp(given).tz_convert("UTC")
+        return pd.to_datetime(given, utc=True)
     first, second = (given.replace(tzinfo=zoneinfo.ZoneInfo(timezone), fold=fold) for fold in (0, 1))
     if first.utcoffset() == second.utcoffset():
-        return pd.Timestamp(given).tz_localize(timezone).tz_convert("UTC")
+        return pd.to_datetime(first, utc=True)
     if first.timestamp() > second.timestamp():
         raise InputError(f"horizon.start={start} does not exist in {timezone}: the clocks skip it.")
     raise InputError(

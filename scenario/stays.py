@@ -62,8 +62,8 @@ def cut(fleet: Fleet, horizon: Horizon) -> Fleet:
         sessions, actual = sessions.take(inside), actual[inside]
     arrival, departure = np.maximum(sessions.arrival, start), np.minimum(sessions.departure, end)
     need_kwh = np.maximum(sessions.target_kwh - sessions.initial_kwh, 0)
-    stay = sessions.departure - sessions.arrival
-    before, after = (arrival - sessions.arrival) / stay, (sessions.departure - departure) / stay
+    stay = np.subtract(sessions.departure, sessions.arrival)
+    before, after = np.subtract(arrival, sessions.arrival) / stay, np.subtract(sessions.departure, departure) / stay
     crossing = (before > 0) | (after > 0)
     if crossing.any():
         notes.append(

@@ -9,7 +9,6 @@ from functools import cache, cached_property
 from importlib.resources import files
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit
 
 from ..arrays import Floats, Instants
@@ -143,9 +142,9 @@ class SyntheticWorld:
         return 18.2 - 5.2 * self._season(27) + 3.1 * (1 - 0.6 * self._cloud) * self._daily_swing + spell
 
 
-def default_start(timezone: str) -> pd.Timestamp:
-    """Midnight before a midwinter Wednesday, when load is highest."""
-    return pd.Timestamp("2025-07-16" if _is_southern(timezone) else "2025-01-15")
+def default_date(timezone: str) -> str:
+    """A midwinter Wednesday, when load is highest."""
+    return "2025-07-16" if _is_southern(timezone) else "2025-01-15"
 
 
 @cache
