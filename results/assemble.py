@@ -50,7 +50,7 @@ def assemble(
         layer_objectives={layer: float(value) for layer, value in solution.layer_objectives.items()},
         metrics=measure(tables["sessions"], tables["slots"], *setting),
         uncoordinated_metrics=metrics_before,
-        start=horizon.times[0].isoformat(),
+        start=horizon.start.tz_convert(horizon.timezone).isoformat(),
         timezone=horizon.timezone,
         slots=int(horizon.slots),
         step_minutes=int(horizon.step_minutes),

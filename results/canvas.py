@@ -104,19 +104,20 @@ def clock(axes: Axes, horizon: Horizon, ticks: int = 9) -> Floats:
 
 def mark_times(axes: Axes, times: pd.DatetimeIndex, ticks: int = 9) -> None:
     """Put at most about `ticks` round local times between the first and the last of `times`."""
-    first, last = times[0], max(times[-1], times[0] + pd.Timedelta(minutes=1))
+    first, *_, last = times.tolist()
+    last = max(last, first + pd.Timedelta(minutes=1))
     least = (last - first) / pd.Timedelta(minutes=1) / (ticks - 1)
     step = next((step for step in _TICK_MINUTES if step >= 0.95 * least), 1440 * int(np.ceil(least / 1440)))
     wall = pd.date_range(first.tz_localize(None).normalize(), last.tz_localize(None), freq=f"{step}min")
     marks = wall.tz_localize(first.tz, ambiguous=np.ones(len(wall), bool), nonexistent="NaT")
-    marks = marks[(marks >= first) & (marks <= last)]
+    marks = [mark for mark in marks.tolist() if first <= mark <= last]
     labels = [f"{mark:%d %b}" if step >= 1440 else f"{mark:%H:%M}" for mark in marks]
     if step < 1440 and ticks > 5:
         for index, mark in enumerate(marks):
             if index == 0 or mark.day != marks[index - 1].day:
                 labels[index] += f"\n{mark:%a %d %b}"
-    axes.set_xticks(date2num(marks.values), labels)
-    axes.set_xlim(*date2num(pd.DatetimeIndex([first, last]).values))
+    axes.set_xticks(date2num(marks), labels)
+    axes.set_xlim(*date2num([first, last]))
 
 
 def steps(axes: Axes, edges: Floats, values: Any, **style: Any) -> None:

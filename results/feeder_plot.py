@@ -1,5 +1,7 @@
 """The feeder as a map, coloured by voltage and loading."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -69,7 +71,9 @@ def _at(result: Result, time: str | pd.Timestamp) -> tuple[list[tuple[str, Float
     horizon = result.horizon
     try:
         moment = pd.Timestamp(time)
-        moment = moment.tz_localize(horizon.timezone, True, "shift_forward") if moment.tz is None else moment
+        if moment.tz is None:
+            # Of a repeated hour, the first.
+            moment = moment.replace(tzinfo=ZoneInfo(horizon.timezone))
     except ValueError as error:
         raise InputError(f"{time!r} is not a date and time") from error
     slot = int(np.searchsorted(horizon.edges, moment.to_datetime64(), "right")) - 1

@@ -104,7 +104,7 @@ def _fill(wanted: Floats, floor: Floats, ceiling: Floats, total: float, on: Ints
         remaining = 0
         for k in free[:count]:
             if (power[k] - (wanted[k] + shift)) * balance > 0:
-                total -= power[k]
+                total -= float(power[k])
             else:
                 free[remaining] = k
                 remaining += 1

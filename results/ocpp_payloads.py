@@ -55,15 +55,15 @@ def refuse_unsendable(result: Result, points: Setpoints, profile: Profile) -> No
 def payloads(result: Result, points: Setpoints, profile: Profile, unit: str) -> Iterator[dict[str, Any]]:
     """One for each session, in order. Profile ids count from 1."""
     offset = result.solution.schedule.offset.tolist()
-    arrivals = result.sessions["arrival"].to_numpy("M8[s]").view(np.int64)
+    arrivals = result.sessions["arrival"].to_numpy("M8[s]").view(np.int64).tolist()
     for index, phases in enumerate(points.phases.tolist()):
         first, last = offset[index], offset[index + 1]
-        start, end = (points.start[first], points.end[last - 1]) if last > first else (arrivals[index],) * 2
+        start, end = (points.start.item(first), points.end.item(last - 1)) if last > first else (arrivals[index],) * 2
         periods = _periods(points, first, last)
         discharges = any(level < 0 for _, level in periods)
         schedule = {
             "startSchedule": _stamp(start),
-            "duration": int(end - start),
+            "duration": end - start,
             "chargingRateUnit": unit,
             "chargingSchedulePeriod": [_period(*period, unit, phases, discharges) for period in periods],
         }
@@ -108,5 +108,5 @@ def _period(second: int, level: int, unit: str, phases: int, discharges: bool) -
     return period
 
 
-def _stamp(second: int | np.integer) -> str:
-    return datetime.fromtimestamp(int(second), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+def _stamp(second: int) -> str:
+    return datetime.fromtimestamp(second, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

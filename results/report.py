@@ -13,6 +13,7 @@ import pandas as pd
 
 from .result import Result
 from .summary import Section
+from .tables import BEFORE
 from .violations import describe
 from .wording import comparison_rows, effort, headline, label, number, split_unit
 
@@ -89,7 +90,11 @@ def _parts(result: Result) -> Iterator[_Part]:
     yield "Prices", explained if "coordination_per_kwh" in result.aggregators else "", plot.prices
     if len(result.history):
         certified = "The certified gap is to a lower bound that the agents compute from their prices."
-        yield "Convergence", certified if result.history["lower_bound"].notna().any() else "", plot.convergence
+        yield (
+            "Convergence",
+            certified if result.history["lower_bound"].notna().to_numpy().any() else "",
+            plot.convergence,
+        )
     for section in about.sections:
         yield section.title, section.text, _content(result, section)
     for name in about.details:
@@ -111,13 +116,14 @@ def _content(result: Result, section: Section) -> "Callable[[], Figure] | pd.Dat
 
 
 def _aggregators(result: Result) -> pd.DataFrame:
-    sessions = result.sessions.groupby("aggregator", observed=False)
-    peaks = result.aggregators.groupby("aggregator", observed=False)[
-        list(result.aggregators.filter(like="load_kw"))
-    ].max()
-    table = sessions[["charged_kwh", "shortfall_kwh", "cost"]].sum()
-    table.insert(0, "sessions", sessions.size())
-    table = peaks.rename(columns=lambda name: name.replace("load_kw", "peak_kw")).join(table).fillna(0)
+    sums = {name: (name, "sum") for name in ("charged_kwh", "shortfall_kwh", "cost")}
+    peaks = {
+        prefix + "peak_kw": (prefix + "load_kw", "max")
+        for prefix in ("", BEFORE)
+        if prefix + "load_kw" in result.aggregators
+    }
+    cars = result.sessions.groupby("aggregator", observed=False).agg(sessions=("cost", "size"), **sums)
+    table = pd.DataFrame(result.aggregators.groupby("aggregator", observed=False).agg(**peaks)).join(cars).fillna(0)
     return table.astype({"sessions": int}).sort_values("peak_kw", ascending=False)
 
 

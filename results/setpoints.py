@@ -84,7 +84,8 @@ def setpoints(result: Result, chargers: Chargers) -> Setpoints:
     assert best is not None
     ev_kw = plan.by_aggregator(best[2])
     violations, note = recheck.verdict(ev_kw, float(np.abs(ev_kw - result.solution.ev_kw).max(initial=0)))
-    return plan.finish(best, violations, [note])
+    reserve = ["The reserve that was bid is not checked again."] * (result.solution.schedule.reserve_kw is not None)
+    return plan.finish(best, violations, [note, *reserve])
 
 
 def _attempts(plan: "_Plan", recheck: Recheck, minimum: bool) -> Iterator[tuple[_Rounded, float]]:

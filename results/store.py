@@ -75,6 +75,8 @@ def read_config(folder: Path) -> str | None:
 
 def horizon_of(about: Summary) -> Horizon:
     start = pd.Timestamp(about.start).tz_convert(about.timezone)
+    if not isinstance(start, pd.Timestamp):
+        raise ValueError("it has no start")
     return Horizon(start.tz_convert("UTC"), about.slots, about.step_minutes, about.timezone)
 
 

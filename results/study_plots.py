@@ -64,7 +64,7 @@ def compared(results: dict[str, Result]) -> Figure:
     horizons = [result.horizon for result in results.values()]
     same_day = all(horizon.start == horizons[0].start for horizon in horizons)
     for (name, result), horizon, colour in zip(results.items(), horizons, colours, strict=False):
-        edges = date2num(horizon.edges) if same_day else np.arange(horizon.slots + 1) * horizon.step_hours
+        edges = date2num(horizon.edges) if same_day else np.arange(horizon.slots + 1, dtype=float) * horizon.step_hours
         steps(load, edges, result.slots["load_kw"] / scale, color=colour, label=literal(name))
         steps(voltage, edges, result.slots["lowest_voltage_pu"], color=colour, linewidth=1.1)
         worse = result.history[["primal_residual", "dual_residual"]].max(axis=1)
@@ -123,7 +123,7 @@ def section_chart(section: Section, table: pd.DataFrame, currency: str) -> Figur
         x = _section_axis(axes, table[section.x], bars)  # pyright: ignore[reportArgumentType]
         for index, name in enumerate(names):
             values, width = table[name].to_numpy(float, na_value=np.nan), 0.8 / len(names)
-            style = {"color": SERIES[index % len(SERIES)], "label": literal(split_unit(name, currency)[0], 24)}
+            style: Any = {"color": SERIES[index % len(SERIES)], "label": literal(split_unit(name, currency)[0], 24)}
             if bars:
                 axes.bar(x + (index + 0.5) * width - 0.4, values, width, **style)
             else:

@@ -152,12 +152,12 @@ def _parse(stored: dict[str, Any]) -> Summary:
         value = values[item.name]
         if item.type is float:
             values[item.name] = _number(value)
-        elif item.type in (int, str) and not isinstance(value, item.type):
-            raise ValueError(f"{item.name} is {value!r}")
         elif item.type == dict[str, float]:
             values[item.name] = {name: _number(number) for name, number in value.items()}
         elif item.type == tuple[str, ...]:
             values[item.name] = tuple(map(str, value))
+        elif item.type in (int, str) and type(value) is not item.type:
+            raise ValueError(f"{item.name} is {value!r}")
     values["sections"] = tuple(Section(**part | {"y": tuple(part["y"])}) for part in stored["sections"])
     return Summary(**values)
 

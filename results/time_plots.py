@@ -53,7 +53,7 @@ def voltage(result: Result) -> Figure:
         steps(upper, edges, low, color=colour, label=name)
         steps(upper, edges, high, color=colour, linewidth=0.8)
         steps(lower, edges, slots[prefix + "highest_loading_percent"], color=colour)
-        if low.isna().any():
+        if low.isna().to_numpy().any():
             shade = {"color": colour, "alpha": 0.3, "transform": upper.get_xaxis_transform(), "label": "Collapse"}
             band(upper, edges, np.zeros(len(low)), low.isna(), **shade)
     dashed = {"color": LIMIT, "linestyle": "--", "linewidth": 1}

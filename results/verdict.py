@@ -30,7 +30,7 @@ def judge(outcome: Outcome, violations: pd.DataFrame, algorithm: str, model: str
         return "infeasible", _join(opening, _APPROXIMATE.get(model, ""), faults)
     if faults:
         return "infeasible", _join("The model converged, but its schedule fails a replay of the batteries.", faults)
-    if not violations["kind"].isin(["cap", "export_cap"]).all():
+    if set(violations["kind"]) - {"cap", "export_cap"}:
         return "infeasible", _join("The model converged, but its schedule fails the AC check.", _why(algorithm, model))
     if len(violations):
         return "infeasible", _join("The model converged, but its schedule breaks a connection cap.", _why("", ""))

@@ -11,6 +11,7 @@ from ..coordination.solution import Solution
 from ..network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, ACCheck, Violation
 from .outcome import Outcome, power_flow
 from .replay import TOLERANCE_KW
+from .wording import count
 
 _COLUMNS = {
     "kind": object,
@@ -24,6 +25,7 @@ _COLUMNS = {
     "slots": int,
     "base_value": float,
     "base_alone": bool,
+    "base_slots": int,
 }
 _PLANNED = "planned load"
 EXPORT_CAP = "export_cap_kw"
@@ -78,6 +80,8 @@ def _sentence(row: dict[Any, Any]) -> str:
     }[row["kind"]]
     cause = "Base load alone breaks this limit" if row["base_alone"] else "Base load alone keeps this limit"
     base = f" ({amount(row['base_value'])})" if np.isfinite(row["base_value"]) else ""
+    if row["base_slots"] and not row["base_alone"]:
+        base = f" then{base}, but breaks it in {count(row['base_slots'], 'other slot')}"
     element = row["element"][:1].upper() + row["element"][1:]
     excess = amount(row["excess"])
     if not excess.rstrip(" pukW%").strip("0."):
@@ -96,21 +100,23 @@ def _in_network(outcome: Outcome, ac: ACCheck, base_kw: Floats, case: str) -> li
 
 def _network_row(found: Violation, voltage: Floats, loading: Floats, base: ACCheck) -> dict[str, Any]:
     row = {"kind": found.kind, "element": found.element, "slot": found.slot, "slots": found.slots}
-    collapsed = not base.flow.solved[found.slot]
+    collapsed = ~base.flow.solved
     if found.kind == "collapse":
-        return row | {"unit": "", "base_alone": collapsed}
+        return row | {"unit": "", "base_alone": collapsed[found.slot], "base_slots": np.count_nonzero(collapsed)}
     if found.kind == "overload":
-        unit, scale, alone, tolerance = "%", 100, loading[found.slot, found.node], LOADING_TOLERANCE
+        unit, scale, alone, tolerance = "%", 100, loading[:, found.node], LOADING_TOLERANCE
     else:
-        unit, scale, alone, tolerance = "pu", 1, voltage[found.slot, found.node], VOLTAGE_TOLERANCE_PU
+        unit, scale, alone, tolerance = "pu", 1, voltage[:, found.node], VOLTAGE_TOLERANCE_PU
     sign = -1 if found.kind == "undervoltage" else 1
+    broken = collapsed | (sign * (alone - found.limit) > tolerance)
     return row | {
         "value": scale * found.value,
         "limit": scale * found.limit,
         "excess": scale * sign * (found.value - found.limit),
         "unit": unit,
-        "base_value": scale * alone,
-        "base_alone": collapsed or sign * (alone - found.limit) > tolerance,
+        "base_value": scale * alone[found.slot],
+        "base_alone": broken[found.slot],
+        "base_slots": np.count_nonzero(broken),
     }
 
 
@@ -143,4 +149,5 @@ def _over_caps(outcome: Outcome) -> Iterator[dict[str, Any]]:
                 "slots": np.count_nonzero(broken[index]),
                 "base_value": sign * base[at],
                 "base_alone": sign * base_excess[at] > 0,
+                "base_slots": np.count_nonzero(sign * base_excess[index] > 0),
             }

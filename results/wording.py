@@ -30,6 +30,7 @@ _LABELS = {
     "carbon_kg_per_kwh": "Carbon (kg/kWh)",
 }
 _MINOR = ("hours_outside_limits", "peak_to_average", "charged_kwh", "discharged_kwh", "losses_kwh", "carbon_kg")
+_MONEY = ("cost", "charge", "payment")
 _ACRONYMS = {"ev": "EV", "evs": "EVs", "dso": "DSO", "pv": "PV", "v2g": "V2G", "id": "ID"}
 
 
@@ -37,7 +38,7 @@ def split_unit(name: str, currency: str) -> tuple[str, str]:
     """`hot_spot_c` gives `Hot spot` and `°C`."""
     suffix = next((suffix for suffix in _UNITS if name.endswith("_" + suffix)), "")
     words = " ".join(_ACRONYMS.get(word, word) for word in name.removesuffix("_" + suffix).split("_"))
-    unit = _UNITS.get(suffix, "{currency}" if name.split("_")[-1] in ("cost", "payment") else "")
+    unit = _UNITS.get(suffix, "{currency}" if _is_money(name) else "")
     return words[:1].upper() + words[1:], unit.replace("{currency}", currency)
 
 
@@ -57,7 +58,7 @@ def number(name: str, value: float) -> str:
         decimals = 4
     elif name.endswith(("_kw", "_kwh", "_percent", "_kg")):
         decimals = 1
-    elif 0.00005 <= abs(value) < 1:
+    elif 0.00005 <= abs(value) < 1 and not _is_money(name):
         decimals = 4
     return f"{value:z,.{decimals}f}"
 
@@ -104,8 +105,12 @@ def comparison_rows(about: Summary, short: bool) -> tuple[list[str], list[list[s
     return ["", subject(about), *(("Uncoordinated", "Change") if before else ())], rows
 
 
+def _is_money(name: str) -> bool:
+    return name.split("_")[-1] in _MONEY and not name.endswith("of_charge")
+
+
 def _change(name: str, value: float, before: float) -> str:
-    if not math.isfinite(value - before) or number(name, value) == number(name, before):
+    if not math.isfinite(value - before) or number(name, value - before) == number(name, 0):
         return ""
     if name.endswith(("_pu", "_percent")) or not before > 1e-3 or value < 0:
         return ("+" if value > before else "") + number(name, value - before)

@@ -89,7 +89,7 @@ def evenly(scenario, status="optimal", **changes):
     history = tuple(
         Iteration(
             k, 100 + 0.5**k, 60.0, 30.0, 10.0, *(0.5**k * np.array([1, 2, 1, 2, 0.5, 1])).tolist(), 2.0, 0.1,
-            max(0.01 - 0.002 * k, 0.0), 100 - 0.6**k if k % 3 == 0 else np.nan, k * len(cars), 12 * k, 4000 * k, 0.01 * k,
+            max(0.01 - k / 500, 0), 100 - 0.6**k if k % 3 == 0 else np.nan, k * len(cars), 12 * k, 4000 * k, k / 100,
         )
         for k in range(1, 13)
     )  # fmt: skip

@@ -134,6 +134,15 @@ def test_violations_of_base_load_alone_are_told_apart():
     assert "Base load alone breaks this limit" in describe(result.violations, 1)[0]
 
 
+def test_base_load_that_breaks_a_limit_at_another_time_is_mentioned():
+    scenario = day(ieee13())
+    power = scenario.load.power_kw.copy()
+    power[:, 0] *= 6.5
+    scenario = replace(scenario, load=replace(scenario.load, power_kw=power))
+    result = Result.of(scenario, ieee13(), at_once(scenario))
+    assert describe(result.violations, 1)[0].endswith("but breaks it in 1 other slot.")
+
+
 def test_an_overload_names_its_branch():
     network = ieee13(vmin=0.5)
     feeder = replace(network.feeder, upper_rating_kva=network.feeder.upper_rating_kva / 10)
