@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from .coefficients import AggregatorCoefficients, weighted_sum
-from .limits import concession
+from .limits import MET, concession
 from .messages import Standing
 from .terms import AggregatorTerm
 from .views import AggregatorData
@@ -76,6 +76,9 @@ class AggregatorProblems:
         flexible = load - self.base_kw
         price = np.where(free, (centre_kw - flexible) * stiffness, price)
         dual_value = cost - self._hours * float((price * flexible + limit_price * room).sum())
+        if (np.maximum(self.low_kw - load, load - self.high_kw) > MET * self.size_kw)[~free].any():
+            # A limit is broken where nothing is plugged in.
+            dual_value = np.inf
         return Choice(flexible, price, dual_value, self._hours * float((limit_price * self.size_kw).sum()))
 
     def standing(self, flexible_kw: Floats) -> Standing:

@@ -35,28 +35,25 @@ def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[Model, 
 
 def choose(
     problem: DSOProblem, centre_kw: Floats, compliance: Floats, margin: float
-) -> tuple[Floats, Floats, float, float]:
-    """Power, price, cost, and the sum of the limits' prices. The model changes with its losses, so it is built anew."""
+) -> tuple[Floats, Floats, float, float, float]:
+    """Power, price, cost, the sum of the limits' prices, and the worst excess over the margin.
+
+    The model changes with its losses, so it is built anew for each step.
+    """
     grid = problem.grid
     size, hours = grid.data.size_kw, grid.data.step_hours
     move, reach = cp.Variable(centre_kw.shape), np.sqrt(compliance * size)
     (cost, rules), flow, excess = grid_model(problem, centre_kw + cp.multiply(reach, move))
     objective, within = cost / (size * hours) + cp.sum_squares(move) / 2, excess + margin <= 0
-    slack = 0.0
     if not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
         breach = cp.Variable(excess.shape)
         within = excess + margin <= breach / _BREACH_PRICE**0.5
         minimise(
             cp.Problem(cp.Minimize(objective + cp.sum_squares(breach) / 2), [within, *rules]), "the DSO", grid.terms
         )
-        slack = size * hours * number(cp.sum_squares(breach))
     price = size * flow.price_per_kw().T[grid.node]
-    return (
-        centre_kw + reach * np.asarray(move.value),
-        price,
-        number(cost) + slack,
-        size * float(np.sum(within.dual_value)),
-    )
+    power, worst = centre_kw + reach * np.asarray(move.value), float(np.max(np.asarray(excess.value))) + margin
+    return power, price, number(cost), size * float(np.sum(within.dual_value)), worst
 
 
 def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ..network.tree import tree_of
 from ..network.tree_limits import Slots, solve_within_limits
 from .aggregator_problem import Choice
 from .coefficients import DSOCoefficients, weighted_sum
-from .limits import concession
+from .limits import MET, concession
 from .messages import Standing
 from .terms import DSOTerm
 from .views import DSOData
@@ -70,13 +70,16 @@ class DSOProblem:
             slots = Slots(
                 flow.form.current, *loads, self._by_node(compliance), self._hessians(), flow.form.gradient, offset
             )
-            state, nodal, limit_price, slack = solve_within_limits(self._tree, slots, self._active)
+            state, nodal, limit_price, slack, worst = solve_within_limits(self._tree, slots, self._active)
             price, cost = nodal.T[self.grid.node], self._cost(state) + hours * slack
             power = centre_kw - compliance * price
         else:
             from .dso_convex import choose
 
-            power, price, cost, limit_price = choose(self, centre_kw, compliance, margin)
+            power, price, cost, limit_price, worst = choose(self, centre_kw, compliance, margin)
+        if worst - margin > MET:
+            # No load at all meets the limits.
+            return Choice(power, price, np.inf, 0.0)
         return Choice(
             power, price, cost - hours * (float((price * power).sum()) + margin * limit_price), hours * limit_price
         )

@@ -154,12 +154,12 @@ def step(
         # `cuts` and `levels` are a stack of the entries before which the stored energy is fixed, the nearest on top.
         a, energy, depth, value, whole = 0, fleet.initial_kwh[i], 0, memory.value[i], True
         cuts[0], levels[0] = count, fleet.final_min_kwh[i]
-        if fleet.final_max_kwh[i] > levels[0]:
-            free = energy + _gain(ramps, weight, 0, count, 0.0, car)[0]
-            levels[0], value = min(max(free, levels[0]), fleet.final_max_kwh[i]), 0.0
         lowest, highest = fleet.min_kwh[i], fleet.max_kwh[i]
         while depth >= 0:
             b = cuts[depth]
+            if depth == 0 and fleet.final_max_kwh[i] > fleet.final_min_kwh[i]:
+                free = energy + _gain(ramps, weight, a, b, 0.0, car)[0]
+                levels[0], value = min(max(free, fleet.final_min_kwh[i]), fleet.final_max_kwh[i]), 0.0
             value = _value_for(ramps, weight, a, b, levels[depth] - energy, value, car)
             if whole:
                 memory.value[i], whole = value, False

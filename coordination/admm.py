@@ -94,7 +94,7 @@ def _conclude(status: Status, latest: Round, team: Team, tuner: Tuner, referee: 
         status,
         latest.layers,
         history=tuple(referee.history),
-        lower_bound=None if status == "infeasible" else bound,
+        lower_bound=bound if status != "infeasible" and math.isfinite(bound) else None,
         coordination_per_kwh=total,
         network_per_kwh=network,
         penalty=tuner.tuning.ev_penalty,

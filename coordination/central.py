@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import fields
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -18,13 +20,20 @@ from ..agents.ev import Members
 from ..agents.ev_convex import battery_model, cases_of, one_way
 from ..agents.limits import MET
 from ..arrays import Floats
-from .admm import Callback
-from .algorithms import Central, Constant
+from .admm import Callback, run_admm
+from .algorithms import Central, Constant, SingleLoop
 from .baselines import baseline_kw
 from .evaluate import assess
+from .local import LocalRuntime
 from .outcome import Outcome
 from .problem import Cars, Problem, device_members
 from .solution import Iteration, Solution
+from .warm_start import Start
+
+_LOCKED = (
+    "Some cars would gain by charging and discharging at once, so each was held to the directions that the single loop "
+    "chooses. The schedule is optimal for those directions."
+)
 
 
 class _Fleet:
@@ -54,10 +63,11 @@ class _Fleet:
             power = np.array([power, *(case.value for case in cases_of(self._view, self._cases)[1:])])
         return power, total
 
-    def lock(self) -> bool:
-        """Give the cars that charge and discharge at once one direction a slot. False if there are none."""
+    def lock(self, guide: Callable[[Cars], Floats]) -> bool:
+        """Give cars that charge and discharge at once the guide's direction in each slot. False if there are none."""
         power, wasteful = one_way(self._view)
         if wasteful.any():
+            power = power if isinstance(self.source, str) else guide(self.source)
             locked, falling = wasteful[self._data.car], power < -1e-6
             self._limits = self._limits[0] * ~(locked & falling), self._limits[1] * ~(locked & ~falling)
             self._build()
@@ -71,6 +81,7 @@ class _Model:
         self.fleets += [_Fleet(problem, device.name, device_members(device, row)) for row, device in problem.devices]
         self.aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
         self.grid = DSOProblem(problem.grid)
+        self.predicted = math.nan
         self.grid.follow(assess(problem, baseline_kw(problem, Constant()))[0].ev_kw)
 
     def solve(self, least_violation: bool) -> bool:
@@ -96,10 +107,10 @@ class _Model:
                 [term for layer in ("ev", "aggregator", "dso") for term in problem.objectives.every(layer)],
             )
             return True
-        return solved(
-            cp.Problem(cp.Minimize(cp.sum([model.cost for model in models])), [excess <= 0, *rules]),
-            "the central model",
-        )
+        whole = cp.Problem(cp.Minimize(cp.sum([model.cost for model in models])), [excess <= 0, *rules])
+        within = solved(whole, "the central model")
+        self.predicted = number(whole) if within else math.nan
+        return within
 
     def prices(self) -> tuple[Floats, Floats]:
         problem = self._problem
@@ -113,39 +124,48 @@ def run_central(problem: Problem, settings: Central, callback: Callback | None) 
     """Each solve is one iteration. They repeat until the losses are right and no car charges and discharges at once."""
     began, model = time.perf_counter(), _Model(problem)
     history: list[Iteration] = []
-    infeasible = False
+
+    @cache
+    def directions() -> Floats:
+        # Choosing directions is not convex, and the signs of the relaxed optimum choose far worse than the loop does.
+        with LocalRuntime() as runtime:
+            return run_admm(problem, SingleLoop(), runtime, None, Start()).schedule.power_kw
+
+    conceded = ever_locked = False
     while True:
         within = model.solve(least_violation=False)
         if not within:
-            infeasible = model.solve(least_violation=True)
+            model.solve(least_violation=True)
         outcome, flexible = Outcome(problem), np.zeros(model.aggregators.base_kw.shape)
         for fleet in model.fleets:
             power, total = fleet.delivery()
             outcome.add(fleet.source, power, total)
             flexible += total
-        assumed = model.grid.flow.form
         own, grid = model.aggregators.standing(flexible), model.grid.follow(flexible)
-        layers = {
-            "ev": sum(number(fleet.model.cost) for fleet in model.fleets),
-            "aggregator": own.cost,
-            "dso": grid.cost,
-        }
-        violation = max(own.violation, grid.violation, 0.0)
-        history.append(_row(len(history) + 1, layers, violation, time.perf_counter() - began))
-        # An error in the tangent costs in proportion to its square.
-        settled = np.abs(model.grid.flow.form.point - assumed.point)[..., 2].max() ** 2 <= 0.01 * settings.tolerance
-        locked = within and any([fleet.lock() for fleet in model.fleets])
-        done = within and not locked and settled and violation <= MET
-        stopped = callback is not None and callback(history[-1])
-        if done or stopped or len(history) >= settings.max_iterations:
+        layers = {"ev": sum(number(each.model.cost) for each in model.fleets), "aggregator": own.cost, "dso": grid.cost}
+        latest = _row(len(history) + 1, layers, max(own.violation, grid.violation, 0.0), time.perf_counter() - began)
+        history.append(latest)
+
+        locked = within and sum(each.lock(lambda cars: directions()[problem.entries_of(cars)]) for each in model.fleets)
+        ever_locked = ever_locked or bool(locked)
+        allowed = 0.1 * settings.tolerance * max(abs(latest.objective), 0.01 * sum(map(abs, layers.values())), 1e-6)
+        done = not locked and abs(latest.objective - model.predicted) <= allowed and latest.worst_violation <= MET
+        if (callback is not None and callback(latest)) or done or len(history) >= settings.max_iterations:
             break
-        if not within and settled:
+        # The first solve's losses may be far off.
+        if not within and len(history) > 1:
             model.aggregators.concede(flexible)
             model.grid.concede()
-    infeasible = infeasible and (not within or bool(np.any(model.grid.conceded)))
+            conceded = True
     total, network = model.prices() if within else (None, None)
-    status = "infeasible" if infeasible else "optimal" if done else "iteration_limit"
-    return outcome.solution(status, layers, history=tuple(history), coordination_per_kwh=total, network_per_kwh=network)
+    return outcome.solution(
+        "infeasible" if conceded or not within else "optimal" if done else "iteration_limit",
+        layers,
+        history=tuple(history),
+        coordination_per_kwh=total,
+        network_per_kwh=network,
+        notes=(_LOCKED,) if ever_locked else (),
+    )
 
 
 def _row(number: int, layers: dict[str, float], violation: float, seconds: float) -> Iteration:

@@ -3,52 +3,58 @@
 import math
 from dataclasses import replace
 
+from ..agents.limits import MET, ROOM
 from ..agents.messages import Tuning
-from .algorithms import Admm
+from .algorithms import Admm, SingleLoop
 from .team import Round
 
 _FALLBACK_PER_KWH = 0.05
 """Where no term says how large prices are."""
-_LARGEST_MARGIN = 1e-4
-_MARGIN_SHARE = 0.3
-"""Of the tolerance, that holding the limits tighter may cost."""
-P = dict(every=5, power=0.5, bias=1.0, first=1.0, ratio=1.0, band=1.5, sep=0)
+_WINDOW = 5
+"""Iterations between changes of the penalties, at first. It grows with their number, so that they come to rest."""
+_RANGE = 1e5
+"""How far the penalties may move from where they start."""
+_MARGIN_SHARE = 0.5
+"""Of the tolerance, that aiming inside the limits may cost."""
 
 
 class Tuner:
+    """Balances the two ends' mismatch against the targets' movement. Both are shares of the connected power."""
+
     def __init__(self, settings: Admm, price_per_kwh: float) -> None:
-        self._settings = settings
-        penalty = settings.penalty or P["first"] * price_per_kwh or _FALLBACK_PER_KWH
+        penalty = settings.penalty or price_per_kwh or _FALLBACK_PER_KWH
         # The thesis's order has three blocks, for which over-relaxation is not known to converge.
-        relaxation = 1.0 if getattr(settings, "order", "") == "thesis" else settings.relaxation
-        self.first = self.tuning = Tuning(
-            penalty, settings.dso_penalty or P["ratio"] * penalty, relaxation, _LARGEST_MARGIN
-        )
-        self._seen = []
+        relaxation = 1.0 if isinstance(settings, SingleLoop) and settings.order == "thesis" else settings.relaxation
+        self._adaptive, self._widest = settings.adaptive, min(3 * settings.tolerance, 1e-3)
+        self.first = self.tuning = Tuning(penalty, settings.dso_penalty or penalty, relaxation, self._widest)
+        self._seen: list[tuple[float, float, float]] = []
+        self._changes, self._stalled = 0, False
 
     def learn(self, latest: Round, allowed: float) -> None:
         """`allowed` is the tolerance, in money."""
-        tuning = self.tuning
-        margin = min(
-            _LARGEST_MARGIN, 2 * tuning.margin + 1e-9, _MARGIN_SHARE * allowed / max(latest.margin_price, 1e-300)
-        )
-        self.tuning = tuning = replace(tuning, margin=margin)
-        self._seen.append(latest)
-        if not self._settings.adaptive or len(self._seen) < P["every"]:
-            return
-
-        def factor(a, b):
-            f = (P["bias"] * math.sqrt((a + 1e-300) / (b + 1e-300))) ** P["power"]
-            return 1.0 if 1 / P["band"] < f < P["band"] else min(max(f, 0.1), 10)
-
-        s = self._seen[len(self._seen) // 2 :]
-        me, ve = sum(r.ev_link.mismatch for r in s), sum(r.ev_link.movement for r in s)
-        md, vd = sum(r.dso_link.mismatch for r in s), sum(r.dso_link.movement for r in s)
-        f = g = factor(me + md, ve + vd)
-        if P["sep"]:
-            f, g = factor(me, ve), factor(md, vd)
-        self.tuning = replace(tuning, ev_penalty=tuning.ev_penalty * f, dso_penalty=tuning.dso_penalty * g)
-        self._seen = []
+        affordable = _MARGIN_SHARE * allowed / max(latest.margin_price, 1e-300)
+        self.tuning = replace(self.tuning, margin=min(self._widest, 2 * self.tuning.margin + 1e-9, affordable))
+        both = latest.ev_link + latest.dso_link
+        self._seen.append((both.mismatch, both.movement, latest.violation))
+        if self._adaptive and len(self._seen) >= _WINDOW + self._changes // 2:
+            self._balance()
+            self._seen = []
 
     def reset(self) -> None:
-        self.tuning, self._seen = replace(self.first, margin=1e-5), []
+        """Start again, on limits that were conceded and so have little room."""
+        self._widest = min(self._widest, ROOM / 2)
+        self.tuning = replace(self.first, margin=self._widest)
+        self._seen, self._changes, self._stalled = [], 0, False
+
+    def _balance(self) -> None:
+        mismatch, movement, violation = zip(*self._seen, strict=True)
+        # A violation that does not shrink is waiting for prices to climb, which a higher penalty speeds up.
+        stalled = min(violation) > MET and violation[-1] > violation[0] / 2
+        self._stalled = stalled or (self._stalled and violation[-1] > MET)
+        recent = len(mismatch) // 2
+        ratio = math.sqrt((sum(mismatch[recent:]) + 1e-300) / (sum(movement[recent:]) + 1e-300))
+        factor = min(max(math.sqrt(ratio * (2 if self._stalled else 1)), 0.1), 10)
+        below, above = self.tuning.ev_penalty * factor, self.tuning.dso_penalty * factor
+        if not 1 / 1.5 < factor < 1.5 and 1 / _RANGE < below / self.first.ev_penalty < _RANGE:
+            self.tuning = replace(self.tuning, ev_penalty=below, dso_penalty=above)
+            self._changes += 1

@@ -37,51 +37,47 @@ class Referee:
 
     def allowed(self, latest: Round) -> float:
         """The tolerance in money. An objective that happens to be near zero is not what sets it."""
-        gross = sum(map(abs, latest.layers.values()))
-        return self._tolerance * max(abs(latest.objective), 0.01 * gross, 1e-3 * self._money, 1e-12)
+        return self._tolerance * max(abs(latest.objective), 0.01 * _gross(latest), 1e-3 * self._money, 1e-12)
 
     def judge(self, latest: Round, tuning: Tuning) -> Verdict:
         number, allowed = len(self.history) + 1, self.allowed(latest)
         met = latest.violation <= (MET if self.conceded_at is None else ROOM)
-        steady = not self.history or abs(latest.objective - self.history[-1].objective) <= 5 * allowed
         bound, wasteful = math.nan, latest.wasteful
-        if (met and steady and number >= self._next_bound and self.history) or number % _EVERY == 0:
+        if number % _EVERY == 0 or (met and number >= self._next_bound and self._is_close(latest, tuning, allowed)):
             part = self._team.bound()
             bound, wasteful = part.value + latest.dual_value, wasteful + part.wasteful
-            self._next_bound = number + 1 + int(math.log10(max(abs(latest.objective - bound) / allowed, 1)))
-        self.history.append(self._row(number, latest, tuning, bound))
+            # Each bound costs as much as an iteration, so wait one for each tenfold that the gap still has to fall.
+            self._next_bound = number + 1 + int(math.log10(min(max(abs(latest.objective - bound) / allowed, 1), 1e9)))
+        self.history.append(self._row(number, latest, tuning, bound if math.isfinite(bound) else math.nan))
 
-        if met and abs(latest.objective - bound) <= allowed:
+        if met and not latest.wasteful and abs(latest.objective - bound) <= allowed:
             return "done"
-        if (
-            self.conceded_at is not None
-            and number >= self.conceded_at + _PATIENCE
-            and (met or number >= self.conceded_at + 2 * _PATIENCE)
-        ):
+        if self.conceded_at is not None and number >= self.conceded_at + _PATIENCE * (1 if met else 2):
             return "done"
-        if bound - latest.objective > _HOPELESS * (sum(map(abs, latest.layers.values())) + self._money):
+        if self.conceded_at is None and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
             self._hopeless_since = self._hopeless_since or number
-        if self._hopeless_since and self.conceded_at is None:
+        if self.conceded_at is None and self._hopeless_since:
             if self._size(latest.ev_link.movement) < 1e-4 or number >= self._hopeless_since + _PATIENCE:
                 self.conceded_at = number
                 return "concede"
-        elif (
-            wasteful
-            and not math.isnan(bound)
-            and self._size(latest.ev_link.mismatch + latest.ev_link.movement) < 1e-3 * (1 + number / 50)
-        ):
+        elif wasteful and not math.isnan(bound) and self._size(_unrest(latest)) < 1e-3 * (1 + number / 50):
             self.locked = True
             return "lock"
         return "go_on"
+
+    def _is_close(self, latest: Round, tuning: Tuning, allowed: float) -> bool:
+        """A guess, by the objective's last change, or in a first iteration by the money in the residuals."""
+        if self.history:
+            return abs(latest.objective - self.history[-1].objective) <= 5 * allowed
+        return self._size(_unrest(latest)) ** 2 * self._money * tuning.ev_penalty / self._price <= allowed
 
     def _size(self, squares: float) -> float:
         return math.sqrt(squares / self._connected)
 
     def _row(self, number: int, latest: Round, tuning: Tuning, bound: float) -> Iteration:
         def residuals(link: Link, penalty: float) -> tuple[float, float]:
-            return self._size(link.mismatch), penalty * self._size(link.movement) / max(
-                self._size(link.price), self._price
-            )
+            price = max(self._size(link.price), self._price)
+            return self._size(link.mismatch), penalty * self._size(link.movement) / price
 
         ev, dso = residuals(latest.ev_link, tuning.ev_penalty), residuals(latest.dso_link, tuning.dso_penalty)
         return Iteration(
@@ -105,3 +101,11 @@ class Referee:
             bytes=self._team.bytes,
             seconds=time.perf_counter() - self._began,
         )
+
+
+def _gross(latest: Round) -> float:
+    return sum(map(abs, latest.layers.values()))
+
+
+def _unrest(latest: Round) -> float:
+    return latest.ev_link.mismatch + latest.ev_link.movement

@@ -26,6 +26,18 @@ class Tree(NamedTuple):
     shunt_kva: Complexes
 
 
+class Springs(NamedTuple):
+    """[node, limit]. The price of a limit is `stiffness·(gradient @ state + offset)`."""
+
+    gradient: Floats
+    offset: Floats
+    stiffness: Floats
+    price: Floats
+    """The answer."""
+    work: Floats
+    """[node, limit, 4]."""
+
+
 def tree_of(feeder: Feeder, shunt_kva: Complexes) -> Tree:
     arrays = feeder.parent, feeder.resistance, feeder.reactance, feeder.gain, shunt_kva
     return Tree(*(np.require(array, requirements="CW") for array in arrays))
@@ -39,6 +51,7 @@ def solve_slot(
     load_kvar: Floats,
     compliance: Floats,
     cost: Floats,
+    springs: Springs,
     work: Floats,
     state: Floats,
     price: Floats,
@@ -85,6 +98,23 @@ def solve_slot(
         c11, c12, c22 = g11 * c11 + g12 * c12, g11 * c12 + g12 * c22, g21 * c12 + g22 * c22
         kappa += u1 * s1 + u2 * s2
         e += u1 * a1 + u2 * a2
+
+        # Through each spring by itself: added to H, its stiffness would cost all precision.
+        for limit in range(springs.stiffness.shape[1]):
+            if springs.stiffness[n, limit] > 0.0:
+                g1, g2 = springs.gradient[n, limit, 0], springs.gradient[n, limit, 1]
+                b1, b2 = c11 * g1 + c12 * g2, c12 * g1 + c22 * g2
+                slope, rest = (
+                    g1 * s1 + g2 * s2 + springs.gradient[n, limit, 2],
+                    g1 * a1 + g2 * a2 + springs.offset[n, limit],
+                )
+                firm = 1 / (1 / springs.stiffness[n, limit] + max(g1 * b1 + g2 * b2, 0.0))
+                u1, u2 = firm * b1, firm * b2
+                c11, c12, c22 = c11 - u1 * b1, c12 - u1 * b2, c22 - u2 * b2
+                a1, a2, s1, s2 = a1 - u1 * rest, a2 - u2 * rest, s1 - u1 * slope, s2 - u2 * slope
+                kappa, e = kappa + firm * slope * slope, e + firm * slope * rest
+                for entry, value in enumerate((firm * rest, firm * slope, u1, u2)):
+                    springs.work[n, limit, entry] = value
         work[n, 0], work[n, 1], work[n, 2], work[n, 3], work[n, 4] = c11, c12, c22, a1, a2
         work[n, 5], work[n, 6], work[n, 7], work[n, 8] = s1, s2, kappa, e
         up = tree.parent[n]
@@ -135,6 +165,14 @@ def solve_slot(
         p = work[n, 3] + work[n, 5] * v - work[n, 0] * price1 - work[n, 1] * price2
         q = work[n, 4] + work[n, 6] * v - work[n, 1] * price1 - work[n, 2] * price2
         state[n, 0], state[n, 1], state[n, 2] = p, q, v
+        for limit in range(springs.stiffness.shape[1] - 1, -1, -1):
+            pull = 0.0
+            if springs.stiffness[n, limit] > 0.0:
+                pull = springs.work[n, limit, 0] + springs.work[n, limit, 1] * v
+                pull -= springs.work[n, limit, 2] * price1 + springs.work[n, limit, 3] * price2
+                price1 += pull * springs.gradient[n, limit, 0]
+                price2 += pull * springs.gradient[n, limit, 1]
+            springs.price[n, limit] = pull
         price[n] = price1 + cost[n, 0] * p + cost[n, 1] * q + cost[n, 3] * v + cost[n, 6]
         work[n, 17] = price2 + cost[n, 1] * p + cost[n, 2] * q + cost[n, 4] * v + cost[n, 7]
 
@@ -143,7 +181,9 @@ def linear_flow(feeder: Feeder, shunt_kva: Complexes, current: Floats, load_kw: 
     """The state, as [slot, node, 3], under fixed loads."""
     tree, nodes = tree_of(feeder, shunt_kva), len(feeder)
     state, work, price = np.empty((len(load_kw), nodes, 3)), np.empty((nodes, WORK)), np.empty(nodes)
+    none, rows = np.empty((nodes, 0)), np.empty((nodes, 0, 4))
+    springs = Springs(rows, none, none, none, rows)
     for t, out in enumerate(state):
         loads = np.array(load_kw[t]), np.array(load_kvar[t])
-        solve_slot(tree, current[t], *loads, np.zeros(nodes), np.zeros((nodes, 9)), work, out, price)
+        solve_slot(tree, current[t], *loads, np.zeros(nodes), np.zeros((nodes, 9)), springs, work, out, price)
     return state

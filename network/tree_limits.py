@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from ..arrays import Bools, Floats
-from .tree import WORK, Tree, solve_slot
+from .tree import WORK, Springs, Tree, solve_slot
 
 _GIVE = 1e-8
 """The share of a violation that a limit lets through."""
@@ -32,40 +32,35 @@ class Slots(NamedTuple):
 
 class _Scratch(NamedTuple):
     work: Floats
-    cost: Floats
+    springs: Springs
     give: Floats
     """[node, limit]: the excess that a unit of the limit's price allows. Zero where no load can move the limit."""
-    stiffness: Floats
-    push: Floats
     excess: Floats
 
 
 @njit(cache=True, error_model="numpy")
-def solve_within_limits(tree: Tree, slots: Slots, active: Bools) -> tuple[Floats, Floats, float, float]:
-    """Returns state, nodal prices, the sum of the limits' prices, and that of price times excess. Updates `active`."""
+def solve_within_limits(tree: Tree, slots: Slots, active: Bools) -> tuple[Floats, Floats, float, float, float]:
+    """Returns state, nodal prices, the sums of the limits' prices and of price times excess, and the worst excess.
+
+    Updates `active`.
+    """
     count, nodes = slots.load_kw.shape
     state, price = np.empty((count, nodes, 3)), np.empty((count, nodes))
-    limits = (nodes, 4)
-    scratch = _Scratch(
-        np.empty((nodes, WORK)),
-        np.empty((nodes, 9)),
-        np.empty(limits),
-        np.empty(limits),
-        np.empty(limits),
-        np.empty(limits),
-    )
-    total = slack = 0.0
+    work, spring_work, tables = np.empty((nodes, WORK)), np.empty((nodes, 4, 4)), np.empty((5, nodes, 4))
+    total, slack, worst = 0.0, 0.0, -np.inf
     for t in range(count):
+        springs = Springs(slots.gradient[t], tables[0], tables[1], tables[2], spring_work)
+        scratch = _Scratch(work, springs, tables[3], tables[4])
         _measure_give(tree, slots, t, scratch.give)
         if not _mend_active_set(tree, slots, t, scratch, active[t], state[t], price[t]):
             _interior_point(tree, slots, t, scratch, active[t], state[t], price[t])
         for n in range(nodes):
             for k in range(4):
-                if active[t, n, k]:
-                    multiplier = max(scratch.stiffness[n, k] * scratch.excess[n, k] + scratch.push[n, k], 0.0)
-                    total += multiplier
-                    slack += multiplier * scratch.excess[n, k]
-    return state, price, total, slack
+                worst = max(worst, scratch.excess[n, k])
+                if springs.price[n, k] > 0.0:
+                    total += springs.price[n, k]
+                    slack += springs.price[n, k] * scratch.excess[n, k]
+    return state, price, total, slack, worst
 
 
 @njit(cache=True, error_model="numpy")
@@ -89,32 +84,12 @@ def _measure_give(tree: Tree, slots: Slots, t: int, give: Floats) -> None:
 
 @njit(cache=True, error_model="numpy")
 def _solve(tree: Tree, slots: Slots, t: int, scratch: _Scratch, state: Floats, price: Floats) -> None:
-    """Solve with the price of each limit at `stiffness·excess + push`, and find the excesses."""
-    cost, gradient, offset = scratch.cost, slots.gradient[t], slots.offset[t]
-    for n in range(len(cost)):
-        for entry in range(9):
-            cost[n, entry] = slots.cost[t, n, entry]
-        for k in range(4):
-            w = scratch.stiffness[n, k]
-            if w > 0.0:
-                p, q, v = gradient[n, k, 0], gradient[n, k, 1], gradient[n, k, 2]
-                at_zero = w * offset[n, k] + scratch.push[n, k]
-                for entry, value in enumerate((p * p, p * q, q * q, p * v, q * v, v * v)):
-                    cost[n, entry] += w * value
-                for entry, value in enumerate((p, q, v)):
-                    cost[n, 6 + entry] += at_zero * value
+    """Solve with the springs as they are set, and find the excesses."""
+    loads, gradient, offset = (slots.load_kw[t], slots.load_kvar[t]), slots.gradient[t], slots.offset[t]
     solve_slot(
-        tree,
-        slots.current[t],
-        slots.load_kw[t],
-        slots.load_kvar[t],
-        slots.compliance[t],
-        cost,
-        scratch.work,
-        state,
-        price,
+        tree, slots.current[t], *loads, slots.compliance[t], slots.cost[t], scratch.springs, scratch.work, state, price
     )
-    for n in range(len(cost)):
+    for n in range(len(state)):
         for k in range(4):
             moved = gradient[n, k, 0] * state[n, 0] + gradient[n, k, 1] * state[n, 1] + gradient[n, k, 2] * state[n, 2]
             scratch.excess[n, k] = offset[n, k] + moved
@@ -125,19 +100,20 @@ def _mend_active_set(
     tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> bool:
     give, excess, nodes = scratch.give, scratch.excess, len(tree.parent)
-    scratch.push[:] = 0.0
+    springs = scratch.springs
     worst = np.empty((nodes, 4))
     for _ in range(_TRIES):
         for n in range(nodes):
             for k in range(4):
                 active[n, k] &= give[n, k] > 0.0
-                scratch.stiffness[n, k] = 1 / give[n, k] if active[n, k] else 0.0
+                springs.stiffness[n, k] = 1 / give[n, k] if active[n, k] else 0.0
+                springs.offset[n, k] = slots.offset[t, n, k]
         _solve(tree, slots, t, scratch, state, price)
         settled = True
         for n in range(nodes):
             for k in range(4):
                 worst[n, k] = excess[n, k] if give[n, k] > 0.0 and not active[n, k] and excess[n, k] > 1e-9 else 0.0
-                if worst[n, k] > 0.0 or (active[n, k] and excess[n, k] < -1e-15):
+                if worst[n, k] > 0.0 or springs.price[n, k] * give[n, k] < -1e-8 * _GIVE:
                     settled = active[n, k] = False
         if settled:
             return True
@@ -162,31 +138,43 @@ def _interior_point(
     tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> None:
     """Primal-dual steps on `excess + slack = give·multiplier`, with multipliers scaled to the size of an excess."""
-    nodes = len(tree.parent)
-    give, excess = scratch.give.ravel(), scratch.excess.ravel()
-    stiffness, push = scratch.stiffness.ravel(), scratch.push.ravel()
-    stiffness[:] = push[:] = 0.0
+    give, excess, limit = scratch.give.ravel(), scratch.excess.ravel(), slots.offset[t].ravel()
+    stiffness, offset, pull = (
+        scratch.springs.stiffness.ravel(),
+        scratch.springs.offset.ravel(),
+        scratch.springs.price.ravel(),
+    )
+    stiffness[:] = 0.0
     _solve(tree, slots, t, scratch, state, price)
-    rows = np.flatnonzero(give > 0.0)
-    size = max(excess[rows].max(), 1e-4)
-    reach = give[rows] / _GIVE
-    slack = np.maximum(-excess[rows], size)
-    multiplier = size * size / slack
-    centring, unsolved = 0.2, 1.0
+    size = 1e-4
+    for row in range(len(give)):
+        size = max(size, excess[row] if give[row] > 0.0 else 0.0)
+    slack, multiplier = np.empty(len(give)), np.empty(len(give))
+    for row in range(len(give)):
+        slack[row] = max(-excess[row], size)
+        multiplier[row] = size * size / slack[row]
+    gap, centring, unsolved = size * size, 0.2, 1.0
     for _ in range(100):
-        gap = np.mean(slack * multiplier)
-        soft = _GIVE + slack / multiplier
-        aim = (centring * gap / multiplier + slack) / soft
-        stiffness[rows], push[rows] = 1 / (soft * reach), aim / reach
+        for row in range(len(give)):
+            if give[row] > 0.0:
+                stiffness[row] = _GIVE / (give[row] * (_GIVE + slack[row] / multiplier[row]))
+                offset[row] = limit[row] + centring * gap / multiplier[row] + slack[row]
         _solve(tree, slots, t, scratch, state, price)
-        new_multiplier = excess[rows] / soft + aim
-        new_slack = _GIVE * new_multiplier - excess[rows]
-        shrink = max(np.max(1 - new_multiplier / multiplier), np.max(1 - new_slack / slack))
+        shrink = 0.0
+        for row in range(len(give)):
+            if give[row] > 0.0:
+                aim = pull[row] * give[row] / _GIVE
+                shrink = max(shrink, 1 - aim / multiplier[row], (aim - centring * gap / slack[row]) / multiplier[row])
         length = 1.0 if shrink < 0.99 else 0.99 / shrink
-        multiplier += length * (new_multiplier - multiplier)
-        slack += length * (new_slack - slack)
-        centring, unsolved = max((1 - length) ** 2, 0.05), unsolved * (1 - length)
-        if unsolved < 1e-9 and gap < 1e-17 * max(1.0, multiplier.max()):
+        total, rows, largest = 0.0, 0, 1.0
+        for row in range(len(give)):
+            if give[row] > 0.0:
+                aim = pull[row] * give[row] / _GIVE
+                slack[row] += length * (centring * gap - aim * slack[row]) / multiplier[row]
+                multiplier[row] += length * (aim - multiplier[row])
+                total, rows, largest = total + slack[row] * multiplier[row], rows + 1, max(largest, multiplier[row])
+        gap, centring, unsolved = total / rows, max((1 - length) ** 2, 0.05), unsolved * (1 - length)
+        if unsolved < 1e-9 and gap < 1e-18 * largest:
             break
-    active[:] = False
-    active.reshape(4 * nodes)[rows] = multiplier > slack
+    for row in range(len(give)):
+        active[row // 4, row % 4] = give[row] > 0.0 and multiplier[row] > slack[row]
