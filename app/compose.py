@@ -34,6 +34,8 @@ def compose_settings(changes: Mapping[str, Any], saved: str | Path | None = None
             raise InputError(f"The config folder {folder} does not exist (--config-dir, config_dirs).")
 
     saved_choices, choices = _take_choices(base, folders), _take_choices(changes, folders)
+    if "experiment" in choices and {*LAYERS, "coordination", "network"} <= set(base):
+        raise InputError(f"experiment has no effect on {saved}, which is a whole config. Give one or the other.")
     chosen = tuple((saved_choices | choices).items())
     tree = _composed(chosen, folders) if folders else _built_in(chosen)
     for key, value in base.items():

@@ -10,7 +10,8 @@ from ..scenario.horizon import Horizon
 from .settings import Settings
 
 _PROGRAM_BYTES = 1e9
-_BYTES_PER_CAR_SLOT = 150
+# About twice what runtime=local was measured to take, since Ray's actors hold copies.
+_BYTES_PER_CAR_SLOT = 80
 _CENTRAL_BYTES_PER_CAR_SLOT = 3000
 _BYTES_PER_NODE_SLOT = 1000
 _BYTES_PER_SLOT = 20_000
@@ -34,7 +35,7 @@ def check_memory(settings: Settings, horizon: Horizon, cars: int = 0, nodes: int
     limit_gb = settings.max_memory_gb or machine_gb()
     if needed_gb > limit_gb:
         whose = "max_memory_gb allows" if settings.max_memory_gb else "this machine has"
-        central = " coordination=single_loop needs a twentieth of it." * (per_car == _CENTRAL_BYTES_PER_CAR_SLOT)
+        central = " coordination=single_loop needs far less." * (per_car == _CENTRAL_BYTES_PER_CAR_SLOT)
         raise InputError(
             f"{f'{cars:,} EVs over ' if cars else ''}{horizon.slots:,} slots would need about {needed_gb:,.1f} GB of "
             f"memory, and {whose} {limit_gb:,.1f} GB.{central} Lower fleet.size, scale or horizon.hours, or raise "

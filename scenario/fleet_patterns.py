@@ -1,6 +1,6 @@
 """Generated fleets: who comes when, and with what battery."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -41,6 +41,16 @@ SHORTEST_STAY_HOURS = 0.25
 
 # Residential is Tables 7.2 and 7.3 of Kiani (2023). The others have the times, arrival charge and batteries of
 # Table 3.2 of Ngo (2022), which gives no target or charger.
+_WORKPLACE = Pattern(
+    arrival_hour=Normal(9.0, 2.0, 0.0, 24.0),
+    leaving=Normal(7.0, 2.0, SHORTEST_STAY_HOURS, 24.0),
+    overnight=False,
+    arrival_soc=Normal(0.6, 0.2, 0.2, 0.95),
+    target_soc=Normal(0.8, 0.03, 0.7, 0.9),
+    battery_kwh=Normal(75.0, 10.0, 45.0, 105.0),
+    charge_kw=7.2,
+    v2g=False,
+)
 PATTERNS = {
     "residential": Pattern(
         arrival_hour=Normal(17.5, 3.4, 5.5, 29.5),
@@ -52,35 +62,9 @@ PATTERNS = {
         charge_kw=4.0,
         v2g=True,
     ),
-    "workplace": Pattern(
-        arrival_hour=Normal(9.0, 2.0, 0.0, 24.0),
-        leaving=Normal(7.0, 2.0, SHORTEST_STAY_HOURS, 24.0),
-        overnight=False,
-        arrival_soc=Normal(0.6, 0.2, 0.2, 0.95),
-        target_soc=Normal(0.8, 0.03, 0.7, 0.9),
-        battery_kwh=Normal(75.0, 10.0, 45.0, 105.0),
-        charge_kw=7.2,
-        v2g=False,
-    ),
-    "commercial": Pattern(
-        arrival_hour=Normal(12.0, 4.0, 0.0, 24.0),
-        leaving=Normal(2.5, 2.0, SHORTEST_STAY_HOURS, 24.0),
-        overnight=False,
-        arrival_soc=Normal(0.6, 0.2, 0.2, 0.95),
-        target_soc=Normal(0.8, 0.03, 0.7, 0.9),
-        battery_kwh=Normal(75.0, 10.0, 45.0, 105.0),
-        charge_kw=7.2,
-        v2g=False,
-    ),
-    "apartments": Pattern(
-        arrival_hour=Normal(18.5, 2.0, 0.0, 24.0),
-        leaving=Normal(10.5, 2.0, SHORTEST_STAY_HOURS, 24.0),
-        overnight=False,
-        arrival_soc=Normal(0.6, 0.2, 0.2, 0.95),
-        target_soc=Normal(0.8, 0.03, 0.7, 0.9),
-        battery_kwh=Normal(75.0, 10.0, 45.0, 105.0),
-        charge_kw=7.2,
-        v2g=False,
+    "workplace": _WORKPLACE,
+    "commercial": replace(
+        _WORKPLACE, arrival_hour=Normal(12.0, 4.0, 0.0, 24.0), leaving=Normal(2.5, 2.0, SHORTEST_STAY_HOURS, 24.0)
     ),
 }
 
