@@ -4,9 +4,12 @@ import ast
 import subprocess
 import sys
 import tomllib
+from itertools import chain
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import gridchorus
 
@@ -70,3 +73,12 @@ def test_every_public_name_exists_and_is_known_to_type_checkers():
     typed = {name.name for node in ast.walk(tree) if getattr(node, "level", 0) for name in node.names}
     assert typed == set(gridchorus.__all__)
     assert all(callable(getattr(gridchorus, name)) for name in gridchorus.__all__)
+
+
+def test_the_tested_versions_lie_within_the_declared_ranges():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = {canonicalize_name(name): version for name, _, version in (line.partition("==") for line in lines)}
+    wanted = map(Requirement, chain(project["dependencies"], *project["optional-dependencies"].values()))
+    for need in (need for need in wanted if need.name != "gridchorus"):
+        assert pins[canonicalize_name(need.name)] in need.specifier, need
