@@ -10,7 +10,7 @@ from .price_file import is_price
 from .series import TimeSeries
 from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
 from .table import Source, Table, listed
-from .table_numbers import given_unit, quantity, unit_elsewhere
+from .table_numbers import given_unit, quantity, unit_elsewhere, without_placeholders
 from .table_options import TableOptions
 from .time_axis import AXIS_ROLES, find_axis, publisher_of
 from .units import Unit, find_unit
@@ -38,7 +38,7 @@ def load_of(table: Table) -> TimeSeries:
             given_unit(table, "pv" if name in generation else None, "energy") or given_unit(table, None, "energy"),
         )
         units[name] = unit = unit or _unstated_unit(table, name)
-        columns[name] = values * unit.scale
+        columns[name] = without_placeholders(table, name, values) * unit.scale
     table.roles["load"] += f", in {' and '.join(dict.fromkeys(unit.name for unit in units.values()))}"
     amounts = [name for name, unit in units.items() if unit.measure == "energy"]
     counters = [name for name in amounts if _is_counter(table, name, columns[name])]

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from .series import TimeSeries
 from .series_table import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
 from .table import Source, Table, listed
-from .table_numbers import given_unit, quantity, unit_elsewhere
+from .table_numbers import given_unit, quantity, unit_elsewhere, without_placeholders
 from .table_options import TableOptions
 from .time_axis import AXIS_ROLES, find_axis, publisher_of
 from .units import Unit, find_unit
@@ -101,7 +101,9 @@ def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
 def _per_kwh(table: Table, name: str, given: Unit | None) -> tuple[Floats, Unit]:
     values, unit = quantity(table, name, "price", given)
     publisher = publisher_of(table)
-    if publisher and publisher.name == "AEMO" and given is None:
+    if publisher is None:  # a market's own prices do reach such values
+        values = without_placeholders(table, name, values)
+    elif publisher.name == "AEMO" and given is None:
         unit = replace(unit, currency="AUD") if unit else find_unit("AUD/MWh", "price")
     unit = unit or unit_elsewhere(table, "price")
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])

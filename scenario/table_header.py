@@ -35,6 +35,8 @@ class Header:
 
 
 def kind_of_cell(text: str) -> Kind:
+    if text.replace(".", "", 1).isdecimal():  # most cells, so worth a short cut
+        return "number"
     text = unicodedata.normalize("NFKC", text)
     if not text or text.lower() in MISSING:
         return "empty"

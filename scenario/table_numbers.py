@@ -113,6 +113,19 @@ def _decimal_mark(table: Table, name: str, cells: Cells) -> str:
     )
 
 
+def without_placeholders(table: Table, name: str, values: Floats) -> Floats:
+    """A run of nines far from every other value is a logger's mark for no value."""
+    marked = np.isin(values, (-99, -99.9, -999, -999.99, 9999, 99999, 999999))
+    others = values[~marked & np.isfinite(values)]
+    if not marked.any() or len(others) < 5:
+        return values
+    low, high, reach = others.min(), others.max(), 3 * np.abs(others).max()
+    marked &= (values > high + reach) | (values < low - reach) | ((values < 0) & (low >= 0))
+    if marked.any():
+        table.note(f"Placeholders in '{name}' count as missing: {marked.sum():,}, first {table.at(marked, name)}.")
+    return np.where(marked, np.nan, values)
+
+
 def given_unit(table: Table, role: str | None, family: str) -> Unit | None:
     """The unit that the user set for a role, or with None for the table's main values."""
     setting = f"units.{role}" if role else "unit"

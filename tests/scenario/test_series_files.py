@@ -151,3 +151,30 @@ def test_an_ambiguity_names_the_key_that_settles_it(save, lines, key, value):
         read_prices(save(*lines))
     series = read_prices(save(*lines), TableOptions(**{key: value}))
     assert (series.start[0], series.columns["price_per_kwh"][0]) == (np.datetime64("2024-02-01"), 0.05)
+
+
+@settings(max_examples=80)
+@given(
+    day=st.sampled_from(["2024-03-30", "2024-10-26", "2024-02-03", "2023-12-31"]),
+    date=st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d %b %Y", "%Y%m%d", "%a, %d %B %Y"]),
+    clock=st.sampled_from(["%H:%M", "%H:%M:%S", "%I:%M %p", "%H:%M%z", "%H:%M %Z"]),
+    stamps=st.sampled_from([("start",), ("end",), ("start", "end")]),
+    apart=st.booleans(),
+    unit=st.sampled_from([("W", 1000), ("kW", 1), ("MW", 0.001), ("Wh", 250), ("kWh per interval", 0.25)]),
+    mark=st.sampled_from(["", "n/a", "-", "NULL", "-999", "#N/A"]),
+    form=st.sampled_from([{}, {"sep": ";", "decimal": ","}, {"sep": "\t", "quoting": 1}, {"decimal": ","}]),
+)
+def test_any_way_of_saving_load(tmp_path_factory, day, date, clock, stamps, apart, unit, mark, form):
+    edges = pd.date_range(day, periods=193, freq="15min", tz=BERLIN)
+    power_kw = np.random.default_rng(0).integers(5, 5000, 192) / 10
+    power_kw[7] = np.nan
+    columns = {}
+    for side in stamps:
+        times = edges[:-1] if side == "start" else edges[1:]
+        spellings = {"date": date, "time": clock} if apart else {"time": f"{date} {clock}"}
+        columns |= {f"{side} {part}": times.strftime(spelling) for part, spelling in spellings.items()}
+    path = tmp_path_factory.getbasetemp() / "saved.csv"
+    pd.DataFrame(columns | {f"Load [{unit[0]}]": power_kw * unit[1]}).to_csv(path, index=False, na_rep=mark, **form)
+    series = read_load(path, TableOptions(timezone=BERLIN))
+    assert np.array_equal(series.start, naive(edges[:-1])) and np.array_equal(series.end, naive(edges[1:]))
+    assert np.allclose(list(series.columns.values()), [power_kw], equal_nan=True)
