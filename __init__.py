@@ -14,14 +14,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents.aggregator_terms import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
+    from .agents.battery_terms import V2H, RateWear, V2GOffer
+    from .agents.coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Surcharge
     from .agents.dso_terms import Losses, SubstationFlattening, VoltageDeviation
     from .agents.ev_terms import Carbon, ChargeEarly, Cost, Wear
     from .agents.objectives import Varied
+    from .agents.price_risk import PriceRisk
+    from .agents.reserve import Reserve
+    from .agents.site import Site
     from .agents.terms import AggregatorTerm, DSOTerm, EVTerm
+    from .agents.transformer import TransformerAgeing
     from .app.api import load_run, load_sweep, plan, study, sweep
     from .app.operate_command import operate
     from .app.settings import Settings
     from .app.study import Study
+    from .app.transformer_study import transformer_study
     from .coordination.algorithms import Central, Constant, Exchange, Nested, SingleLoop, Uncoordinated
     from .coordination.local import LocalRuntime
     from .coordination.ray_runtime import RayRuntime
@@ -33,17 +40,25 @@ if TYPE_CHECKING:
     from .results.export import export
     from .results.plots import compare
     from .results.result import Result
+    from .results.signal_replay import follow_signal
 
 _MODULES = {
     ".agents.aggregator_terms": ("PeakShaving", "EnergyCost", "DemandCharge", "Tracking", "ConnectionCap"),
+    ".agents.coefficients": ("EVCoefficients", "Surcharge", "AggregatorCoefficients", "DSOCoefficients"),
     ".agents.dso_terms": ("VoltageDeviation", "Losses", "SubstationFlattening"),
     ".agents.ev_terms": ("Cost", "Wear", "ChargeEarly", "Carbon"),
+    ".agents.battery_terms": ("RateWear", "V2H", "V2GOffer"),
+    ".agents.price_risk": ("PriceRisk",),
+    ".agents.reserve": ("Reserve",),
+    ".agents.site": ("Site",),
+    ".agents.transformer": ("TransformerAgeing",),
     ".agents.objectives": ("Varied",),
     ".agents.terms": ("EVTerm", "AggregatorTerm", "DSOTerm"),
     ".app.api": ("plan", "sweep", "study", "load_run", "load_sweep"),
     ".app.operate_command": ("operate",),
     ".app.settings": ("Settings",),
     ".app.study": ("Study",),
+    ".app.transformer_study": ("transformer_study",),
     ".coordination.algorithms": ("SingleLoop", "Nested", "Exchange", "Central", "Uncoordinated", "Constant"),
     ".coordination.local": ("LocalRuntime",),
     ".coordination.ray_runtime": ("RayRuntime",),
@@ -55,6 +70,7 @@ _MODULES = {
     ".results.export": ("export",),
     ".results.plots": ("compare",),
     ".results.result": ("Result",),
+    ".results.signal_replay": ("follow_signal",),
 }
 
 __all__ = [name for names in _MODULES.values() for name in names]  # pyright: ignore[reportUnsupportedDunderAll]

@@ -57,7 +57,9 @@ def check_sessions(sessions: Sessions, aggregators: int) -> None:
     refuse(pd.Index(sessions.session_id).duplicated(), "the id is used twice")
     refuse(sessions.departure <= sessions.arrival, "departure is not after arrival")
     refuse((sessions.aggregator < 0) | (sessions.aggregator >= aggregators), "there is no such aggregator")
-    for efficiency in (sessions.charge_efficiency, sessions.discharge_efficiency):
+    into, out_of = sessions.charge_efficiency, sessions.discharge_efficiency
+    # Only `fleet.lossless_round_trip` goes above 1, to the very inverse of the charging efficiency.
+    for efficiency in (into, np.where(np.abs(into * out_of - 1) < 1e-15, 1.0, out_of)):
         refuse((efficiency <= 0) | (efficiency > 1), "an efficiency must be above 0 and at most 1")
     refuse(sessions.min_kwh > sessions.max_kwh, "min_kwh is above max_kwh")
     refuse(sessions.target_kwh > np.maximum(sessions.max_kwh, sessions.initial_kwh), "target_kwh is above max_kwh")

@@ -18,6 +18,11 @@ from .sessions import Sessions
 from .settings import FleetSettings
 from .stays import HOUR, Fleet, cut, days_of, duration, join, place
 
+_LOSSLESS = (
+    "fleet.lossless_round_trip is on: discharging wins back what charging lost, as in no real battery, "
+    "and fleet.discharge_efficiency has no effect."
+)
+
 
 @dataclass(frozen=True)
 class FleetSource:
@@ -37,6 +42,8 @@ class FleetSource:
         else:
             fleet = self._resampled(self.log, horizon)
         fleet = cut(fleet, horizon)
+        if self.settings.lossless_round_trip:
+            fleet = replace(fleet, notes=(*fleet.notes, _LOSSLESS))
         if self.settings.unreachable == "refuse":
             _refuse_unreachable(fleet.sessions)
         return fleet
@@ -97,6 +104,7 @@ class FleetSource:
         group, rank = self._groups(size, random, log), random.permutation(size)
         # Sellers are the first of those that can discharge.
         sells = rank < round(settings.seller_share * size)
+        out_of = 1 / settings.charge_efficiency if settings.lossless_round_trip else settings.discharge_efficiency
         sessions = Sessions(
             session_id=np.arange(size),
             aggregator=self._aggregators(size, log),
@@ -106,7 +114,7 @@ class FleetSource:
             charge_kw=cars.charge_kw,
             discharge_kw=cars.discharge_kw * (rank < round(settings.v2g_share * size)),
             charge_efficiency=np.full(size, float(settings.charge_efficiency)),
-            discharge_efficiency=np.full(size, float(settings.discharge_efficiency)),
+            discharge_efficiency=np.full(size, float(out_of)),
             initial_kwh=np.where(sells, cars.target_kwh, cars.initial_kwh),
             target_kwh=np.where(sells, cars.initial_kwh, cars.target_kwh),
             min_kwh=settings.min_soc * cars.battery_kwh,

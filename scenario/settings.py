@@ -38,6 +38,8 @@ class FleetSettings(TableOptions):
     battery_kwh: float | None = None
     charge_efficiency: float = 0.93
     discharge_efficiency: float = 0.93
+    lossless_round_trip: bool = False
+    """For replication only: (7.3) of Kiani (2023) as printed, by which discharging wins back what charging lost."""
     arrival_soc: float | None = None
     """The mean of a generated fleet. In a log it follows from the energy."""
     target_soc: float | None = None
