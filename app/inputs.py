@@ -15,9 +15,11 @@ from ..scenario.series import TimeSeries
 from ..scenario.settings import KINDS, PriceSettings
 from ..scenario.synthetic import default_date
 from .resuming import check_resume
+from ..scenario.table_options import TableOptions
 from .settings import Settings
 
 if TYPE_CHECKING:
+    from ..scenario.regulation_file import RegulationSignal
     from ..scenario.session_log import SessionLog
     from ..scenario.tariff import Tariff
 
@@ -109,6 +111,16 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         notes.append("fleet.arrival_soc has no effect on a log, where it follows from the energy.")
     read_notes = [note for one in found.values() for note in getattr(one, "notes", ())]
     return Inputs(**found, notes=(*read_notes, *notes))
+
+
+def regulation_signal(settings: Settings) -> RegulationSignal | None:
+    """The signal that a plan's reserve is played against, if it holds any and one is given."""
+    market = settings.operation.regulation
+    if market.path is None or not any(term.bids_reserve for term in settings.objectives.every("aggregator")):
+        return None
+    from ..scenario.regulation_file import read_regulation
+
+    return read_regulation(market.path, TableOptions(column=market.column), key="operation.regulation")
 
 
 def horizon_of(settings: Settings, inputs: Inputs) -> Horizon:

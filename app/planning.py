@@ -13,6 +13,7 @@ from ..coordination.solution import Iteration, Solution
 from ..errors import InputError
 from ..results.folder import Claim
 from ..results.result import Result
+from .inputs import regulation_signal
 from .layers import snake_case
 from .resuming import solve_saving
 from .settings import Settings
@@ -61,7 +62,16 @@ def solve_study(
 
 def checked(study: Study, solution: Solution) -> Result:
     """The solution after the AC check, beside uncoordinated charging."""
+    from ..results.term_findings import with_findings
+
     settings, baseline = study.settings, None
     if not isinstance(settings.coordination, Uncoordinated):
         baseline = solve_study(replace(study, settings=replace(settings, coordination=Uncoordinated())), LocalRuntime())
-    return Result.of(study.scenario, study.network, solution, baseline, **names_of(settings), config=settings.to_yaml())
+    scenario, network = study.scenario, study.network
+    result = Result.of(scenario, network, solution, baseline, **names_of(settings), config=settings.to_yaml())
+    result = with_findings(result, study.problem, network, baseline)
+    if solution.schedule.reserve_kw is not None and (signal := regulation_signal(settings)):
+        from ..results.signal_replay import follow_signal
+
+        result = follow_signal(result, signal)
+    return result

@@ -14,7 +14,7 @@ from ..scenario.checks import check_scenario
 from ..scenario.horizon import Horizon
 from ..scenario.scenario import Scenario
 from ..scenario.series import TimeSeries
-from .inputs import Inputs, check_settings, horizon_of, read_inputs
+from .inputs import Inputs, check_settings, horizon_of, read_inputs, regulation_signal
 from .memory import check_memory
 from .settings import Settings
 from .sources import Sources, open_sources
@@ -69,6 +69,8 @@ def build_study(
     if isinstance(inputs.prices, TimeSeries):
         # Refused now, and not after the forecaster has been trained.
         inputs.prices.on(horizon)
+    # A signal that cannot be read is refused now, and not after the plan has been made.
+    regulation_signal(settings)
     if accepted:
         accepted()
 

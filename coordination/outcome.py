@@ -48,7 +48,11 @@ class Outcome:
         if self._reserve_kw is not None:
             details |= self._reserves(self._reserve_kw)
         owners = zip(problem.aggregators, problem.aggregator_terms, strict=True)
-        caps = [min((np.max(term.limits_kw(data)[1]) for term in terms), default=np.inf) for data, terms in owners]
+        limits = [[term.limits_kw(data) for term in terms] for data, terms in owners]
+        caps = [min((np.max(high) for _, high in own), default=np.inf) for own in limits]
+        exports = np.array([min((-np.min(low) for low, _ in own), default=np.inf) for own in limits])
+        if np.isfinite(exports).any():
+            details["export_cap_kw"] = np.repeat(exports[:, None], slots, axis=1)
         return Solution(
             status=status,
             start=scenario.horizon.edges[0],

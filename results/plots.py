@@ -61,6 +61,30 @@ class Plots:
 
         return convergence(self.result)
 
+    def envelope(self) -> "Figure":
+        """What the urgent, the deferrable and the controllable cars could draw and store, and what they plan."""
+        from .flexibility_plots import envelope
+
+        return envelope(self.result)
+
+    def reserve(self) -> "Figure":
+        """The reserve that is held and bid around the planned power, and the lowest AC voltage if it is called."""
+        from .flexibility_plots import reserve
+
+        return reserve(self.result)
+
+    def transformer(self, name: str | None = None) -> "Figure":
+        """The hot spot and the load of one transformer, by default the hottest."""
+        from .flexibility_plots import transformer
+
+        return transformer(self.result, name)
+
+    def site(self) -> "Figure":
+        """The meter, PV, fast chargers and battery of all sites together."""
+        from .flexibility_plots import site
+
+        return site(self.result)
+
     def profile(self, name: str) -> "Figure":
         """Any column of `result.aggregators`, such as a profile that a term reports."""
         from .time_plots import profile

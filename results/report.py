@@ -95,6 +95,29 @@ def _parts(result: Result) -> Iterator[_Part]:
             certified if result.history["lower_bound"].notna().to_numpy().any() else "",
             plot.convergence,
         )
+    for table, title, text, draw in (
+        (
+            "reserve",
+            "Reserve",
+            "The bid is each hour's least reserve, less a margin for early departures.",
+            plot.reserve,
+        ),
+        ("site", "Sites", "All sites together. Power is positive when it is consumed.", plot.site),
+        (
+            "envelope",
+            "Envelope",
+            "Urgent cars have at most half an hour to spare. Controllable ones have V2G.",
+            plot.envelope,
+        ),
+        (
+            "hot_spots",
+            "Hot spot",
+            "By IEEE C57.91 on the AC power flow, over a horizon that repeats.",
+            plot.transformer,
+        ),
+    ):
+        if table in result.tables:
+            yield title, text, draw
     for section in about.sections:
         yield section.title, section.text, _content(result, section)
     for name in about.details:

@@ -17,6 +17,7 @@ from ..network.network import Network
 from ..scenario.horizon import Horizon
 from ..scenario.scenario import Scenario
 from .assemble import assemble
+from .envelope import envelope_table
 from .folder import Claim, claim
 from .schedule_file import schedule_table
 from .store import TABLES, horizon_of, read_files, write_files
@@ -168,6 +169,11 @@ class Result:
     def schedule(self) -> pd.DataFrame:
         """One row for each session and slot in which it is plugged in. Built on first use."""
         return schedule_table(self.solution.schedule, self.horizon)
+
+    @cached_property
+    def envelope(self) -> pd.DataFrame:
+        """The bounds of the fleet's power and energy, and the plan within them, by class of car and slot."""
+        return envelope_table(self.sessions, self.solution.schedule, self.horizon)
 
     @property
     def sessions(self) -> pd.DataFrame:

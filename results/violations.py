@@ -1,6 +1,7 @@
 """Finds the limits that a schedule breaks, and says so in words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ _COLUMNS = {
     "base_alone": bool,
     "base_slots": int,
 }
-_PLANNED = "planned load"
+PLANNED = "planned load"
+_CALLS = {"full call up": ("reserve_up_kw", -1), "full call down": ("reserve_down_kw", 1)}
 EXPORT_CAP = "export_cap_kw"
 """The entry of `Solution.details` that holds the most an aggregator may feed in."""
 
@@ -35,7 +37,10 @@ EXPORT_CAP = "export_cap_kw"
 def violations_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each element and kind of limit, at its worst slot. The worst, relative to its limit, comes first."""
     load = outcome.scenario.load
-    rows = [*_in_network(outcome, outcome.ac, load.power_kw, _PLANNED), *_over_caps(outcome)]
+    rows = [*_in_network(outcome, outcome.ac, load.power_kw, PLANNED), *_over_caps(outcome)]
+    for case, (name, sign) in _CALLS.items():
+        if name in outcome.solution.details:
+            rows += _on_call(outcome, sign * outcome.solution.details[name], case)
     if not rows and outcome.solution.status == "infeasible":
         # The DSO may have been asked to hold its limits over a band of load, and failed only at an edge of it.
         for case, base_kw in (("high load", load.high_kw), ("low load", load.low_kw)):
@@ -60,7 +65,9 @@ def describe(violations: pd.DataFrame, most: int) -> list[str]:
 
 def _sentence(row: dict[Any, Any]) -> str:
     when = f"{row['time']:%Y-%m-%d %H:%M %Z}"
-    if row["case"] != _PLANNED:
+    if row["case"] in _CALLS:
+        when += f" under a {row['case']} of the reserve"
+    elif row["case"] != PLANNED:
         when += f" under the forecast's {row['case']}"
     others = f" (the worst of {row['slots']} slots)" if row["slots"] > 1 else ""
     if row["kind"] == "collapse":
@@ -69,13 +76,17 @@ def _sentence(row: dict[Any, Any]) -> str:
         return f"The voltage collapses at {when}{others}: the feeder cannot carry the load. {cause}."
 
     def amount(value: float) -> str:
-        return {"pu": f"{value:.5f} pu", "%": f"{value:.2f}%", "kW": f"{value:,.2f} kW"}[row["unit"]]
+        return {
+            "pu": f"{value:.5f} pu",
+            "%": f"{value:.2f}%",
+        }.get(row["unit"], f"{value:,.2f} {row['unit']}")
 
     state, side = {
         "undervoltage": ("is at", f"below its limit of {row['limit']:g} pu"),
         "overvoltage": ("is at", f"above its limit of {row['limit']:g} pu"),
         "overload": ("is loaded to", "above its rating"),
         "cap": ("draws", f"above its connection cap of {row['limit']:g} kW"),
+        "hot_spot": ("has a hot spot of", f"above its cap of {row['limit']:g} °C"),
         "export_cap": ("feeds in", f"above its export cap of {row['limit']:g} kW"),
     }[row["kind"]]
     cause = "Base load alone breaks this limit" if row["base_alone"] else "Base load alone keeps this limit"
@@ -84,9 +95,18 @@ def _sentence(row: dict[Any, Any]) -> str:
         base = f" then{base}, but breaks it in {count(row['base_slots'], 'other slot')}"
     element = row["element"][:1].upper() + row["element"][1:]
     excess = amount(row["excess"])
-    if not excess.rstrip(" pukW%").strip("0."):
+    if not excess.rstrip(" pukW%°C").strip("0."):
         excess = f"{row['excess']:.1g} {row['unit']}"
     return f"{element} {state} {amount(row['value'])} at {when}, {excess} {side}{others}. {cause}{base}."
+
+
+def _on_call(outcome: Outcome, change_kw: Floats, case: str) -> list[dict[str, Any]]:
+    """The limits broken if all the reserve that is held is called at once. pandapower confirms an optimal plan's."""
+    scenario, solution = outcome.scenario, outcome.solution
+    base_kw, optimal = scenario.load.power_kw, solution.status == "optimal"
+    ac = power_flow(scenario, outcome.network, base_kw, outcome.flexible_kw + change_kw, confirm=optimal)
+    called = replace(outcome, solution=replace(solution, other_kw=solution.other_kw + change_kw))
+    return [*_in_network(outcome, ac, base_kw, case), *(row | {"case": case} for row in _over_caps(called))]
 
 
 def _in_network(outcome: Outcome, ac: ACCheck, base_kw: Floats, case: str) -> list[dict[str, Any]]:
@@ -140,7 +160,7 @@ def _over_caps(outcome: Outcome) -> Iterator[dict[str, Any]]:
             yield {
                 "kind": kind,
                 "element": f"aggregator {outcome.solution.aggregators[index]}",
-                "case": _PLANNED,
+                "case": PLANNED,
                 "slot": at[1],
                 "value": sign * load[at],
                 "limit": abs(load[at] - excess[at]),

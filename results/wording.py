@@ -16,6 +16,7 @@ _UNITS = {
     "percent": "%",
     "kg": "kg",
     "c": "°C",
+    "years": "years",
     "hours": "h",
     "minutes": "min",
     "seconds": "s",
@@ -112,6 +113,6 @@ def _is_money(name: str) -> bool:
 def _change(name: str, value: float, before: float) -> str:
     if not math.isfinite(value - before) or number(name, value - before) == number(name, 0):
         return ""
-    if name.endswith(("_pu", "_percent")) or not before > 1e-3 or value < 0:
+    if name.endswith(("_pu", "_percent", "_c")) or not before > 1e-3 or value < 0:
         return ("+" if value > before else "") + number(name, value - before)
     return f"{100 * (value / before - 1):+.1f}%"
