@@ -157,38 +157,38 @@ class Features:
     def _weather(self, cases: Cases, days: Ints, swing: Singles) -> Iterator[Floats]:
         """The weather at the slot, and that under which the load inputs were measured."""
         record, days = self._record, days.clip(0)
-        for now, running, around in self._weather_tables:
+        lead_hours = (cases.slot - cases.origin) * record.step_minutes / 60
+        for now, around, heat in self._weather_tables:
             yield from around[:, cases.slot]
             then = now[days]
             usual = _mean(then)
-            yield then[0]
-            yield _mean(then[:7])
-            yield usual
             # This profile's own response at this time of day, by ridge regression over the last weeks.
             change = np.nan_to_num(then - usual)
             power = (change**2).sum(axis=0)
             gap = now[cases.slot] - usual
             yield _ratio((change * swing).sum(axis=0) * gap, 1.1 * power + gap**2)
-            yield running.mean(0, cases.origin, record.per_day)
-            lead_hours = (cases.slot - cases.origin) * record.step_minutes / 60
-            latest = running.mean(0, cases.origin - np.arange(8)[:, None] * record.per_day, record.slots(2))
-            yield (latest[0] - _mean(latest[1:])) * np.exp(-lead_hours / 4)
+            if heat is not None:
+                yield from (then[0], _mean(then[:7]), usual, heat.mean(0, cases.origin, record.per_day))
+                latest = heat.mean(0, cases.origin - np.arange(8)[:, None] * record.per_day, record.slots(2))
+                yield (latest[0] - _mean(latest[1:])) * np.exp(-lead_hours / 4)
 
     @cached_property
-    def _weather_tables(self) -> list[tuple[Singles, _Running, Singles]]:
-        record, tables = self._record, []
-        series = dict(record.weather)
-        if "temperature_c" in series:
-            series["cooling"] = np.maximum(series["temperature_c"] - 22, 0)
-            series["heating"] = np.maximum(16 - series["temperature_c"], 0)
+    def _weather_tables(self) -> list[tuple[Singles, Singles, _Running | None]]:
+        """Each column, its means around each slot and, if it is a temperature, over any other time.
+
+        Buildings store heat for days. Slow means of other weather only help a network to learn days by heart.
+        """
+        record, tables, heat = self._record, [], {}
+        if (celsius := record.weather.get("temperature_c")) is not None:
+            heat = {"temperature_c": celsius, "cooling": (celsius - 22).clip(0), "heating": (16 - celsius).clip(0)}
         after = np.arange(len(record.edges) - 1) + 1
-        for values in series.values():
+        for name, values in (record.weather | heat).items():
             running = _Running(values[None])
-            # Buildings follow the weather with a lag of hours to days.
             around = [values, running.mean(0, after + record.slots(0.5), record.slots(0.5))]
             around += [running.mean(0, after + record.slots(2), record.slots(3))]
-            around += [running.mean(0, after, record.slots(hours)) for hours in (1, 3, 8, 24, 72)]
-            tables.append((values.astype(np.float32), running, np.array(around, dtype=np.float32)))
+            spans = (1, 3, 8, 24, 72) if name in heat else (1, 3, 8)
+            around += [running.mean(0, after, record.slots(hours)) for hours in spans]
+            tables.append((values.astype("f4"), np.array(around, dtype="f4"), running if name in heat else None))
         return tables
 
     @cached_property

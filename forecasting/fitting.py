@@ -19,8 +19,8 @@ _BATCH = 256
 _CHECKS = 20
 _PATIENCE = 6
 _RATE = 4e-3
-_DECAY = (0.2, 2.5)
-_NOISE = (0.08, 0.3)
+_DECAY = (0.2, 5.0)
+_DROPOUT = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,19 +52,17 @@ def fit_adam(
         layers[-1][0].mul_(0.1)
         weights = [tensor.requires_grad_() for layer in layers for tensor in layer]
         stiffness = (torch.linspace(0, 1, members) if members > 1 else torch.tensor([0.5])).view(-1, 1, 1)
-        decay, shake = (least * (most / least) ** stiffness for least, most in (_DECAY, _NOISE))
+        decay = _DECAY[0] * (_DECAY[1] / _DECAY[0]) ** stiffness
         optimiser = _AdamW(weights, [decay, torch.zeros(1)] * len(layers))
         # Slots of one day share most inputs, by which a network could tell the days apart and learn them by heart.
-        # Noise prevents that. It is drawn once, because drawing costs more than a step.
-        noise = torch.randn(members, 16 * _BATCH, inputs.shape[1], generator=random) * shake
+        # Dropping inputs prevents that. The masks are drawn once, because drawing costs more than a step.
+        kept = (torch.rand(members, 16 * _BATCH, inputs.shape[1], generator=random) > _DROPOUT) / (1 - _DROPOUT)
         checks = set(np.linspace(0, steps, _CHECKS + 1).round().astype(int).tolist())
         best, least, worse = _arrays(layers), math.inf, 0
         for step in range(1, steps + 1):
             rows = torch.randint(len(target), (members, _BATCH), generator=random)
             first = int(torch.randint(15 * _BATCH, (), generator=random))
-            batch = (
-                inputs.index_select(0, rows.ravel()).view(members, _BATCH, -1).add_(noise[:, first : first + _BATCH])
-            )
+            batch = inputs.index_select(0, rows.ravel()).view(members, _BATCH, -1).mul_(kept[:, first : first + _BATCH])
             loss = _loss(_forward(layers, batch), target[rows])
             done = step / steps
             optimiser.step(torch.autograd.grad(loss, weights), _RATE * min(done / 0.05, (1.01 - done) / 0.96))
@@ -176,7 +174,7 @@ class _AdamW:
 
 def _forward(layers: list[tuple[Tensor, Tensor]], values: Tensor) -> Tensor:
     for weight, bias in layers[:-1]:
-        values = torch.nn.functional.silu(torch.baddbmm(bias, values, weight))
+        values = torch.baddbmm(bias, values, weight).relu_()
     return torch.baddbmm(layers[-1][1], values, layers[-1][0])
 
 

@@ -83,8 +83,7 @@ class Model:
     def _run(self, values: Singles) -> Singles:
         for weight, bias in self.layers[:-1]:
             values = values @ weight + bias
-            # The ensemble's activation is x·sigmoid(x), written so that it cannot overflow.
-            values = np.tanh(values) if self.design.kind == "thesis" else values / 2 * (1 + np.tanh(values / 2))
+            values = np.tanh(values) if self.design.kind == "thesis" else np.maximum(values, 0)
         return (values @ self.layers[-1][0] + self.layers[-1][1]).mean(axis=0)
 
 

@@ -22,8 +22,8 @@ WARM_UP_DAYS = 7
 _MOST_COLUMNS = 64
 _MOST_CASES = {"ensemble": 110_000, "thesis": 40_000}
 _HIDDEN = {"ensemble": (64, 64), "thesis": (10, 24)}
-_MEMBERS = {"ensemble": 4, "thesis": 1}
-_MOST_STEPS = 3000
+_MEMBERS = {"ensemble": 6, "thesis": 1}
+_MOST_STEPS = 2000
 _PASSES = 20
 _MOST_EPOCHS = 200
 
