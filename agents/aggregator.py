@@ -30,9 +30,9 @@ class AggregatorGroup:
         self._weight = np.divide(1, self._connected, out=zero.copy(), where=self._connected > 0)
         self._power = self._load = sum((shard.power_kw for shard in shards), zero)
         ev_price, network_price = (zero if price is None else price for price in (ev_price, network_price))
-        scale = max((shard.price_per_kwh for shard in shards), default=0.0) + self._problems.price_scale(
-            self._connected
-        )
+        # Weighted by connected power here as among groups, so that the grouping does not change the first penalty.
+        scales = np.max([shard.price_per_kwh for shard in shards], axis=0) + self._problems.price_scale(self._connected)
+        scale = float(scales @ self._connected.sum(axis=1) / max(self._connected.sum(), 1e-300))
         return (
             EVSignal(zero, ev_price, ev_price),
             DSOSignal(self._index, self._connected, self._power, self._load, network_price),

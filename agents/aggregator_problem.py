@@ -53,10 +53,10 @@ class AggregatorProblems:
 
                 self._convex[row] = ConvexAggregator(own, wants, cases)
 
-    def price_scale(self, connected_kw: Floats) -> float:
-        """How much the marginal cost varies, over the day and with the power of all connected cars."""
+    def price_scale(self, connected_kw: Floats) -> Floats:
+        """By aggregator: how much the marginal cost varies, over the day and with the power of all connected cars."""
         quadratic, linear, on_import, _ = self._coefficients
-        return float((2 * quadratic * connected_kw).mean() + (linear + on_import).std(axis=1).mean())
+        return (2 * quadratic * connected_kw).mean(axis=1) + (linear + on_import).std(axis=1)
 
     def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
         """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""

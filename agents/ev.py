@@ -48,12 +48,14 @@ class EVShard:
 
     def open(self) -> EVIntroduction:
         """Start, or start again, from the present schedules."""
-        connected, power, spread = np.zeros(self._shape), np.zeros(self._shape), 0.0
+        connected, power, spread = np.zeros(self._shape), np.zeros(self._shape), np.zeros(self._shape[0])
         for cohort in self._cohorts:
             cohort.state[:] = cohort.power
             cohort.add_up(np.ones(cohort.power.shape), connected)
             cohort.add_up(cohort.power, power)
-            spread = max(spread, float(np.std(cohort.prices.charge_per_kwh)) + 2 * cohort.prices.quadratic_per_kwh)
+            present = np.bincount(cohort.fleet.aggregator, minlength=len(spread)) > 0
+            own = float(np.std(cohort.prices.charge_per_kwh)) + 2 * cohort.prices.quadratic_per_kwh
+            spread = np.maximum(spread, own * present)
         return EVIntroduction(connected, power, spread)
 
     def step(self, tuning: Tuning, signal: EVSignal) -> EVReport:

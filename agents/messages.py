@@ -27,8 +27,8 @@ class EVIntroduction:
     connected_kw: Floats
     """The sum of the ratings that are plugged in."""
     power_kw: Floats
-    price_per_kwh: float
-    """How much the cars' own prices vary, from which the first penalty follows."""
+    price_per_kwh: Floats
+    """By aggregator: how much the cars' own prices vary, from which the first penalty follows."""
 
 
 @dataclass(frozen=True)
