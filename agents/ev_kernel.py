@@ -1,8 +1,8 @@
 """The exact EV step, compiled.
 
-Given the marginal value of stored energy, each slot's charging and discharging are clipped linear ramps in it. One value
-holds over a run of slots unless the stored energy meets a bound in between. So solve the whole stay for one value; if
-bounds are broken, the worst is tight at the optimum: fix the energy there, and solve the two sides in the same way.
+Each slot's charging and discharging are clipped linear ramps in the marginal value of stored energy. One value holds
+over a run of slots unless the stored energy meets a bound in between. So solve the whole stay for one value; if bounds
+are broken, the worst is tight at the optimum: fix the energy there, and solve the two sides in the same way.
 Powers are shares of the connected power, which gives all of a car's ramps in one direction the same slope.
 """
 

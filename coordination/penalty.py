@@ -12,7 +12,7 @@ _FALLBACK_PER_KWH = 0.05
 """Where no term says how large prices are."""
 _WINDOW = 5
 """Iterations between changes of the penalties, at first. It grows with their number, so that they come to rest."""
-_RANGE = 1e5
+_RANGE = 1e8
 """How far the penalties may move from where they start."""
 _MARGIN_SHARE = 0.5
 """Of the tolerance, that aiming inside the limits may cost."""

@@ -14,8 +14,8 @@ Verdict = Literal["go_on", "done", "lock", "concede"]
 
 _EVERY = 10
 """Iterations between lower bounds while the run is far from done."""
-_HOPELESS = 100
-"""Limits that provably cost this many times the whole objective count as impossible to meet."""
+_HOPELESS = 10
+"""Limits count as impossible once they provably cost this many times the objective and all energy within reach."""
 _PATIENCE = 100
 """Iterations for finding the least violation, and again for the cheapest schedule that has it."""
 
@@ -50,14 +50,18 @@ class Referee:
             self._next_bound = number + 1 + int(math.log10(min(max(abs(latest.objective - bound) / allowed, 1), 1e9)))
         self.history.append(self._row(number, latest, tuning, bound if math.isfinite(bound) else math.nan))
 
-        if met and not latest.wasteful and abs(latest.objective - bound) <= allowed:
+        # What a violation saves must not pass for accuracy.
+        gap = abs(latest.objective - bound) + 2 * max(latest.violation, 0.0) * latest.margin_price * (
+            self.conceded_at is None
+        )
+        if met and not latest.wasteful and gap <= allowed:
             return "done"
         if self.conceded_at is not None and number >= self.conceded_at + _PATIENCE * (1 if met else 2):
             return "done"
         if self.conceded_at is None and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
             self._hopeless_since = self._hopeless_since or number
         if self.conceded_at is None and self._hopeless_since:
-            if self._size(latest.ev_link.movement) < 1e-4 or number >= self._hopeless_since + _PATIENCE:
+            if self._has_settled(latest) or number >= self._hopeless_since + _PATIENCE:
                 self.conceded_at = number
                 return "concede"
         elif wasteful and not math.isnan(bound) and self._size(_unrest(latest)) < 1e-3 * (1 + number / 50):
@@ -70,6 +74,11 @@ class Referee:
         if self.history:
             return abs(latest.objective - self.history[-1].objective) <= 5 * allowed
         return self._size(_unrest(latest)) ** 2 * self._money * tuning.ev_penalty / self._price <= allowed
+
+    def _has_settled(self, latest: Round) -> bool:
+        """Whether the schedules have come as near to the limits as they can."""
+        recent = [row.worst_violation for row in self.history[-_EVERY:]]
+        return self._size(latest.ev_link.movement) < 1e-4 or max(recent) < 1.02 * min(recent)
 
     def _size(self, squares: float) -> float:
         return math.sqrt(squares / self._connected)

@@ -57,4 +57,8 @@ def start_from(earlier: Solution | None, problem: Problem) -> Start:
         planned = np.where(known, price[rows][:, np.clip(slots, 0, price.shape[1] - 1)], 0.0)
         return np.pad(planned, ((0, 0), (0, (problem.cases - 1) * horizon.slots)))
 
-    return Start(power, moved(earlier.coordination_per_kwh), moved(earlier.network_per_kwh), earlier.penalty)
+    if earlier.status == "infeasible":
+        # Its prices and penalty grew against limits that could not be met.
+        return Start(power)
+    penalty = earlier.penalty if earlier.status == "optimal" else None
+    return Start(power, moved(earlier.coordination_per_kwh), moved(earlier.network_per_kwh), penalty)

@@ -132,7 +132,7 @@ class DistFlow:
         return gradient, excess - np.einsum("tnkc,tnc->tnk", gradient, state)
 
     def _slopes_and_excess(self, state: Floats, loading: Floats) -> tuple[Floats, Floats]:
-        """A rating leaves `room` for active power beside the reactive. It is concave, so its tangent cuts nothing off."""
+        """A rating leaves `room` for active power beside the reactive. That is concave, so its tangent is wider."""
         feeder, rating = self.feeder, self._rating
         power, reactive, voltage = state[..., 0], state[..., 1], state[..., 2]
         gradient, excess = np.zeros((*power.shape, 4, 3)), np.empty((*power.shape, 4))

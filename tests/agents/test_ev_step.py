@@ -75,7 +75,7 @@ def test_kernel_takes_the_same_step_as_cvxpy(seed, terms, penalty):
     assert kernel.bound(price).cost == pytest.approx(reference.bound(price).cost, abs=1e-4)
 
 
-def answer(prices, terms=(Cost(),), **car):
+def answer(prices, terms=TERMS[0], **car):
     """The schedule of one car that is plugged in throughout, under a penalty too small to matter."""
     horizon, prices = horizon_of(len(prices)), np.array(prices, dtype=float)
     stay = car.pop("stay", (0, len(prices)))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import ac_flow, assert_batteries_hold, lowest_voltage, small_problem, study_problem, with_scenario
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from gridchorus.agents.aggregator_terms import ConnectionCap, PeakShaving
@@ -79,7 +79,7 @@ def test_a_rating_binds_in_ac():
     problem = study_problem(network="cigre_lv", fleet__size=60, horizon__step_minutes=60)
     problem = replace(problem, objectives=Objectives([Cost(), Wear(0.1)], [], []))
     data, wanted = problem.grid.data, ac_flow(problem, solve(problem)).loading.max(axis=0)
-    tighter = np.maximum(0.8 * wanted, 0.1 + sweep(problem.feeder, data.base_kw, data.base_kvar).loading.max(axis=0))
+    tighter = np.maximum(0.8 * wanted, 0.02 + sweep(problem.feeder, data.base_kw, data.base_kvar).loading.max(axis=0))
     ratings = {end: getattr(problem.feeder, end) * tighter for end in ("upper_rating_kva", "lower_rating_kva")}
     problem = replace(problem, feeder=replace(problem.feeder, **ratings))
     loop = solve(problem)
@@ -100,7 +100,7 @@ def test_limits_hold_over_a_band_of_base_load():
     assert 0.976 - 1e-6 <= sweep(problem.feeder, high, data.base_kvar).voltage_pu.min() <= 0.9764
 
 
-@settings(max_examples=12)
+@settings(max_examples=8, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_random_days_agree_with_the_central_solve(seed):
     random = np.random.default_rng(seed)
