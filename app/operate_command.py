@@ -20,6 +20,7 @@ from ..operation.trial import compare
 from ..results.folder import claim
 from ..results.result import Result
 from ..results.terminal import show
+from .api import Base, settings_of
 from .operate_inputs import build_trial
 from .planning import checked
 from .progress import activity, training_bar
@@ -36,17 +37,20 @@ _COLUMNS = {
 }
 
 
-def operate(
-    settings: Settings | Mapping[str, Any] | None = None, /, *, dispatcher: Dispatcher | None = None, **changes: Any
-) -> Result:
-    """Operate one day or many. Takes the command's keys, as in `operate({"operation.days": 2}, network="case33bw")`.
+def operate(settings: Base = None, /, *, dispatcher: Dispatcher | None = None, **changes: Any) -> Result:
+    """Operate one day or many. Takes settings as `plan` does: `operate({"operation.days": 2}, network="case33bw")`.
 
     `dispatcher` stands in for `operation.dispatcher`. The settlement is in `result.documents["settlement"]`, and as
-    tables in `result.tables`. With `out`, the run folder is written too.
+    tables in `result.tables`. Files are written only if `out` is given.
     """
-    settings = settings.replace(changes) if isinstance(settings, Settings) else Settings().replace(settings, **changes)
+    if isinstance(settings, Mapping):
+        settings, changes = None, {**settings, **changes}
+    own = changes.pop("runtime") if isinstance(changes.get("runtime"), Runtime) else None
+    settings = settings_of(settings, **changes)
+    if settings.warm_start is not None or settings.resume or not settings.links.perfect or settings.links.silent:
+        raise InputError("warm_start, resume and links.* belong to a single plan, not to the operation of a day.")
     with nullcontext() if settings.out is None else claim(settings.out, settings.overwrite) as folder:
-        with open_runtime(settings.runtime) as runtime:
+        with nullcontext(own) if own else open_runtime(settings.runtime) as runtime:
             result = _operate(settings, runtime, dispatcher)
         if folder is not None:
             with activity("Writing the run folder"):
@@ -64,8 +68,6 @@ def run(settings: Settings, config_yaml: str) -> int:
 
 
 def _operate(settings: Settings, runtime: Runtime, dispatcher: Dispatcher | None) -> Result:
-    if settings.warm_start is not None:
-        raise InputError("warm_start is for gridchorus run. In operation, each re-plan starts from the plan before it.")
     with training_bar() as trained:
         study, trial = build_trial(settings, trained)
     operation, scenario, runs = settings.operation, trial.truth.scenario, {}

@@ -55,7 +55,7 @@ def build_trial(settings: Settings, progress: Progress | None = None) -> tuple[S
     fleet, expected, fleet_notes = _fleets(sources.fleet, horizon)
     sources.load.profiles.on(horizon)
     load = sources.load.actual(horizon.edges)
-    sessions, declared, declared_notes = _departures(fleet, operation, settings.seed)
+    sessions, declared, declared_notes = _departures(fleet, horizon, operation, settings.seed)
     regulation, signal_notes = (None, ()) if signal is None else signal(horizon)
     notes += [*sources.notes, *sources.base_load(first)[1], *fleet.notes, *fleet_notes, *declared_notes, *signal_notes]
     prices, ambient_c = sources.prices(horizon), sources.ambient_c(horizon)
@@ -106,13 +106,19 @@ def _weeks_before(source: FleetSource, horizon: Horizon) -> Sessions:
     return replace(source, log=None, size=0, settings=replace(source.settings, kind="residential")).on(horizon).sessions
 
 
-def _departures(fleet: Fleet, settings: OperationSettings, seed: int) -> tuple[Sessions, np.ndarray, tuple[str, ...]]:
+def _departures(
+    fleet: Fleet, horizon: Horizon, settings: OperationSettings, seed: int
+) -> tuple[Sessions, np.ndarray, tuple[str, ...]]:
     """Sessions with their actual departures, and the declared ones: a log's own, or the actual one plus an error."""
     sessions = fleet.sessions
     actual = np.maximum(fleet.actual_departure, sessions.arrival + _SHORTEST_STAY)
     guessed = np.abs(sessions.departure - actual) <= _SHORTEST_STAY
     error = np.random.default_rng([seed, _OTHER_SEEDS]).normal(0, settings.departure_error_minutes / 60, len(sessions))
     declared = np.where(guessed, np.maximum(actual + duration(error), sessions.arrival), sessions.departure)
+    # A stay that is cut at the end is due just then, with no need for the controller's margin.
+    end = horizon.edges[-1]
+    declared = np.where(actual >= end, end + duration(settings.departure_margin_minutes / 60), declared)
+    guessed &= actual < end
     note = (
         f"{guessed.sum():,} declared departures are synthetic: the actual one plus a normal error of "
         f"{settings.departure_error_minutes:g} min (operation.departure_error_minutes)."

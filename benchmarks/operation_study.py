@@ -35,7 +35,9 @@ def real_days(data: Path) -> Settings:
             "prices.path": str(data / "prices/aemo/PRICE_AND_DEMAND_2013*_NSW1.csv"),
             "fleet": data / "sessions/norway_apartments_2021.csv",
             "fleet.timezone": "Europe/Oslo",
-            "fleet.size": 300,
+            # With one car a home, or with peak shaving, the plan seldom comes near this feeder's limit.
+            "fleet.size": 900,
+            "aggregator": "none",
             "horizon.start": "2013-05-15T12:00",
             "horizon.timezone": "Australia/Sydney",
             "operation.days": 14,

@@ -3,23 +3,20 @@
 import numpy as np
 
 from ..agents.batteries import batteries_of
-from ..arrays import Floats, Ints
+from ..agents.reserve_bids import hourly_least
+from ..arrays import Bools, Floats
 from ..coordination.solution import Solution
-from ..scenario.horizon import Horizon
 from ..scenario.scenario import Scenario
+from .guard import Guard
+from .planner import Plan
+from .settings import RegulationSettings
 
-SUSTAINED_HOURS = 0.25
+_LEAST_KW = 0.1
+_SUSTAINED_HOURS = 0.25
 """A car's room counts only as far as its battery could keep up the full move for this long."""
 
 
-def market_hours(horizon: Horizon) -> Ints:
-    """By slot: a number that is the same within each hour of the local clock, and rises from one to the next."""
-    offset = horizon.times[0].utcoffset()
-    local = horizon.edges[:-1] + np.timedelta64(offset or 0, "us")
-    return local.astype("M8[h]").astype(np.int64)
-
-
-def room_kw(scenario: Scenario, plan: Solution) -> tuple[Floats, Floats]:
+def _room_kw(scenario: Scenario, plan: Solution) -> tuple[Floats, Floats]:
     """By how much the planned EV power could go down (reserve up) and up (reserve down), as [aggregator, slot]."""
     sessions, hours = scenario.sessions, scenario.horizon.step_hours
     batteries = batteries_of(sessions, scenario.horizon)
@@ -36,15 +33,30 @@ def room_kw(scenario: Scenario, plan: Solution) -> tuple[Floats, Floats]:
     floor = np.maximum(
         batteries.final_min_kwh[car] - (batteries.total(reach)[car] - running(reach)), batteries.min_kwh[car]
     )
-    up = np.minimum(power + sessions.discharge_kw[car] * batteries.share, (stored - floor) / SUSTAINED_HOURS)
-    down = np.minimum(charge_kw - power, (batteries.max_kwh[car] - stored) / SUSTAINED_HOURS)
+    up = np.minimum(power + sessions.discharge_kw[car] * batteries.share, (stored - floor) / _SUSTAINED_HOURS)
+    down = np.minimum(charge_kw - power, (batteries.max_kwh[car] - stored) / _SUSTAINED_HOURS)
     room = np.zeros((2, *plan.ev_kw.shape))
     for summed, entries in zip(room, (up, down), strict=True):
         np.add.at(summed, (sessions.aggregator[car], batteries.slot), np.maximum(entries, 0) * (batteries.share == 1))
     return room[0], room[1]
 
 
-def hourly_least(values: Floats, hours: Ints) -> Floats:
-    """Each slot's value, on the last axis, lowered to the least of its market hour."""
-    _, starts, which = np.unique(hours, return_index=True, return_inverse=True)
-    return np.minimum.reduceat(values, starts, axis=-1)[..., which]
+def reserve_kw(plan: Plan, caps_kw: Floats, guard: Guard, market: RegulationSettings, slots: Bools) -> Floats:
+    """Hourly bids as [(up, down), aggregator, slot], right for `slots`. `caps_kw` is as `replanning.caps_kw` gives.
+
+    They are the plan's own if it has any, and else a share of its room to move within the caps and the feeder.
+    """
+    scenario, solution = plan.problem.scenario, plan.solution
+    if "bid_up_kw" in solution.details:
+        reserve = np.array([solution.details["bid_up_kw"], solution.details["bid_down_kw"]])
+    else:
+        floor, ceiling = caps_kw - plan.load_kw
+        room = np.min([*_room_kw(scenario, solution), ceiling, -floor], axis=0).clip(0)
+        for slot in np.flatnonzero(slots):
+            base = scenario.load.power_kw[:, slot], scenario.load.reactive_kvar[:, slot]
+            power = solution.ev_kw[:, slot]
+            higher = guard.limit(base, power + room[:, slot], [power], []) - power
+            room[:, slot] = power - guard.limit(base, power - higher, [], [power])
+        reserve = hourly_least(scenario.horizon, np.array([room, room]) * market.share)
+    reserve *= reserve > _LEAST_KW
+    return reserve * (reserve.mean(axis=0).sum(axis=0) >= market.minimum_kw)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.objectives import Objectives
+from ..agents.reserve_bids import market_hours
 from ..arrays import Bools, Floats
 from ..coordination.algorithms import Algorithm, SingleLoop
 from ..coordination.local import LocalRuntime
@@ -13,7 +14,7 @@ from ..coordination.runtime import Runtime
 from ..errors import InputError
 from ..network.feeder import Feeder
 from ..scenario.scenario import BaseLoad, Scenario
-from .bids import hourly_least, market_hours, room_kw
+from .bids import reserve_kw
 from .cars import Cars, duration, fraction, total
 from .dispatch import Dispatcher
 from .guard import Guard
@@ -22,8 +23,6 @@ from .planner import Plan, Planner
 from .policies import POLICIES, dispatcher_of
 from .replanning import by_aggregator, caps_kw, carried_on, corrected, window
 from .settings import OperationSettings
-
-_LEAST_BID_KW = 0.1
 
 
 class Controller:
@@ -69,8 +68,10 @@ class Controller:
         """
         self.settings.check(outlook.horizon.step_minutes)
         outlook = replace(outlook, load=replace(outlook.load, actual_kw=None))
-        if self._outlook is None or self._outlook.aggregators.name != outlook.aggregators.name:
-            self._guard = Guard(self._planner.feeder, outlook, self.settings)
+        guard = Guard(self._planner.feeder, outlook, self.settings)
+        if self._outlook is not None and self._outlook.aggregators.name == outlook.aggregators.name:
+            guard.envelope = self._guard.envelope
+        self._guard = guard
         self._outlook, self._forecast, self._edges = outlook, outlook.load, outlook.horizon.edges
         self._objectives = objectives or self.objectives
         self._caps = np.array(caps_kw(outlook, self._objectives))
@@ -135,7 +136,7 @@ class Controller:
             setpoint = self._guard.setpoints(base, setpoint, urgent, most, silent, now.time + self._step)
         power = self.dispatcher.dispatch(cars, setpoint, limits)
         self._slot_kw.append(own_kw + total(owner, power, count))
-        return Commands(now.sessions.session_id, power, setpoint, baseline, bid_kw, asked_kw, notes)
+        return Commands(now.sessions.session_id, power, setpoint, baseline, bid_kw, asked_kw, urgent, most, notes)
 
     def _committed(self) -> Scenario:
         if self._outlook is None:
@@ -189,35 +190,18 @@ class Controller:
         objectives = carried_on(self._objectives, outlook, slot, self.commitment.load_kw, self._peak_kw, weight)
         self.plan, self._planned_slot = self._planner.plan(rest, objectives, now, slot, self.plan), slot
         if self._bids:
-            hours = market_hours(rest.horizon)
-            starts = self._edges[slot:-1][np.searchsorted(hours, hours)]
+            firsts = market_hours(rest.horizon)
+            starts = np.repeat(rest.horizon.edges[firsts], np.diff(firsts, append=rest.horizon.slots))
             self._bid(self.plan, (starts >= now.time + duration(1)) & (starts < now.time + duration(3)))
         if self.plan.solution.status in ("optimal", "baseline"):
             return ()
         return (f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {self.plan.solution.status}.",)
 
-    def _bid(self, plan: Plan, open_slots: Bools) -> None:
-        """The plan's own reserve if it holds any, else a share of its room to move within the caps and the feeder."""
-        if not self._bids:
-            return
-        scenario, solution, market = plan.problem.scenario, plan.solution, self.settings.regulation
-        if "reserve_up_kw" in solution.details:
-            reserve = np.array([solution.details["reserve_up_kw"], solution.details["reserve_down_kw"]])
-        else:
-            floor, ceiling = self._caps[:, :, plan.first_slot :] - plan.load_kw
-            room = np.min([*room_kw(scenario, solution), ceiling, -floor], axis=0).clip(0)
-            for slot in np.flatnonzero(open_slots):
-                base, power = (
-                    (scenario.load.power_kw[:, slot], scenario.load.reactive_kvar[:, slot]),
-                    solution.ev_kw[:, slot],
-                )
-                higher = self._guard.limit(base, power + room[:, slot], [power], []) - power
-                room[:, slot] = power - self._guard.limit(base, power - higher, [], [power])
-            reserve = np.array([room, room]) * market.share
-        reserve = hourly_least(reserve, market_hours(scenario.horizon))
-        reserve *= reserve > _LEAST_BID_KW
-        reserve *= reserve.mean(axis=0).sum(axis=0) >= market.minimum_kw
-        np.copyto(self.reserve_kw[:, :, plan.first_slot :], reserve, where=open_slots)
+    def _bid(self, plan: Plan, slots: Bools) -> None:
+        if self._bids:
+            rest = np.s_[:, :, plan.first_slot :]
+            reserve = reserve_kw(plan, self._caps[rest], self._guard, self.settings.regulation, slots)
+            np.copyto(self.reserve_kw[rest], reserve, where=slots)
 
     def _planned_kw(self, now: Measurement, slot: int) -> Floats:
         """Cars that came after the plan was made take over the power of those it expected."""

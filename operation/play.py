@@ -96,7 +96,7 @@ def play(
             if (slot, within) == (first, 0):
                 expected = outlook(ahead)
                 notes += expected.notes
-                if plan := controller.commit(expected, now, on_slots(objectives, reach)):
+                if plan := controller.commit(expected, now, on_slots(objectives, horizon.slots, reach)):
                     committed[:, :, first:stop] = np.array([plan.load_kw, plan.solution.ev_kw])[:, :, : stop - first]
                     log(plan, slot)
             elif not within and forecast and controller.policy.replans:

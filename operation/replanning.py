@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ def window(scenario: Scenario, slots: slice) -> Scenario:
     horizon = scenario.horizon
     start = horizon.start + pd.Timedelta(minutes=first * horizon.step_minutes)
 
-    def cut(record: object, *kept: str) -> dict[str, Floats]:
+    def cut(record: object, *kept: str) -> dict[str, Any]:
         values = ((name, value) for name, value in vars(record).items() if name not in kept)
         return {name: value[..., slots] for name, value in values if isinstance(value, np.ndarray)}
 
@@ -89,8 +90,8 @@ def window(scenario: Scenario, slots: slice) -> Scenario:
         horizon=replace(horizon, start=start, slots=stop - first),
         load=replace(scenario.load, **cut(scenario.load, "bus", "aggregator")),
         prices=replace(scenario.prices, **cut(scenario.prices)),
-        ambient_c=None if scenario.ambient_c is None else scenario.ambient_c[slots],
         notes=(),
+        **cut(scenario),
     )
 
 
@@ -106,17 +107,24 @@ def corrected(load: BaseLoad, error_kw: Floats, error_kvar: Floats, fading: Floa
     )
 
 
-def on_slots(objectives: Objectives, slots: slice) -> Objectives:
-    """The objectives with each target profile cut to some of its slots."""
+def on_slots(objectives: Objectives, count: int, slots: slice) -> Objectives:
+    """The objectives with every setting that has a value for each of `count` slots cut to some of them."""
 
-    def cut(term: AggregatorTerm | None) -> AggregatorTerm | None:
-        if isinstance(term, Tracking) and np.ndim(term.target_kw):
-            return replace(term, target_kw=np.asarray(term.target_kw)[slots])
-        return term
+    def cut(entry: Any) -> Any:
+        if isinstance(entry, Varied):
+            parts = ({key: cut(term) for key, term in by.items()} for by in (entry.by_aggregator, entry.by_group))
+            return Varied(cut(entry.term), *parts)
+        values = {} if entry is None else {field.name: getattr(entry, field.name) for field in fields(entry)}
+        profiles = {
+            name: value[slots]
+            for name, value in values.items()
+            if isinstance(value, list | tuple | np.ndarray | pd.Series) and np.shape(value) == (count,)
+        }
+        return replace(entry, **profiles) if profiles else entry
 
-    entries = [entry if isinstance(entry, Varied) else Varied(entry) for entry in objectives.aggregator]
-    varied = [Varied(cut(e.term), {name: cut(term) for name, term in e.by_aggregator.items()}) for e in entries]
-    return replace(objectives, aggregator=[e if e.by_aggregator or e.term is None else e.term for e in varied])
+    return Objectives(
+        *([cut(entry) for entry in layer] for layer in (objectives.ev, objectives.aggregator, objectives.dso))
+    )
 
 
 def for_groups(objectives: Objectives, scenario: Scenario) -> Objectives:
@@ -155,7 +163,8 @@ def carried_on(
 
         return varied(term_of)
 
-    terms = [carry(entry) for entry in on_slots(objectives, slice(slot, None)).aggregator]
+    objectives = on_slots(objectives, outlook.horizon.slots, slice(slot, None))
+    terms = [carry(entry) for entry in objectives.aggregator]
     if weight:
         terms.append(varied(lambda a, _: Tracking(weight, committed_kw[a, slot:])))
     return replace(objectives, aggregator=terms)

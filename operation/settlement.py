@@ -9,8 +9,8 @@ import pandas as pd
 from ..agents.batteries import Batteries, batteries_of
 from ..agents.ev_terms import Wear
 from ..agents.objectives import Objectives
+from ..agents.reserve_bids import market_hours
 from ..arrays import Floats
-from .bids import market_hours
 from .cars import HOUR, total
 from .limits import Limits
 from .play import Played
@@ -168,7 +168,7 @@ def _spread(cars: pd.DataFrame) -> dict[str, float]:
 def _regulation(played: Played, market: RegulationSettings) -> tuple[pd.DataFrame, Floats]:
     """The table of hours, and each aggregator's payment."""
     scenario, steps, per_slot = played.scenario, played.steps, played.steps_per_slot
-    firsts = np.unique(market_hours(scenario.horizon), return_index=True)[1]
+    firsts = market_hours(scenario.horizon)
     rows, paid, times = [], np.zeros(len(scenario.aggregators)), scenario.horizon.times
     for first, stop in zip(firsts, [*firsts[1:], scenario.horizon.slots], strict=True):
         hour = slice(first * per_slot, stop * per_slot)

@@ -91,7 +91,8 @@ def test_a_users_dispatcher_is_held_to_the_cars_bounds():
             return np.full(len(cars), 1e3)
 
     result = operate(SMALL | {"operation.policy": "day_ahead"}, dispatcher=Greedy())
-    assert result.metrics["cost"] == pytest.approx(result.about.uncoordinated_metrics["cost"], rel=0.05)
+    evs = result.tables["settlement_by_ev"]
+    assert (0.93 * evs["charged_kwh"]).tolist() == pytest.approx(evs["deliverable_kwh"].tolist(), abs=1.5)
 
 
 @pytest.mark.parametrize(
