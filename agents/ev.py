@@ -86,6 +86,12 @@ class EVShard:
 def _cohort(day: Day, cases: int, members: Members) -> Cohort:
     if cases == 1 and all(term.compiled for term in members.terms):
         return CompiledCohort(members.data(day), members.terms, members.start_kw)
+    data = members.data(day)
+    if cases > 1:
+        from .reserve_cohort import ReserveCohort, kernel_takes
+
+        if kernel_takes(data, members.terms, members.reserve):
+            return ReserveCohort(data, members.terms, members.start_kw)
     from .ev_convex import ConvexCohort
 
-    return ConvexCohort(members.data(day), members.terms, members.start_kw, cases, members.reserve)
+    return ConvexCohort(data, members.terms, members.start_kw, cases, members.reserve)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import InputError
+from .coefficients import EVCoefficients
 from .reserve_bids import market_hours, safe_bid_kw
 from .terms import AggregatorTerm, EVTerm
-from .views import AggregatorData, AggregatorView, EVView, Holdings
+from .views import AggregatorData, AggregatorView, EVData, EVView, Holdings
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression
@@ -68,6 +69,13 @@ class Reserve(AggregatorTerm):
         return safe_bid_kw(data.horizon, held, self.stay_probability, self.risk)
 
 
+def may_hold(data: EVData) -> Bools:
+    """By entry. A car that is there for part of a slot, or must charge flat out, cannot answer a call."""
+    cars = data.batteries
+    reach = cars.total(cars.charge_limit * cars.connected_kw) * data.step_hours * cars.charge_efficiency
+    return (cars.share == 1) & (cars.initial_kwh + reach > cars.final_min_kwh + 1e-9)[data.car]
+
+
 @dataclass(frozen=True)
 class Headroom(EVTerm):
     """A car's side of `Reserve`. The weight is its `wear_per_kw_hour`. The charger's limits hold for any reserve."""
@@ -82,16 +90,17 @@ class Headroom(EVTerm):
         squares = cp.square(view.up_kw) + cp.square(view.down_kw)
         return view.step_hours * (squares @ (0.5 / view.batteries.connected_kw))
 
+    def coefficients(self, data: EVData) -> EVCoefficients:
+        """Power costs nothing here, and the kernel for reserve reads the settings themselves."""
+        return EVCoefficients()
+
     def constraints(self, view: EVView) -> list[Constraint]:
         """The stored energy stays in bounds under the mean deployment so far, with a full call at its end."""
         import cvxpy as cp
         from scipy import sparse
 
         cars, hours, entries = view.batteries, view.step_hours, len(view.slot)
-        reach = cars.total(cars.charge_limit * cars.connected_kw) * hours * cars.charge_efficiency
-        flat_out = cars.initial_kwh + reach <= cars.final_min_kwh + 1e-9
-        # A car that is there for part of a slot cannot answer a call throughout it.
-        absent = np.flatnonzero((cars.share < 1) | flat_out[view.car])
+        absent = np.flatnonzero(~may_hold(view))
         rules: list[Any] = [view.up_kw[absent] == 0, view.down_kw[absent] == 0] if len(absent) else []
         if self.symmetric:
             rules.append(view.up_kw == view.down_kw)

@@ -84,7 +84,8 @@ class Site(AggregatorTerm):
         if (sell > buy + 1e-12).any():
             raise InputError(
                 f"the site {data.name} would sell for more than it buys at "
-                f"{data.horizon.times[np.argmax(sell - buy)]}, which is not convex: see site.buy_per_kwh and site.sell_per_kwh"
+                f"{data.horizon.times[np.argmax(sell - buy)]}, which is not convex: see site.buy_per_kwh and "
+                "site.sell_per_kwh"
             )
         return replace(data.prices, import_per_kwh=buy, export_per_kwh=sell)
 

@@ -14,8 +14,8 @@ from ..scenario.horizon import Horizon, check_timezone, to_clock
 from ..scenario.series import TimeSeries
 from ..scenario.settings import KINDS, PriceSettings
 from ..scenario.synthetic import default_date
-from .resuming import check_resume
 from ..scenario.table_options import TableOptions
+from .resuming import check_resume
 from .settings import Settings
 
 if TYPE_CHECKING:

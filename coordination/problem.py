@@ -125,7 +125,11 @@ class Problem:
     def slow_terms(self) -> list[str]:
         """The names of the terms that put EVs on the cvxpy path."""
         slow = [term for cars in self.cars for term in cars.terms if not term.compiled]
-        slow += [term for term in self.objectives.every("aggregator") if term.bids_reserve]
+        if self.cases > 1 and not slow:
+            from ..agents.reserve_cohort import kernel_takes
+
+            if not all(kernel_takes(self.members(cars).data(self.day), cars.terms, cars.reserve) for cars in self.cars):
+                slow = [term for term in self.objectives.every("aggregator") if term.bids_reserve]
         return sorted({term.name for term in slow})
 
     def members(self, cars: Cars, rows: Ints | None = None, start_kw: Floats | None = None) -> Members:
