@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .agents.terms import AggregatorTerm, DSOTerm, EVTerm
     from .agents.transformer import TransformerAgeing
     from .app.api import load_run, load_sweep, plan, study, sweep
+    from .app.forecast_command import train_forecaster
     from .app.operate_command import operate
     from .app.settings import Settings
     from .app.study import Study
@@ -55,6 +56,7 @@ _MODULES = {
     ".agents.objectives": ("Varied",),
     ".agents.terms": ("EVTerm", "AggregatorTerm", "DSOTerm"),
     ".app.api": ("plan", "sweep", "study", "load_run", "load_sweep"),
+    ".app.forecast_command": ("train_forecaster",),
     ".app.operate_command": ("operate",),
     ".app.settings": ("Settings",),
     ".app.study": ("Study",),

@@ -2,12 +2,14 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -17,6 +19,8 @@ from rich.text import Text
 from ..errors import InputError
 from ..forecasting.model import FILE_NAME, save_model
 from ..forecasting.scoring import Evaluation, evaluate_forecaster
+from ..scenario.checks import listed
+from .api import Base, settings_of
 from .cli import OK
 from .forecast_plots import LABELS, forecast_plot, regression_plot
 from .inputs import Inputs, horizon_of
@@ -27,28 +31,56 @@ _FILES = ("config.yaml", FILE_NAME, "forecasts.parquet", "forecast.png", "regres
 """In the order in which they are moved in, so a folder with scores is complete."""
 
 
+@dataclass(frozen=True, repr=False)
+class ForecastReport(Evaluation):
+    """A trained forecaster's scores on the test split, its forecasts there, and their pictures."""
+
+    def plot(self, column: str | None = None) -> Figure:
+        """The median and the worst week of one profile, by default the first, and the error by lead."""
+        scored = list(self.scores["by_column"])
+        if column is not None and column not in scored:
+            raise InputError(f"'{column}' is not one of the profiles that were scored: {listed(scored)}.")
+        return forecast_plot(self, self.columns.index(column or scored[0]))
+
+    def plot_regression(self) -> Figure:
+        """Forecast against measured load."""
+        return regression_plot(self)
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(float_format="{:.3f}".format, na_rep="-")
+
+
+def train_forecaster(settings: Base = None, /, **changes: Any) -> ForecastReport:
+    """Train on 70% of the load, validate on 15% and score on the last 15%. Takes the arguments of `plan`.
+
+    Files are written only if `out` is given, and that folder can then be a plan's `forecast.path`.
+    """
+    chosen = settings_of(settings, **changes)
+    return _train(chosen, chosen.to_yaml(), None)
+
+
 def run(settings: Settings, config_yaml: str) -> int:
-    out = Path(str(settings.out)).expanduser()
-    with _staged(out, settings.overwrite) as stage:
+    console = Console(stderr=True)
+    columns = TextColumn("Training"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
+        task = bar.add_task("", total=1)
+        report = _train(settings, config_yaml, lambda share: bar.update(task, completed=share))
+    _show(report, Path(str(settings.out)))
+    return OK
+
+
+def _train(settings: Settings, config_yaml: str, progress: Callable[[float], None] | None) -> ForecastReport:
+    folder = nullcontext() if settings.out is None else _staged(Path(settings.out).expanduser(), settings.overwrite)
+    with folder as stage:
         load, weather, notes = forecast_inputs(settings)
         if settings.forecast.method != "ann":
             notes = (*notes, f"forecast={settings.forecast.method} has nothing to train, so the ANN is scored.")
-        console = Console(stderr=True)
-        columns = TextColumn("Training"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
-            task = bar.add_task("", total=1)
-            evaluation = evaluate_forecaster(
-                load,
-                weather,
-                horizon_of(settings, Inputs()),
-                settings.forecast,
-                settings.seed,
-                lambda share: bar.update(task, completed=share),
-            )
-        evaluation = replace(evaluation, notes=(*notes, *evaluation.notes))
-        _write(evaluation, config_yaml, stage)
-    _show(evaluation, out)
-    return OK
+        horizon = horizon_of(settings, Inputs())
+        evaluation = evaluate_forecaster(load, weather, horizon, settings.forecast, settings.seed, progress)
+        report = ForecastReport(**vars(replace(evaluation, notes=(*notes, *evaluation.notes))))
+        if stage is not None:
+            _write(report, config_yaml, stage)
+    return report
 
 
 @contextmanager

@@ -6,7 +6,9 @@ import pytest
 from forecasting_cases import ZONE, between, changed, day, quick, world
 from sklearn import metrics
 
+import gridchorus as gc
 from gridchorus.app.cli import main
+from gridchorus.errors import InputError
 from gridchorus.forecasting.forecast import Forecaster
 from gridchorus.forecasting.scoring import QUANTILES, evaluate_forecaster, score
 
@@ -88,3 +90,18 @@ def test_real_net_load_is_forecast_within_its_target(data, tmp_path):
     scores = json.loads((tmp_path / "scores.json").read_text())
     assert scores["yesterday"]["rmse_kw"] == pytest.approx(17.20, abs=0.01)
     assert scores["ann"]["rmse_kw"] < 9.2 and 0.87 <= scores["ann"]["coverage_90"] <= 0.93
+
+
+def test_python_trains_from_a_table_and_a_plan_takes_the_saved_model(tmp_path):
+    load, weather = (series.to_frame() for series in world())
+    keys = {"horizon.timezone": ZONE, "horizon.start": "2024-04-20T12:00", "horizon.step_minutes": 60}
+    given = {"load": load.rename(columns={"homes": "load_kw"}), "weather": weather}
+    report = gc.train_forecaster(keys | {"forecast.effort": 0.1}, out=str(tmp_path), **given)
+    assert report.table().index.tolist() == ["ann", "yesterday", "last_week"]
+    with pytest.raises(InputError, match="load_kw"):
+        report.plot("nothing")
+
+    scenario = gc.study(keys | {"forecast.path": str(tmp_path), "forecast.confidence": 0.95}, **given).scenario
+    scored = report.to_frame().set_index("time").loc[scenario.horizon.times]
+    for planned_kw, name in ((scenario.load.power_kw, "ann_kw"), (scenario.load.high_kw, "high_kw")):
+        np.testing.assert_allclose(planned_kw.sum(axis=0), scored[name], rtol=1e-5)
