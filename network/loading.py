@@ -91,7 +91,7 @@ def _study(settings: NetworkSettings) -> tuple[str, Study]:
         if not settings.path:
             raise InputError("network=file needs network.path")
         net, notes = read_net(settings.path)
-        return Path(settings.path).stem, Study(net, notes=notes)
+        return net.name or Path(settings.path).stem, Study(net, notes=notes)
     if settings.path:
         raise InputError(f"network.path is set, but the network is {settings.name}; add network=file to read the file")
     if settings.name == "simbench":

@@ -51,7 +51,8 @@ def read_matpower(path: Path) -> tuple["pandapowerNet", tuple[str, ...]]:
         bus["BASE_KV"], notes = 1.0, ("The case states no base voltage; 1 kV stands in, with no effect per unit.",)
     if len(unset := bus.BUS_I[~(bus.BASE_KV > 0)]):
         raise InputError(f"baseKV must be positive, and is not at bus {listed(unset.astype(int))}")
-    return _network(path.stem, float(np.ravel(case["baseMVA"])[0]), bus, branch, gen), notes
+    name = re.sub(r"_(bus|branch|gen)$", "", path.stem)
+    return _network(name, float(np.ravel(case["baseMVA"])[0]), bus, branch, gen), notes
 
 
 def _table(case: dict[str, Floats], name: str, columns: Sequence[str]) -> pd.DataFrame:
