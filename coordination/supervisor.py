@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from ..agents.limits import MET
+from ..agents.messages import Tuning
 from ..errors import InputError, nearest
 from . import checkpoint
 from .algorithms import Admm, Nested
@@ -54,6 +56,7 @@ class Supervisor:
         self._problem, self._settings, self._runtime = problem, settings, runtime
         self._links, self._saving = links, saving
         self._progress = Progress(start)
+        self._eased: tuple[float, float] | None = None
         self._silences: list[str] = []
         self._loop: tuple[Team, Tuner, Referee] | None = None
         self._warm, self._due = start.power_kw is not None, time.perf_counter() + saving.seconds
@@ -103,13 +106,13 @@ class Supervisor:
         referee.history += history
         if history:
             team.ev_solves, team.messages, team.bytes = history[-1].ev_solves, history[-1].messages, history[-1].bytes
-        settings, first, lag = self._settings, tuner.tuning, self._links.round_trip
-        # A target that is out of date should pull less, and the DSO's has crossed twice as many links.
-        below = settings.penalty or first.ev_penalty / math.sqrt(lag)
-        above = settings.dso_penalty or first.dso_penalty / lag
-        if self._progress.tuning and settings.adaptive:
-            below, above = self._progress.tuning.ev_penalty, self._progress.tuning.dso_penalty
-        tuner.tuning = replace(first, ev_penalty=below, dso_penalty=above)
+        settings, lag, saved = self._settings, self._links.round_trip, self._progress.tuning
+        if settings.adaptive and saved:
+            tuner.tuning = replace(tuner.tuning, ev_penalty=saved.ev_penalty, dso_penalty=saved.dso_penalty)
+        elif settings.adaptive and lag > 1 and not (settings.penalty or settings.dso_penalty):
+            # A target that is out of date should pull less, and the DSO's has crossed twice as many links.
+            self._eased = (math.sqrt(lag), lag)
+            tuner.tuning = _scaled(tuner.tuning, 1 / math.sqrt(lag), 1 / lag)
 
     @cached_property
     def began(self) -> float:
@@ -120,6 +123,7 @@ class Supervisor:
         """The user's callback, with what the supervisor does after each iteration."""
 
         def attend(row: Iteration) -> bool:
+            self._firm_up(row)
             self._save_if_due()
             if (callback and callback(row)) or row.iteration >= self._settings.max_iterations:
                 return True
@@ -129,6 +133,12 @@ class Supervisor:
             return False
 
         return attend
+
+    def _firm_up(self, row: Iteration) -> None:
+        """A limit that is still broken after two round trips needs its price to climb, which low penalties slow."""
+        if self._eased and self._loop and row.iteration >= 2 * self._links.round_trip and row.worst_violation > MET:
+            tuner = self._loop[1]
+            tuner.tuning, self._eased = _scaled(tuner.tuning, *self._eased), None
 
     def _save_if_due(self) -> None:
         now = time.perf_counter()
@@ -207,6 +217,10 @@ class Supervisor:
     def _note(self, sentence: str) -> None:
         if sentence not in self._progress.notes:
             self._progress = replace(self._progress, notes=(*self._progress.notes, sentence))
+
+
+def _scaled(tuning: Tuning, below: float, above: float) -> Tuning:
+    return replace(tuning, ev_penalty=tuning.ev_penalty * below, dso_penalty=tuning.dso_penalty * above)
 
 
 def _check(links: Links, problem: Problem, settings: Admm) -> None:
