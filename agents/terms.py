@@ -39,10 +39,13 @@ class Term:
     @property
     def compiled(self) -> bool:
         """Whether `coefficients` speaks for the whole term: a subclass that changes the cost must renew them."""
+        bases = (EVTerm, AggregatorTerm, DSOTerm)
+        if all(type(self).constraints is not base.constraints for base in bases):
+            return False
         for kind in type(self).__mro__:
-            if kind in (EVTerm, AggregatorTerm, DSOTerm) or "coefficients" in vars(kind):
+            if kind in bases or "coefficients" in vars(kind):
                 return True
-            if "cost" in vars(kind) or "constraints" in vars(kind):
+            if "cost" in vars(kind):
                 break
         return False
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..agents.cohort import CompiledCohort
+from ..agents.terms import Term
 from .problem import Problem
 
 _SAMPLE = 3
@@ -27,8 +28,31 @@ def screen(problem: Problem) -> None:
             term.limits_kw(own)
             term.coefficients(own)
     every = [term for layer in ("ev", "aggregator", "dso") for term in problem.objectives.every(layer)]
-    if problem.cases > 1 or not all(term.compiled for term in every):
+    if problem.cases > 1 or not all(term.compiled and not _is_own(term) for term in every):
         _screen_convex(problem)
+    if own_terms := [term for term in every if _is_own(term)]:
+        _screen_own(problem, own_terms)
+
+
+def _is_own(term: Term) -> bool:
+    """Whether it is the user's. The tests vouch for those of the package."""
+    return type(term).__module__.partition(".")[0] != __name__.partition(".")[0]
+
+
+def _screen_own(problem: Problem, terms: list[Term]) -> None:
+    from .own_terms import check_aggregator_term, check_class, check_dso_term, check_ev_term
+
+    for term in terms:
+        check_class(term)
+    for cars in problem.cars:
+        for term in filter(_is_own, cars.terms):
+            check_ev_term(term, problem.members(replace(cars, index=cars.index[:_SAMPLE])).data(problem.day))
+    # One aggregator for each term, as there may be thousands.
+    pairs = zip(problem.aggregators, problem.aggregator_terms, strict=True)
+    for term, own in {id(term): (term, own) for own, its in pairs for term in its if _is_own(term)}.values():
+        check_aggregator_term(term, own)
+    for term in filter(_is_own, problem.grid.terms):
+        check_dso_term(term, problem.grid)
 
 
 def _screen_convex(problem: Problem) -> None:
@@ -46,6 +70,7 @@ def _screen_convex(problem: Problem) -> None:
         limit = np.ones(len(data.slot))
         model_of(cars.terms, battery_model(data, cars.reserve, (limit, limit))[0])
     for own, terms in zip(problem.aggregators, problem.aggregator_terms, strict=True):
-        model_of([term for term in terms if not term.compiled], aggregator_view(own, cp.Variable(columns)))
-    if not all(term.compiled for term in problem.grid.terms):
+        unproven = [term for term in terms if _is_own(term) or not term.compiled]
+        model_of(unproven, aggregator_view(own, cp.Variable(columns)))
+    if any(_is_own(term) or not term.compiled for term in problem.grid.terms):
         grid_model(DSOProblem(problem.grid), cp.Variable((len(problem.aggregators), columns)))
