@@ -40,7 +40,7 @@ class ConvexAggregator:
         self._limits.value = np.where(np.isfinite(limits), limits, 1.0)
         minimise(problem, f"aggregator {self._data.name}", self._terms)
         load = np.where(free, size * np.asarray(self._share.value), 0.0) + self._base
-        return load, number(self._cost), np.reshape(self._within.dual_value, (2, -1)).sum(axis=0)
+        return load, number(self._cost), np.asarray(self._within.dual_value).reshape(2, -1).sum(axis=0)
 
     def assess(self, flexible_kw: Floats) -> tuple[float, float]:
         return assess(self._terms, aggregator_view(self._data, cp.Constant(flexible_kw)))

@@ -39,7 +39,7 @@ class Cohort:
         self.data, self.terms = restricted(data, terms), terms
         batteries = self.data.batteries
         self.fleet = ev_kernel.Fleet(
-            *(np.require(getattr(batteries, name), requirements="CW") for name in ev_kernel.Fleet._fields)
+            *(np.require(getattr(batteries, name), requirements=("C", "W")) for name in ev_kernel.Fleet._fields)
         )
         self._limits = self.fleet.charge_limit, self.fleet.discharge_limit
         power = batteries.steady(data.step_hours)

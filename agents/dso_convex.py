@@ -53,7 +53,7 @@ def choose(
         )
     price = size * flow.price_per_kw().T[grid.node]
     power, worst = centre_kw + reach * np.asarray(move.value), float(np.max(np.asarray(excess.value))) + margin
-    return power, price, number(cost), size * float(np.sum(within.dual_value)), worst
+    return power, price, number(cost), size * float(np.asarray(within.dual_value).sum()), worst
 
 
 def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float]:

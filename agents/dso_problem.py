@@ -59,7 +59,7 @@ class DSOProblem:
         return Standing(cost, max(violation, broken), 0.0, 0.0)
 
     def concede(self) -> None:
-        self.conceded = np.maximum(self.conceded, concession(self.excess))
+        self.conceded = self.conceded + concession(self.excess - self.conceded)
 
     def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
         """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""
@@ -87,7 +87,11 @@ class DSOProblem:
     def _by_node(self, profiles: Floats) -> Floats:
         columns, nodes = self.flow.base_kw.shape
         cells = self.grid.node[:, None] + nodes * np.arange(columns)
-        return np.bincount(cells.ravel(), profiles.ravel(), columns * nodes).reshape(columns, nodes)
+        return (
+            np.bincount(cells.ravel(), profiles.ravel(), columns * nodes)
+            .astype(float, copy=False)
+            .reshape(columns, nodes)
+        )
 
     def _cost(self, state: Floats) -> float:
         costs, data = self._costs, self.grid.data

@@ -26,7 +26,7 @@ class VoltageDeviation(DSOTerm):
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "reference_pu")
 
-    def cost(self, view: DSOView) -> Expression:
+    def cost(self, view: DSOView) -> Expression | float:
         import cvxpy as cp
 
         deviation = (view.squared_voltage[:, np.flatnonzero(view.feeder.limited)] - self.reference_pu**2) / 2
@@ -46,7 +46,7 @@ class Losses(DSOTerm):
 
     weight: float = 0.1
 
-    def cost(self, view: DSOView) -> Expression:
+    def cost(self, view: DSOView) -> Expression | float:
         import cvxpy as cp
 
         return view.step_hours * cp.sum(view.losses_kw)
@@ -61,7 +61,7 @@ class SubstationFlattening(DSOTerm):
 
     weight: float = 0.05
 
-    def cost(self, view: DSOView) -> Expression:
+    def cost(self, view: DSOView) -> Expression | float:
         import cvxpy as cp
 
         roots = np.flatnonzero(view.feeder.parent < 0)

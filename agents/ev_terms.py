@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Cost(EVTerm):
     """Energy bought at the import price, less energy sold at the export price."""
 
-    def cost(self, view: EVView) -> Expression:
+    def cost(self, view: EVView) -> Expression | float:
         bought = view.charge_kw @ view.prices.import_per_kwh[view.slot]
         sold = view.discharge_kw @ view.prices.export_per_kwh[view.slot]
         return view.step_hours * (bought - sold)
@@ -40,7 +40,7 @@ class Wear(EVTerm):
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "per_kwh", "quadratic_per_kwh")
 
-    def cost(self, view: EVView) -> Expression:
+    def cost(self, view: EVView) -> Expression | float:
         import cvxpy as cp
 
         wear = self.per_kwh * cp.sum(view.charge_kw + view.discharge_kw)
@@ -59,12 +59,12 @@ class ChargeEarly(EVTerm):
 
     weight: float = 0.005
 
-    def cost(self, view: EVView) -> Expression:
+    def cost(self, view: EVView) -> Expression | float:
         hours = (view.slot - view.batteries.first_slot[view.car]) * view.step_hours
         return view.step_hours * (view.power_kw @ hours)
 
     def coefficients(self, data: EVData) -> EVCoefficients:
-        hours = np.arange(data.horizon.slots) * data.step_hours
+        hours = np.arange(data.horizon.slots, dtype=np.float64) * data.step_hours
         arrival = hours[data.batteries.first_slot]
         return EVCoefficients(hours, -hours, surcharges=(Surcharge(0.0, -arrival, arrival),))
 
@@ -75,7 +75,7 @@ class Carbon(EVTerm):
 
     weight: float = 0.05
 
-    def cost(self, view: EVView) -> Expression:
+    def cost(self, view: EVView) -> Expression | float:
         return view.step_hours * (view.power_kw @ self._intensity(view)[view.slot])
 
     def coefficients(self, data: EVData) -> EVCoefficients:

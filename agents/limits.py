@@ -11,4 +11,6 @@ ROOM = 2e-5
 
 
 def concession(excess: Floats) -> Floats:
-    return np.maximum(1.001 * excess + ROOM, 0.0)
+    """How far to widen each limit. One that is broken only by the noise of an unfinished loop stays as it is."""
+    broken = excess > np.clip(0.1 * excess.max(), MET, ROOM)
+    return np.where(broken, 1.001 * excess + ROOM, 0.0)

@@ -35,7 +35,7 @@ def assess(problem: Problem, power_kw: Floats) -> tuple[Outcome, dict[str, float
 
                 cost += cost_at(data, cars.terms, power)
             total = np.bincount(data.batteries.aggregator[data.car] * slots + data.slot, power, count * slots)
-            outcome.add(cars, power, np.tile(total.reshape(count, slots), problem.cases))
+            outcome.add(cars, power, np.tile(total.astype(float).reshape(count, slots), problem.cases))
     aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
     grid = DSOProblem(problem.grid)
     return outcome, {

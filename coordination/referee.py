@@ -41,7 +41,7 @@ class Referee:
 
     def judge(self, latest: Round, tuning: Tuning) -> Verdict:
         number, allowed = len(self.history) + 1, self.allowed(latest)
-        met = latest.violation <= (MET if self.conceded_at is None else ROOM)
+        met = latest.violation <= MET
         bound, wasteful = math.nan, latest.wasteful
         if number % _EVERY == 0 or (met and number >= self._next_bound and self._is_close(latest, tuning, allowed)):
             part = self._team.bound()
@@ -56,7 +56,7 @@ class Referee:
         )
         if met and not latest.wasteful and gap <= allowed:
             return "done"
-        if self.conceded_at is not None and number >= self.conceded_at + _PATIENCE * (1 if met else 2):
+        if self.conceded_at is not None and number >= self.conceded_at + _PATIENCE * (1 if latest.violation <= ROOM else 2):
             return "done"
         if self.conceded_at is None and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
             self._hopeless_since = self._hopeless_since or number

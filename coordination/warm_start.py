@@ -34,8 +34,8 @@ def start_from(earlier: Solution | None, problem: Problem) -> Start:
     later, rest = divmod(horizon.edges[0] - earlier.start, np.timedelta64(horizon.step_minutes, "m"))
     if rest or earlier.step_minutes != horizon.step_minutes:
         raise InputError(
-            f"warm_start: the earlier run's {earlier.step_minutes}-minute slots from {earlier.start} UTC do not line up "
-            f"with these {horizon.step_minutes}-minute slots from {horizon.edges[0]} UTC"
+            f"warm_start: the earlier run's {earlier.step_minutes}-minute slots from {earlier.start!s:.16} UTC do not "
+            f"line up with these {horizon.step_minutes}-minute slots from {horizon.edges[0]!s:.16} UTC"
         )
 
     first, offset = problem.entries

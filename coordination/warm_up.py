@@ -20,7 +20,7 @@ from .warm_start import Start
 @cache
 def load_kernels() -> None:
     """Plans one car behind one line, which calls every kernel with the types that a real run has."""
-    horizon = Horizon(pd.Timestamp("2000-01-01", tz="UTC"), 2, 60, "UTC")
+    horizon = Horizon(pd.Timestamp.now("UTC").normalize(), 2, 60, "UTC")
     index, one, both = np.zeros(1, dtype=np.int64), np.ones(1), np.ones(2)
     sessions = Sessions(
         index, index, index, horizon.edges[:1], horizon.edges[2:], one, one, one, one, one, 2 * one, one, 3 * one

@@ -39,11 +39,10 @@ def flow_model(flow: DistFlow, flexible_kw: cp.Expression, unit_kw: float) -> Fl
     children = sparse.kron(
         sparse.eye_array(slots), sparse.csr_array((np.ones(len(fed)), (feeder.parent[fed], fed)), (nodes, nodes)), "csr"
     )
-    r, x, gain, shunt = (
-        np.tile(each, slots) for each in (feeder.resistance, feeder.reactance, feeder.gain, flow.shunt_kva)
-    )
+    r, x, gain = (np.tile(each, slots) for each in (feeder.resistance, feeder.reactance, feeder.gain))
+    shunt = np.tile(flow.shunt_kva, slots)
     # One vector holds P and Q in `unit_kw`, then v. These matrices pick each from it, in kW and pu.
-    unknown, pick = cp.Variable(3 * slots * nodes), sparse.eye_array(3 * slots * nodes, format="csr")
+    unknown, pick = cp.Variable(3 * slots * nodes), sparse.csr_array(sparse.eye_array(3 * slots * nodes))
     p, q, v = (
         unit * pick[i * slots * nodes : (i + 1) * slots * nodes] for i, unit in enumerate((unit_kw, unit_kw, 1.0))
     )
@@ -68,7 +67,7 @@ def flow_model(flow: DistFlow, flexible_kw: cp.Expression, unit_kw: float) -> Fl
     ]
 
     limits = np.nonzero(form.gradient.any(axis=3))
-    stacked = sparse.vstack([combined(form.gradient[:, :, k]) for k in range(4)], format="csr")
+    stacked = sparse.csr_array(sparse.vstack([combined(form.gradient[:, :, k]) for k in range(4)]))
     excess = of(stacked[(limits[2] * slots + limits[0]) * nodes + limits[1]]) + form.offset[limits]
 
     ratio, resistive = form.point[..., :2] / form.point[..., 2:], np.flatnonzero(r > 0)

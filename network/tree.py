@@ -40,7 +40,7 @@ class Springs(NamedTuple):
 
 def tree_of(feeder: Feeder, shunt_kva: Complexes) -> Tree:
     arrays = feeder.parent, feeder.resistance, feeder.reactance, feeder.gain, shunt_kva
-    return Tree(*(np.require(array, requirements="CW") for array in arrays))
+    return Tree._make(np.require(array, requirements=("C", "W")) for array in arrays)
 
 
 @njit(cache=True, error_model="numpy")
