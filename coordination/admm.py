@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from .algorithms import Admm, Exchange, Nested, SingleLoop
 from .links import Links
@@ -47,13 +48,14 @@ def run_admm(
 def _iterate(
     settings: Admm, team: Team, tuner: Tuner, referee: Referee, callback: Callback | None
 ) -> tuple[Status, Round]:
-    dso_is_due = True
+    dso_is_due, outer = True, None
     while True:
         tuning = tuner.tuning
         team.step_evs(tuning)
         if dso_is_due:
             team.step_dso(tuning)
         latest = team.step_aggregators(tuning)
+        outer = latest if dso_is_due or outer is None else outer
 
         verdict = referee.judge(latest, tuning)
         stopped = callback is not None and callback(referee.history[-1])
@@ -61,9 +63,10 @@ def _iterate(
             finished = "optimal" if verdict == "done" else "iteration_limit"
             return finished if referee.conceded_at is None else "infeasible", latest
 
-        dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, settings)
+        dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, outer, settings)
         if dso_is_due and latest.full:
-            tuner.learn(latest, referee.allowed(latest))
+            # An inner loop ends at rest, so only the residuals just after the DSO's step say how the penalty suits.
+            tuner.learn(replace(latest, ev_link=outer.ev_link, dso_link=outer.dso_link), referee.allowed(latest))
         if verdict == "lock":
             team.lock()
         elif verdict == "concede":
@@ -73,9 +76,10 @@ def _iterate(
             dso_is_due = True
 
 
-def _inner_loop_ends(latest: Round, settings: Nested) -> bool:
-    inner = latest.ev_link.mismatch + latest.ev_link.movement
-    return inner <= settings.inner_tolerance**2 * latest.dso_link.mismatch
+def _inner_loop_ends(latest: Round, outer: Round, settings: Nested) -> bool:
+    """`outer` is the round of the DSO's last step."""
+    inner, both = latest.ev_link, outer.ev_link + outer.dso_link
+    return inner.mismatch + inner.movement <= settings.inner_tolerance**2 * (both.mismatch + both.movement)
 
 
 def _conclude(status: Status, latest: Round, team: Team, tuner: Tuner, referee: Referee) -> Solution:

@@ -52,8 +52,8 @@ class Nested(Admm):
     """EVs and aggregators iterate until they agree before each step of the DSO. Every EV step is an iteration."""
 
     max_iterations: int = 5000
-    inner_tolerance: float = 0.1
-    """The inner loop ends when its residual is this share of the outer loop's."""
+    inner_tolerance: float = 0.5
+    """The inner loop ends when its residual is this share of both links' after the DSO's step. 1 is the single loop."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
