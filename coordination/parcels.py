@@ -15,6 +15,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
 _registry = threading.Lock()
@@ -39,11 +40,12 @@ def unpack(parcel: bytes) -> Any:
 
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
-        # Protocol 5 would keep a read-only array read-only.
-        super().__init__(file, protocol=4)
+        super().__init__(file, protocol=5)
         self.registered: list[ModuleType] = []
 
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is np.ndarray and not obj.flags.writeable:
+            return obj.copy().__reduce_ex__(5)
         if isinstance(obj, type | FunctionType | ModuleType):
             name = obj.__name__ if isinstance(obj, ModuleType) else obj.__module__
             if _is_users(name) and name not in cloudpickle.list_registry_pickle_by_value():

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pickle import PicklingError
 from typing import Any
@@ -17,8 +18,6 @@ from .ray_connection import connection
 from .ray_host import Failure, Host, version
 from .runtime import AgentLostError, Future, Handle, Layout, Post, Runtime
 
-_SHARDS_AT_START = 4
-"""Hosts for EVs that are started before the study's size is known. More follow when a study needs them."""
 _START_SECONDS = 180
 """For an actor to start, import and compile."""
 _PING_SECONDS = 5
@@ -116,13 +115,8 @@ class RayRuntime(Runtime):
                 nodes = _nodes()
                 for name, where in self.pin.items():
                     placement.matching(nodes, where, f"runtime.pin.{name}")
-                posts = [Post("dso", (), object, ())]
-                if not self.pin:
-                    cpus = int(sum(node.cpus for node in nodes))
-                    shards = min(self.shards or _SHARDS_AT_START, max(cpus, 1))
-                    posts += [Post("aggregator", (), object, ()), *[Post("ev", (), object, ())] * shards]
-                for actor in self._engage(posts, nodes):
-                    actor.post = None
+                # Any study needs these. `prepare` adds the rest once its size is known.
+                self._warm([] if self.pin else [((), 1)])
             except BaseException:
                 self._stop()
                 raise
@@ -131,6 +125,12 @@ class RayRuntime(Runtime):
         with self._lock:
             if self._class:
                 self._stop()
+
+    def prepare(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> None:
+        layouts = self.arrange(names, cars, compiled)
+        # A node that is lost just now is the run's to deal with.
+        with suppress(AgentLostError):
+            self._warm([(tuple(names[row] for row in each.aggregators), each.shards) for each in layouts])
 
     def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
         self.start()
@@ -198,6 +198,13 @@ class RayRuntime(Runtime):
             for actor in list(self._actors)
             if actor.post
         ]
+
+    def _warm(self, groups: Sequence[tuple[tuple[str, ...], int]]) -> None:
+        """Have free actors for the DSO, and for each group of aggregators with so many shards."""
+        layers = [(layer, names) for names, shards in groups for layer in ("aggregator", *["ev"] * shards)]
+        with self._lock:
+            for actor in self._engage([Post(*each, object, ()) for each in (*layers, ("dso", ()))], _nodes()):
+                actor.post = None
 
     def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[_Actor]:
         """A warm actor for each post: a free one where there is one on the chosen node, else a new one."""

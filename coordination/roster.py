@@ -33,6 +33,16 @@ class Branch:
     shards: list[Shard]
 
 
+def census(problem: Problem) -> tuple[tuple[str, ...], list[int], bool]:
+    """What a runtime arranges by: the aggregators' names, their numbers of cars, and whether all are compiled."""
+    names = problem.scenario.aggregators.name
+    return (
+        names,
+        np.bincount(problem.scenario.sessions.aggregator, minlength=len(names)).tolist(),
+        not problem.slow_terms,
+    )
+
+
 def branch_of(problem: Problem, layout: Layout, start: Start) -> Branch:
     rows, scenario = np.array(layout.aggregators, dtype=np.int64), problem.scenario
     names = tuple(scenario.aggregators.name[row] for row in rows)

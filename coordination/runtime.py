@@ -56,6 +56,10 @@ class Runtime:
     def close(self) -> None:
         """Free all that `start` took."""
 
+    def prepare(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> None:
+        """Start, with all the hosts that `arrange` would use, so that a run is not timed with that."""
+        self.start()
+
     def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
         """Share out aggregators with so many cars each. `compiled` is false if the cars take the slow path."""
         raise NotImplementedError

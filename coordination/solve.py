@@ -9,6 +9,7 @@ from .baselines import run_baseline
 from .links import Links
 from .local import LocalRuntime
 from .problem import Problem
+from .roster import census
 from .runtime import Runtime
 from .screening import screen
 from .solution import Solution
@@ -39,7 +40,7 @@ def solve(
     screen(problem)
     load_kernels()
     if isinstance(algorithm, Admm):
-        runtime.start()
+        runtime.prepare(*census(problem))
         began = time.perf_counter()
         solution = run_admm(problem, algorithm, runtime, callback, start_from(warm_start, problem), links, saving)
         if problem.slow_terms:

@@ -10,7 +10,7 @@ from ..agents.messages import AggregatorReport, EVBound, Link, Standing, Tuning
 from ..arrays import Floats
 from .outcome import Outcome
 from .problem import Problem
-from .roster import branch_of
+from .roster import branch_of, census
 from .runtime import AgentLostError, Future, Post, Runtime
 from .warm_start import Start
 
@@ -43,9 +43,7 @@ class Team:
 
     def __init__(self, problem: Problem, runtime: Runtime, start: Start, dso: tuple[bool] | None) -> None:
         self._problem, self._runtime = problem, runtime
-        names, sessions = problem.scenario.aggregators.name, problem.scenario.sessions
-        cars = np.bincount(sessions.aggregator, minlength=len(names)).tolist()
-        layouts = runtime.arrange(names, cars, not problem.slow_terms)
+        names, layouts = problem.scenario.aggregators.name, runtime.arrange(*census(problem))
         self._branches = [branch_of(problem, layout, start) for layout in layouts]
         posts = [post for each in self._branches for post in (each.post, *(shard.post for shard in each.shards))]
         self._handles = runtime.host(posts + ([Post("dso", names, DSO, (problem.grid, *dso))] if dso else []))
@@ -113,6 +111,10 @@ class Team:
 
     def unlock(self) -> None:
         self._runtime.get([shard.call("unlock") for shards in self._shards for shard in shards])
+
+    def soften(self, breach_price: float) -> None:
+        if self._dso:
+            self._runtime.get([self._dso.call("soften", breach_price)])
 
     def concede(self) -> None:
         self._runtime.get([agent.call("concede") for agent in (*self._groups, self._dso) if agent])

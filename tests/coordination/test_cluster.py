@@ -152,7 +152,8 @@ def test_ray_job_submit(tmp_path):
 
 def refusal_of(address):
     """In a process of its own, since this one may be using an embedded Ray."""
-    return subprocess.run([sys.executable, "-c", JOIN, address], capture_output=True, text=True, timeout=120).stdout
+    command, environment = [sys.executable, "-c", JOIN, address], os.environ | {"RAY_AUTH_TOKEN": "0" * 64}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120).stdout
 
 
 def test_a_port_that_is_closed_or_not_rays_is_an_error_and_no_hang():
