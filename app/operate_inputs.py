@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..operation.cars import duration
 from ..operation.regulation import SAMPLE_SECONDS
 from ..operation.replanning import window
 from ..operation.settings import OperationSettings
@@ -21,7 +22,7 @@ from ..scenario.fleet import FleetSource
 from ..scenario.horizon import Horizon, to_clock
 from ..scenario.scenario import BaseLoad, Scenario
 from ..scenario.sessions import Sessions
-from ..scenario.stays import Fleet, duration
+from ..scenario.stays import Fleet
 from ..scenario.table_options import TableOptions
 from .inputs import check_settings, horizon_of, read_inputs
 from .settings import Settings
@@ -49,8 +50,8 @@ def build_trial(settings: Settings, progress: Progress | None = None) -> tuple[S
     signal = _read_signal(operation)
     study = build_study(settings, progress)
     sources, first = study.sources, study.scenario.horizon
-    slots = (first.later(operation.days - 1).end - first.start) // pd.Timedelta(minutes=first.step_minutes)
-    horizon = replace(first, slots=slots)
+    span = first.later(operation.days - 1).edges[-1] - first.edges[0]
+    horizon = replace(first, slots=int(span // np.timedelta64(first.step_minutes, "m")))
 
     fleet, expected, fleet_notes = _fleets(sources.fleet, horizon)
     sources.load.profiles.on(horizon)
@@ -80,7 +81,8 @@ def build_trial(settings: Settings, progress: Progress | None = None) -> tuple[S
 
 def _fleets(source: FleetSource, horizon: Horizon) -> tuple[Fleet, Callable[[Horizon], Sessions], tuple[str, ...]]:
     """The cars that really come, and a way to draw the expected ones that knows nothing of them."""
-    source = replace(source, settings=replace(source.settings, departure="declared"))
+    if source.log is not None and source.log.declared_departure is not None:
+        source = replace(source, settings=replace(source.settings, departure="declared"))
     other = replace(source, seed=source.seed + _OTHER_SEEDS, settings=replace(source.settings, unreachable="report"))
     log, notes = source.log, ()
     if log is not None and source.settings.mode == "replay":

@@ -67,9 +67,8 @@ def policies(settings: Settings) -> dict[str, bool]:
     for row in table.to_dict("records"):
         print(
             "| {policy} | {energy_cost:,.0f} | {total_cost:,.0f} | {peak_kw:,.0f} | {unmet_kwh:,.1f} | "
-            "{delivered_share:.2%} | {share_outside_limits:.2%} | {objective:,.0f} | {improvement_share:z.1%} |".format(
-                **row
-            )
+            "{delivered_share:.2%} | {share_outside_limits:.2%} | {objective_with_unmet:,.0f} | "
+            "{improvement_share:z.1%} |".format(**row)
         )
 
     best, totals, plans = runs["perfect"].limits, runs["replan"].settlement.totals, runs["replan"].played.plans

@@ -35,7 +35,7 @@ def _room_kw(scenario: Scenario, plan: Solution) -> tuple[Floats, Floats]:
     )
     up = np.minimum(power + sessions.discharge_kw[car] * batteries.share, (stored - floor) / _SUSTAINED_HOURS)
     down = np.minimum(charge_kw - power, (batteries.max_kwh[car] - stored) / _SUSTAINED_HOURS)
-    room = np.zeros((2, *plan.ev_kw.shape))
+    room = [np.zeros(plan.ev_kw.shape) for _ in range(2)]
     for summed, entries in zip(room, (up, down), strict=True):
         np.add.at(summed, (sessions.aggregator[car], batteries.slot), np.maximum(entries, 0) * (batteries.share == 1))
     return room[0], room[1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..agents.battery_terms import V2GOffer
 from ..agents.objectives import Objectives
 from ..agents.reserve_bids import market_hours
 from ..arrays import Bools, Floats
@@ -49,6 +50,9 @@ class Controller:
         if settings.policy == "perfect":
             raise InputError("a controller sees only the present, so operation.policy cannot be perfect")
         self.objectives, self.dispatcher = objectives or Objectives(), dispatcher or dispatcher_of(settings)
+        offers = (term for term in self.objectives.every("ev") if isinstance(term, V2GOffer))
+        if POLICIES[settings.policy].commits and any(term.energy_kwh is not None for term in offers):
+            raise InputError("ev.v2g_offer.energy_kwh cannot be operated: every new plan would sell that much again")
         self.commitment: Plan | None = None
         self.plan: Plan | None = None
         self.reserve_kw = np.zeros((2, 0, 0))

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..network.feeder import Feeder
 from ..scenario.scenario import Scenario
-from .cars import duration
+from .cars import duration, total
 from .headroom import Envelope, Headroom
 from .settings import OperationSettings
 
@@ -26,7 +26,7 @@ class Guard:
 
     def limit(self, base: tuple[Floats, Floats], wanted: Floats, down: list[Floats], up: list[Floats]) -> Floats:
         """`Headroom.limit` for a base load of kW and kvar by row."""
-        power, reactive = (np.bincount(self._rows, values, self._nodes) for values in base)
+        power, reactive = (total(self._rows, values, self._nodes) for values in base)
         return self._headroom.limit(power, reactive, wanted, down, up)
 
     def setpoints(

@@ -101,7 +101,7 @@ class Headroom:
             if after == 0 or passed[after] > -20 * _SETTLED:
                 break
             near, far = grid[after - 1], grid[after]
-            share = passed[after - 1] / (passed[after - 1] - passed[after])
+            share = float(passed[after - 1] / (passed[after - 1] - passed[after]))
             shares = np.unique(np.clip([0, 0.5, share - 0.02, share - 0.002, share, share + 0.002, 1], 0, 1))
             grid = near + (far - near) * shares
         return points[-1]
@@ -112,7 +112,7 @@ class Headroom:
 
     def _sweep(self, base_kw: Floats, base_kvar: Floats, points: Floats) -> Flow:
         load = np.repeat(base_kw[None], len(points), axis=0)
-        np.add.at(load, (slice(None), self._nodes), points)
+        np.add.at(load.T, self._nodes, points.T)
         return sweep(self._feeder, load, np.repeat(base_kvar[None], len(points), axis=0))
 
 

@@ -39,11 +39,11 @@ def check_limits(played: Played, feeder: Feeder, objectives: Objectives) -> Limi
     for slot, ev_kw in enumerate(played.steps.ev_kw.reshape(-1, per_slot, len(nodes))):
         ev_kw = np.vstack([ev_kw, np.zeros(len(nodes))])  # The last row is the base load alone.
         power = np.tile(base_kw[slot], (per_slot + 1, 1))
-        np.add.at(power, (slice(None), nodes), ev_kw)
+        np.add.at(power.T, nodes, ev_kw.T)
         flow = sweep(feeder, power, np.tile(base_kvar[slot], (per_slot + 1, 1)))
         broken = (excess(feeder, flow) > tolerance).any(axis=1)
         capped = np.maximum(ev_kw - ceiling[:, slot], floor[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
-        outside = broken.any(axis=1) | capped.any(axis=1)
+        outside = np.hstack([broken, capped]).any(axis=-1)
         voltage = flow.voltage_pu[:-1, feeder.limited]
         extremes = voltage.min(axis=1), voltage.max(axis=1), flow.loading[:-1].max(axis=1)
         parts.append((*extremes, outside[:-1], np.full(per_slot, outside[-1]), (broken @ carries | capped)[:-1]))

@@ -43,7 +43,7 @@ class Measurement:
         """Check a table with one row for each car that is plugged in. docs/operating.md lists its columns."""
         now = _instants(pd.Series([time]), "time")[0]
         if cars.empty:
-            cars = pd.DataFrame(columns=list(_REQUIRED))
+            cars = pd.DataFrame(columns=pd.Index(_REQUIRED))
         if missing := [name for name in _REQUIRED if name not in cars]:
             raise InputError(f"the table of cars lacks the column {', '.join(missing)}")
         ids = cars["session_id"].astype(str).to_numpy(dtype=object)

@@ -100,7 +100,7 @@ def play(
                     committed[:, :, first:stop] = np.array([plan.load_kw, plan.solution.ev_kw])[:, :, : stop - first]
                     log(plan, slot)
             elif not within and forecast and controller.policy.replans:
-                controller.refresh(forecast(ahead, pd.Timestamp(now.time, tz="UTC")))
+                controller.refresh(forecast(ahead, horizon.start + (now.time - horizon.edges[0])))
             before = controller.plan
             commands = controller.step(now, signal[step])
             if controller.plan is not None and controller.plan is not before:
@@ -116,7 +116,7 @@ def play(
     )
     if not plans:
         return played
-    table = pd.DataFrame(plans, columns=list(_REPLAN_COLUMNS))
+    table = pd.DataFrame(plans, columns=pd.Index(_REPLAN_COLUMNS))
     table.insert(0, "time", horizon.times[table.pop("slot").to_numpy()])
     return replace(played, committed_kw=committed[0], committed_ev_kw=committed[1], plans=table)
 
@@ -143,7 +143,6 @@ def as_planned(scenario: Scenario, solution: Solution) -> Played:
 
 def _days(horizon: Horizon) -> list[tuple[int, int]]:
     """The first slot of each day on the local clock, and the one after its last."""
-    step = pd.Timedelta(minutes=horizon.step_minutes)
-    starts = {(horizon.later(day).start - horizon.start) // step for day in range(int(horizon.hours / 23) + 1)}
-    firsts = sorted(slot for slot in starts if slot < horizon.slots)
+    starts = np.array([horizon.later(day).edges[0] for day in range(int(horizon.hours / 23) + 1)])
+    firsts = [slot for slot in np.unique(np.searchsorted(horizon.edges, starts)).tolist() if slot < horizon.slots]
     return list(zip(firsts, [*firsts[1:], horizon.slots], strict=True))

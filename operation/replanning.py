@@ -114,7 +114,11 @@ def on_slots(objectives: Objectives, count: int, slots: slice) -> Objectives:
         if isinstance(entry, Varied):
             parts = ({key: cut(term) for key, term in by.items()} for by in (entry.by_aggregator, entry.by_group))
             return Varied(cut(entry.term), *parts)
-        values = {} if entry is None else {field.name: getattr(entry, field.name) for field in fields(entry)}
+        if entry is None:
+            return None
+        # A setting declared as a tuple is a list of something else, whatever its length.
+        names = (field.name for field in fields(entry) if "tuple" not in str(field.type))
+        values = {name: getattr(entry, name) for name in names}
         profiles = {
             name: value[slots]
             for name, value in values.items()

@@ -42,7 +42,7 @@ def settled(result: Result, run: Operated, settings: OperationSettings, policies
         Section("Settlement", _story(run, settings), "settlement_by_aggregator", y=_BY_AGGREGATOR),
         Section(
             "Planned and actual",
-            "The feeder's load in each slot, and the EVs' part of it.",
+            "The aggregators' load, and the EVs' part of it.",
             "planned_and_actual",
             "lines",
         ),
@@ -90,7 +90,7 @@ def _story(run: Operated, settings: OperationSettings) -> str:
     return (
         f"{POLICIES[settings.policy].label}, in steps of {run.played.step_seconds:,} s. Of the energy that could be "
         f"delivered, {totals['delivered_share']:.2%} was; {totals['drivers_short']:,.0f} of {totals['sessions']:,.0f} "
-        f"drivers left with less. A limit was broken for {totals['share_outside_limits']:.2%} of the time."
+        f"drivers lacked over 0.1 kWh. A limit was broken for {totals['share_outside_limits']:.2%} of the time."
     )
 
 
@@ -100,7 +100,7 @@ def _notes(run: Operated) -> list[str]:
         for status, failed in plans[~plans["status"].isin(["optimal", "baseline"])].groupby("status"):
             notes.append(
                 f"{len(failed):,} of {len(plans):,} plans ended as {status}, first at "
-                f"{failed['time'].iloc[0]:%Y-%m-%d %H:%M}. Their best schedules were used; plans.parquet lists them."
+                f"{min(failed['time']):%Y-%m-%d %H:%M}. Their best schedules were used; plans.parquet lists them."
             )
     if hours := totals["hours_outside_limits_without_evs"]:
         notes.append(f"Base load alone would be outside the limits for {hours:.2f} h.")

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..agents.batteries import Batteries, batteries_of
+from ..agents.battery_terms import RateWear
 from ..agents.ev_terms import Wear
 from ..agents.objectives import Objectives
 from ..agents.reserve_bids import market_hours
+from ..agents.terms import EVTerm
+from ..agents.views import EVData
 from ..arrays import Floats
 from .cars import HOUR, total
 from .limits import Limits
@@ -54,13 +57,14 @@ def settle(played: Played, limits: Limits, objectives: Objectives, settings: Ope
     evs = _evs(played, limits, objectives, charges, paid)
 
     def figures(cars: pd.DataFrame, hours: pd.DataFrame, which: Any) -> dict[str, float]:
-        summed = {name: float(cars[name].to_numpy().sum()) for name in (*_MONEY, *_ENERGY, "switchings")}
+        summed = {name: float(cars[name].to_numpy().sum()) for name in (*_MONEY, *_ENERGY)}
         summed |= {"deviation_charge": charges[which].sum(), "regulation_payment": paid[which].sum()}
         bids, scores = hours.dropna()[["bid_kw", "score"]].to_numpy(dtype=float).T
         return {
             "sessions": len(cars),
             **summed,
             "total_cost": _total_cost(summed),
+            "switchings": int(cars["switchings"].to_numpy().sum()),
             "deviation_kwh": deviation_kwh[which].sum(),
             "peak_kw": load_kw[which].sum(axis=0).max(),
             "delivered_share": 1 - summed["avoidable_unmet_kwh"] / max(summed["deliverable_kwh"], 1e-12),
@@ -68,9 +72,9 @@ def settle(played: Played, limits: Limits, objectives: Objectives, settings: Ope
             "regulation_score": bids @ scores / bids.sum() if len(bids) else np.nan,
         }
 
-    cars_of, hours_of = dict(list(evs.groupby("aggregator"))), dict(list(regulation.groupby("aggregator")))
+    cars_of, hours_of = (table.groupby("aggregator").indices for table in (evs, regulation))
     aggregators = pd.DataFrame(
-        {"aggregator": name, **figures(cars_of.get(name, evs.iloc[:0]), hours_of.get(name, regulation.iloc[:0]), [a])}
+        {"aggregator": name, **figures(evs.iloc[cars_of.get(name, [])], regulation.iloc[hours_of.get(name, [])], [a])}
         for a, name in enumerate(names)
     )
     aggregators["hours_outside_limits"] = limits.outside_by_aggregator.sum(axis=0) * step_hours
@@ -83,7 +87,8 @@ def settle(played: Played, limits: Limits, objectives: Objectives, settings: Ope
         "highest_voltage_pu": limits.highest_voltage_pu.max(),
         "highest_loading_percent": 100 * limits.highest_loading.max(),
     }
-    return Settlement({name: float(value) for name, value in totals.items()}, aggregators, evs, regulation)
+    totals = {name: value if isinstance(value, int) else float(value) for name, value in totals.items()}
+    return Settlement(totals, aggregators, evs, regulation)
 
 
 def _total_cost(parts: Any) -> Any:
@@ -97,7 +102,6 @@ def _evs(played: Played, limits: Limits, objectives: Objectives, charges: Floats
     owner, slot = sessions.aggregator, batteries.slot
     cost = meters.charged_kwh * prices.import_per_kwh[slot] - meters.discharged_kwh * prices.export_per_kwh[slot]
     charged, discharged = batteries.total(meters.charged_kwh), batteries.total(meters.discharged_kwh)
-    per_kwh, quadratic = _wear_prices(played, objectives)
     requested = np.maximum(sessions.target_kwh - sessions.initial_kwh, 0)
     reach = sessions.charge_kw * sessions.charge_efficiency * ((sessions.departure - sessions.arrival) / HOUR)
     deliverable = np.minimum(requested, reach)
@@ -114,8 +118,7 @@ def _evs(played: Played, limits: Limits, objectives: Objectives, charges: Floats
             "aggregator": np.array(scenario.aggregators.name, dtype=object)[owner],
             "energy_cost": batteries.total(cost),
             "deviation_charge": shared(charges, charged + discharged),
-            "wear_cost": per_kwh * (charged + discharged)
-            + quadratic * batteries.total(meters.squared_kw2h) / batteries.rating_kw,
+            "wear_cost": _wear_cost(played, objectives, batteries),
             "regulation_payment": shared(paid, batteries.total(meters.moved_kw * bidding)),
             "total_cost": 0.0,
             "charged_kwh": charged,
@@ -131,16 +134,32 @@ def _evs(played: Played, limits: Limits, objectives: Objectives, charges: Floats
     return evs.assign(total_cost=_total_cost(evs))
 
 
-def _wear_prices(played: Played, objectives: Objectives) -> Floats:
-    """By session, from its own wear terms: the price per kWh, and the quadratic one."""
-    sessions, names = played.scenario.sessions, played.scenario.aggregators.name
-    prices = np.zeros((2, len(sessions)))
+def _wear_cost(played: Played, objectives: Objectives, batteries: Batteries) -> Floats:
+    """By session, from its own wear terms."""
+    scenario, meters, car = played.scenario, played.meters, batteries.owner
+    sessions, data = scenario.sessions, EVData(scenario.horizon, scenario.prices, batteries)
+
+    def price(term: EVTerm) -> Floats:
+        entries = np.zeros(len(car))
+        if isinstance(term, Wear):
+            entries += term.per_kwh * (meters.charged_kwh + meters.discharged_kwh)
+            entries += term.quadratic_per_kwh * meters.squared_kw2h / batteries.rating_kw[car]
+        for piece in term.coefficients(data).surcharges if isinstance(term, RateWear) else ():
+            above_kw, into, out_of = (np.broadcast_to(value, len(batteries))[car] for value in vars(piece).values())
+            free_kwh = above_kw * batteries.share * data.step_hours
+            entries += into * (meters.charged_kwh - free_kwh).clip(0) + out_of * (
+                meters.discharged_kwh - free_kwh
+            ).clip(0)
+        return term.weight * batteries.total(entries)
+
+    costs, wear = {id(term): price(term) for term in objectives.every("ev")}, np.zeros(len(sessions))
     kinds = pd.DataFrame({"aggregator": sessions.aggregator, "group": sessions.group})
     for cars in kinds.groupby(["aggregator", "group"]).indices.values():
-        for term in objectives.of_ev(names[sessions.aggregator[cars[0]]], sessions.group[cars[0]]):
-            if isinstance(term, Wear):
-                prices[:, cars] += term.weight * np.array([[term.per_kwh], [term.quadratic_per_kwh]])
-    return prices
+        for term in objectives.of_ev(
+            scenario.aggregators.name[sessions.aggregator[cars[0]]], str(sessions.group[cars[0]])
+        ):
+            wear[cars] += costs[id(term)][cars]
+    return wear
 
 
 def _hours_outside(played: Played, limits: Limits, batteries: Batteries) -> Floats:
@@ -183,4 +202,4 @@ def _regulation(played: Played, market: RegulationSettings) -> tuple[pd.DataFram
             parts = (result.correlation, result.delay, result.precision, overall) if result else (np.nan,) * 4
             rows.append((times[first], scenario.aggregators.name[a], bid, moved, *parts, pay))
             paid[a] += pay
-    return pd.DataFrame(rows, columns=["time", "aggregator", *_REGULATION]), paid
+    return pd.DataFrame(rows, columns=pd.Index(["time", "aggregator", *_REGULATION])), paid

@@ -36,7 +36,7 @@ _COMPARED = (
     "delivered_share",
     "hours_outside_limits",
     "share_outside_limits",
-    "objective",
+    "objective_with_unmet",
 )
 
 
@@ -108,7 +108,7 @@ class Trial:
         settlement = settle(played, limits, self.objectives, settings)
         # Energy that a policy failed to deliver must not count as a saving.
         objective = solution.objective + settings.unmet_per_kwh * settlement.totals["avoidable_unmet_kwh"]
-        settlement = replace(settlement, totals=settlement.totals | {"objective": objective})
+        settlement = replace(settlement, totals=settlement.totals | {"objective_with_unmet": objective})
         return Operated(played, limits, settlement, solution)
 
 
@@ -119,8 +119,12 @@ def compare(runs: Mapping[str, Operated]) -> pd.DataFrame:
         for policy, run in runs.items()
     )
     if {"uncoordinated", "perfect"} <= set(runs):
-        worst, best = (runs[policy].settlement.totals["objective"] for policy in ("uncoordinated", "perfect"))
-        table["improvement_share"] = (worst - table["objective"]) / (worst - best) if worst > best else np.nan
+        worst, best = (
+            runs[policy].settlement.totals["objective_with_unmet"] for policy in ("uncoordinated", "perfect")
+        )
+        table["improvement_share"] = (
+            (worst - table["objective_with_unmet"]) / (worst - best) if worst > best else np.nan
+        )
     return table
 
 

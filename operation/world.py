@@ -9,7 +9,7 @@ from ..agents.batteries import plugged_slots
 from ..arrays import Bools, Floats, Instants
 from ..errors import InputError
 from ..scenario.scenario import Scenario
-from .cars import HOUR
+from .cars import HOUR, total
 from .measurement import Measurement
 
 ON_KW = 0.05
@@ -101,7 +101,7 @@ class World:
         meters.moved_kw[entry] += np.abs(power - before)
         meters.switchings[entry] += (np.abs(power) > ON_KW) != (np.abs(before) > ON_KW)
         self._power[here] = power
-        return np.bincount(cars.aggregator, power, self._aggregators)
+        return total(cars.aggregator, power, self._aggregators)
 
     def _delayed(self, command_kw: Floats) -> Floats:
         """The mean over this step of commands that take effect after the cars' reaction time."""

@@ -95,6 +95,20 @@ def test_a_users_dispatcher_is_held_to_the_cars_bounds():
     assert (0.93 * evs["charged_kwh"]).tolist() == pytest.approx(evs["deliverable_kwh"].tolist(), abs=1.5)
 
 
+def test_settled_rate_wear_is_that_of_the_plan():
+    result = operate(SMALL | {"ev": "rate_wear", "operation.policy": "perfect"})
+    assert result.metrics["wear_cost"] == pytest.approx(result.about.layer_objectives["ev"])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"aggregator": "site", "aggregator.site.battery_kwh": 9}, {"ev": "v2g_offer", "ev.v2g_offer.energy_kwh": 9}],
+)
+def test_terms_that_a_replan_cannot_carry_on_are_refused(changes):
+    with pytest.raises(InputError, match="cannot be operated"):
+        operate(SMALL | changes)
+
+
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
