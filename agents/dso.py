@@ -35,6 +35,10 @@ class DSO:
         standing = self._problem.follow(self._gather(signals, "power_kw"))
         return replace(standing, dual_value=self._dual_value, margin_price=self._margin_price)
 
+    def soften(self, breach_price: float) -> None:
+        """Turn the limits into a steep cost, whose minimum is the least violation."""
+        self._problem.breach_price, self._price = breach_price, None
+
     def concede(self) -> None:
         """Widen the limits that the schedules last assessed break."""
         self._problem.concede()

@@ -45,9 +45,9 @@ def choose(
     move, reach = cp.Variable(centre_kw.shape), np.sqrt(compliance * size)
     (cost, rules), flow, excess = grid_model(problem, centre_kw + cp.multiply(reach, move))
     objective, within = cost / (size * hours) + cp.sum_squares(move) / 2, excess + margin <= 0
-    if not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
+    if problem.breach_price or not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
         breach = cp.Variable(excess.shape)
-        within = excess + margin <= breach / _BREACH_PRICE**0.5
+        within = excess + margin <= breach / (problem.breach_price or _BREACH_PRICE) ** 0.5
         minimise(
             cp.Problem(cp.Minimize(objective + cp.sum_squares(breach) / 2), [within, *rules]), "the DSO", grid.terms
         )

@@ -40,6 +40,8 @@ class DSOProblem:
         )
         self.flow = DistFlow(data.feeder, grid.model, base_kw, base_kvar, tuple(band))
         self.conceded: Floats | float = 0.0
+        self.breach_price: float | None = None
+        """If set, the limits are a cost: half this price on each squared excess, for each kWh of the size."""
         self.excess = np.zeros((*base_kw.shape, 4))
         self._compiled = all(term.compiled for term in grid.terms)
         terms = grid.terms if self._compiled else ()
@@ -59,6 +61,7 @@ class DSOProblem:
         return Standing(cost, max(violation, broken), 0.0, 0.0)
 
     def concede(self) -> None:
+        self.breach_price = None
         self.conceded = self.conceded + concession(self.excess - self.conceded)
 
     def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
@@ -67,9 +70,9 @@ class DSOProblem:
         if self._compiled:
             offset = flow.form.offset + (margin - self.conceded)
             loads = flow.base_kw + self._by_node(centre_kw), flow.base_kvar
-            slots = Slots(
-                flow.form.current, *loads, self._by_node(compliance), self._hessians(), flow.form.gradient, offset
-            )
+            softness = 1 / (self.breach_price * self.grid.data.size_kw) if self.breach_price else 0.0
+            costs = self._by_node(compliance), self._hessians()
+            slots = Slots(flow.form.current, *loads, *costs, flow.form.gradient, offset, softness)
             state, nodal, limit_price, slack, worst = solve_within_limits(self._tree, slots, self._active)
             price, cost = nodal.T[self.grid.node], self._cost(state) + hours * slack
             power = centre_kw - compliance * price

@@ -60,7 +60,10 @@ def _iterate(
         verdict = referee.judge(latest, tuning)
         stopped = callback is not None and callback(referee.history[-1])
         if verdict == "done" or stopped or len(referee.history) >= settings.max_iterations:
-            return "infeasible" if referee.hopeless_at else "optimal" if verdict == "done" else "iteration_limit", latest
+            return (
+                "infeasible" if referee.hopeless_at else "optimal" if verdict == "done" else "iteration_limit",
+                latest,
+            )
 
         dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, outer, settings)
         if dso_is_due and latest.full:
@@ -68,8 +71,11 @@ def _iterate(
             tuner.learn(replace(latest, ev_link=outer.ev_link, dso_link=outer.dso_link), referee.allowed(latest))
         if verdict == "lock":
             team.lock()
-        elif verdict in ("soften", "concede"):
-            team.soften(referee.breach_price) if verdict == "soften" else team.concede()
+        elif verdict == "soften":
+            team.soften(referee.breach_price)
+        elif verdict == "concede":
+            team.concede()
+        if verdict in ("soften", "concede"):
             team.open(Start())
             tuner.reset()
             dso_is_due = True

@@ -10,12 +10,14 @@ from .algorithms import Admm
 from .solution import Iteration
 from .team import Round, Team
 
-Verdict = Literal["go_on", "done", "lock", "concede"]
+Verdict = Literal["go_on", "done", "lock", "soften", "concede"]
 
 _EVERY = 10
 """Iterations between lower bounds while the run is far from done."""
 _HOPELESS = 10
 """Limits count as impossible once they provably cost this many times the objective and all energy within reach."""
+_BREACH = 1e6
+"""Times the usual price, on a squared violation: it then outweighs money down to about 1e-5 pu."""
 _PATIENCE = 100
 """Iterations for finding the least violation, and again for the cheapest schedule that has it."""
 
@@ -30,8 +32,8 @@ class Referee:
         self._connected, self._price = max(connected_kw, 1e-300), penalty
         self._money = connected_kw * step_hours * penalty
         self._next_bound = 1
-        self._hopeless_since: int | None = None
-        self.conceded_at: int | None = None
+        self.hopeless_at = self._conceded_at = 0
+        self.breach_price = _BREACH * penalty
         self.locked = False
         self.history: list[Iteration] = []
 
@@ -40,8 +42,13 @@ class Referee:
         return self._tolerance * max(abs(latest.objective), 0.01 * _gross(latest), 1e-3 * self._money, 1e-12)
 
     def judge(self, latest: Round, tuning: Tuning) -> Verdict:
-        number, allowed = len(self.history) + 1, self.allowed(latest)
-        met = latest.violation <= MET
+        """Where the limits prove impossible: soften them to find the least violation, concede that, and go on."""
+        number, allowed, met = len(self.history) + 1, self.allowed(latest), latest.violation <= MET
+        if self.hopeless_at and not self._conceded_at:
+            self.history.append(self._row(number, latest, tuning, math.nan))
+            self._conceded_at = number * self._has_settled(number - self.hopeless_at)
+            return "concede" if self._conceded_at else "go_on"
+
         bound, wasteful = math.nan, latest.wasteful
         if number % _EVERY == 0 or (met and number >= self._next_bound and self._is_close(latest, tuning, allowed)):
             part = self._team.bound()
@@ -51,20 +58,15 @@ class Referee:
         self.history.append(self._row(number, latest, tuning, bound if math.isfinite(bound) else math.nan))
 
         # What a violation saves must not pass for accuracy.
-        gap = abs(latest.objective - bound) + 2 * max(latest.violation, 0.0) * latest.margin_price * (
-            self.conceded_at is None
-        )
+        gap = abs(latest.objective - bound) + 2 * max(latest.violation, 0.0) * latest.margin_price
         if met and not latest.wasteful and gap <= allowed:
             return "done"
-        if self.conceded_at is not None and number >= self.conceded_at + _PATIENCE * (1 if latest.violation <= ROOM else 2):
+        if self._conceded_at and number >= self._conceded_at + _PATIENCE * (1 if latest.violation <= ROOM else 2):
             return "done"
-        if self.conceded_at is None and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
-            self._hopeless_since = self._hopeless_since or number
-        if self.conceded_at is None and self._hopeless_since:
-            if self._has_settled(latest) or number >= self._hopeless_since + _PATIENCE:
-                self.conceded_at = number
-                return "concede"
-        elif wasteful and not math.isnan(bound) and self._size(_unrest(latest)) < 1e-3 * (1 + number / 50):
+        if not self.hopeless_at and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
+            self.hopeless_at = number
+            return "soften"
+        if wasteful and not math.isnan(bound) and self._size(_unrest(latest)) < 1e-3 * (1 + number / 50):
             self.locked = True
             return "lock"
         return "go_on"
@@ -75,10 +77,11 @@ class Referee:
             return abs(latest.objective - self.history[-1].objective) <= 5 * allowed
         return self._size(_unrest(latest)) ** 2 * self._money * tuning.ev_penalty / self._price <= allowed
 
-    def _has_settled(self, latest: Round) -> bool:
-        """Whether the schedules have come as near to the limits as they can."""
+    def _has_settled(self, iterations: int) -> bool:
+        """Whether the schedules are as near to the limits as they can come. Under impossible caps a mismatch stays."""
         recent = [row.worst_violation for row in self.history[-_EVERY:]]
-        return self._size(latest.ev_link.movement) < 1e-4 or max(recent) < 1.02 * min(recent)
+        agreed = self.history[-1].primal_residual < 1e-3 or iterations >= _PATIENCE / 2
+        return iterations >= _PATIENCE or (iterations >= _EVERY and agreed and max(recent) <= 1.02 * min(recent))
 
     def _size(self, squares: float) -> float:
         return math.sqrt(squares / self._connected)

@@ -15,7 +15,9 @@ from .tree import WORK, Springs, Tree, solve_slot
 
 _GIVE = 1e-8
 """The share of a violation that a limit lets through."""
-_TRIES = 12
+_TRIES = 30
+_STEPS = 500
+"""Of the interior-point method. Thousands of nearly parallel limits have needed 160."""
 
 
 class Slots(NamedTuple):
@@ -28,13 +30,15 @@ class Slots(NamedTuple):
     cost: Floats
     gradient: Floats
     offset: Floats
+    softness: float
+    """The excess that a unit of a limit's price allows at least. Zero keeps the limits as stiff as can be."""
 
 
 class _Scratch(NamedTuple):
     work: Floats
     springs: Springs
-    give: Floats
-    """[node, limit]: the excess that a unit of the limit's price allows. Zero where no load can move the limit."""
+    reach: Floats
+    """[node, limit]: how far a unit price on the limit moves it. Zero where no load can."""
     excess: Floats
 
 
@@ -51,7 +55,7 @@ def solve_within_limits(tree: Tree, slots: Slots, active: Bools) -> tuple[Floats
     for t in range(count):
         springs = Springs(slots.gradient[t], tables[0], tables[1], tables[2], spring_work)
         scratch = _Scratch(work, springs, tables[3], tables[4])
-        _measure_give(tree, slots, t, scratch.give)
+        _measure_reach(tree, slots, t, scratch.reach)
         if not _mend_active_set(tree, slots, t, scratch, active[t], state[t], price[t]):
             _interior_point(tree, slots, t, scratch, active[t], state[t], price[t])
         for n in range(nodes):
@@ -64,8 +68,8 @@ def solve_within_limits(tree: Tree, slots: Slots, active: Bools) -> tuple[Floats
 
 
 @njit(cache=True, error_model="numpy")
-def _measure_give(tree: Tree, slots: Slots, t: int, give: Floats) -> None:
-    """How far a unit price on each limit moves it, without losses or other limits, times `_GIVE`."""
+def _measure_reach(tree: Tree, slots: Slots, t: int, reach: Floats) -> None:
+    """An estimate, without losses or other limits."""
     nodes = len(tree.parent)
     below, path, voltage = slots.compliance[t].copy(), np.zeros(nodes), np.zeros(nodes)
     for n in range(nodes - 1, -1, -1):
@@ -77,9 +81,7 @@ def _measure_give(tree: Tree, slots: Slots, t: int, give: Floats) -> None:
             path[n] = path[up] + tree.resistance[n] + 0.05 * abs(tree.reactance[n])
             voltage[n] = voltage[up] + 4 * below[n] * (path[n] ** 2 - path[up] ** 2)
         for k in range(4):
-            give[n, k] = _GIVE * (
-                slots.gradient[t, n, k, 0] ** 2 * below[n] + slots.gradient[t, n, k, 2] ** 2 * voltage[n]
-            )
+            reach[n, k] = slots.gradient[t, n, k, 0] ** 2 * below[n] + slots.gradient[t, n, k, 2] ** 2 * voltage[n]
 
 
 @njit(cache=True, error_model="numpy")
@@ -99,21 +101,21 @@ def _solve(tree: Tree, slots: Slots, t: int, scratch: _Scratch, state: Floats, p
 def _mend_active_set(
     tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> bool:
-    give, excess, nodes = scratch.give, scratch.excess, len(tree.parent)
+    reach, excess, nodes = scratch.reach, scratch.excess, len(tree.parent)
     springs = scratch.springs
     worst = np.empty((nodes, 4))
     for _ in range(_TRIES):
         for n in range(nodes):
             for k in range(4):
-                active[n, k] &= give[n, k] > 0.0
-                springs.stiffness[n, k] = 1 / give[n, k] if active[n, k] else 0.0
+                active[n, k] &= reach[n, k] > 0.0
+                springs.stiffness[n, k] = 1 / (_GIVE * reach[n, k] + slots.softness) if active[n, k] else 0.0
                 springs.offset[n, k] = slots.offset[t, n, k]
         _solve(tree, slots, t, scratch, state, price)
         settled = True
         for n in range(nodes):
             for k in range(4):
-                worst[n, k] = excess[n, k] if give[n, k] > 0.0 and not active[n, k] and excess[n, k] > 1e-9 else 0.0
-                if worst[n, k] > 0.0 or springs.price[n, k] * give[n, k] < -1e-8 * _GIVE:
+                worst[n, k] = excess[n, k] if reach[n, k] > 0.0 and not active[n, k] and excess[n, k] > 1e-9 else 0.0
+                if worst[n, k] > 0.0 or springs.price[n, k] * reach[n, k] < -1e-8:
                     settled = active[n, k] = False
         if settled:
             return True
@@ -138,7 +140,7 @@ def _interior_point(
     tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> None:
     """Primal-dual steps on `excess + slack = give·multiplier`, with multipliers scaled to the size of an excess."""
-    give, excess, limit = scratch.give.ravel(), scratch.excess.ravel(), slots.offset[t].ravel()
+    reach, excess, limit = scratch.reach.ravel(), scratch.excess.ravel(), slots.offset[t].ravel()
     stiffness, offset, pull = (
         scratch.springs.stiffness.ravel(),
         scratch.springs.offset.ravel(),
@@ -147,34 +149,34 @@ def _interior_point(
     stiffness[:] = 0.0
     _solve(tree, slots, t, scratch, state, price)
     size = 1e-4
-    for row in range(len(give)):
-        size = max(size, excess[row] if give[row] > 0.0 else 0.0)
-    slack, multiplier = np.empty(len(give)), np.empty(len(give))
-    for row in range(len(give)):
+    for row in range(len(reach)):
+        size = max(size, excess[row] if reach[row] > 0.0 else 0.0)
+    slack, multiplier = np.empty(len(reach)), np.empty(len(reach))
+    for row in range(len(reach)):
         slack[row] = max(-excess[row], size)
         multiplier[row] = size * size / slack[row]
     gap, centring, unsolved = size * size, 0.2, 1.0
-    for _ in range(100):
-        for row in range(len(give)):
-            if give[row] > 0.0:
-                stiffness[row] = _GIVE / (give[row] * (_GIVE + slack[row] / multiplier[row]))
+    for _ in range(_STEPS):
+        for row in range(len(reach)):
+            if reach[row] > 0.0:
+                stiffness[row] = 1 / (reach[row] * (_GIVE + slack[row] / multiplier[row]) + slots.softness)
                 offset[row] = limit[row] + centring * gap / multiplier[row] + slack[row]
         _solve(tree, slots, t, scratch, state, price)
         shrink = 0.0
-        for row in range(len(give)):
-            if give[row] > 0.0:
-                aim = pull[row] * give[row] / _GIVE
+        for row in range(len(reach)):
+            if reach[row] > 0.0:
+                aim = pull[row] * reach[row]
                 shrink = max(shrink, 1 - aim / multiplier[row], (aim - centring * gap / slack[row]) / multiplier[row])
         length = 1.0 if shrink < 0.99 else 0.99 / shrink
         total, rows, largest = 0.0, 0, 1.0
-        for row in range(len(give)):
-            if give[row] > 0.0:
-                aim = pull[row] * give[row] / _GIVE
+        for row in range(len(reach)):
+            if reach[row] > 0.0:
+                aim = pull[row] * reach[row]
                 slack[row] += length * (centring * gap - aim * slack[row]) / multiplier[row]
                 multiplier[row] += length * (aim - multiplier[row])
                 total, rows, largest = total + slack[row] * multiplier[row], rows + 1, max(largest, multiplier[row])
         gap, centring, unsolved = total / rows, max((1 - length) ** 2, 0.05), unsolved * (1 - length)
         if unsolved < 1e-9 and gap < 1e-18 * largest:
             break
-    for row in range(len(give)):
-        active[row // 4, row % 4] = give[row] > 0.0 and multiplier[row] > slack[row]
+    for row in range(len(reach)):
+        active[row // 4, row % 4] = reach[row] > 0.0 and multiplier[row] > slack[row]
