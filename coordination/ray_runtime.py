@@ -1,8 +1,6 @@
 """Hosts agents as Ray actors, on this machine or on a cluster."""
 
-import os
 import threading
-import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,13 +13,11 @@ from . import placement
 from .parcels import pack, unpack
 from .placement import Node
 from .ray_connection import connection
-from .ray_host import Failure, Host, version
+from .ray_host import Failure
+from .ray_pool import Actor, Pool, first_line, living_nodes
 from .runtime import AgentLostError, Future, Handle, Layout, Post, Runtime
 
-_START_SECONDS = 180
-"""For an actor to start, import and compile."""
 _PING_SECONDS = 5
-_LAYERS = {"ev": "EV", "aggregator": "aggregator", "dso": "DSO"}
 
 
 @dataclass(frozen=True)
@@ -35,19 +31,8 @@ class Seat:
     pid: int
 
 
-@dataclass(eq=False)
-class _Actor:
-    ray: Any
-    layer: str
-    node: Node
-    ready: Any
-    pid: int = 0
-    post: Post | None = None
-    """Without its arguments. None while the actor is free."""
-
-
 class _Handle:
-    def __init__(self, actor: _Actor) -> None:
+    def __init__(self, actor: Actor) -> None:
         self.actor = actor
         self._methods = {1: actor.ray.call}
 
@@ -95,24 +80,20 @@ class RayRuntime(Runtime):
         self.pin = {str(name): str(where) for name, where in (pin or {}).items()}
         self.pin_dso = pin_dso
         self._lock = threading.RLock()
-        self._class: Any = None
-        self._actors: list[_Actor] = []
+        self._open: Pool | None = None
 
     def start(self) -> None:
         with self._lock:
-            if self._class:
+            if self._open:
                 return
             connection.open(self.address)
             try:
-                import ray
-
                 from .warm_up import load_kernels
 
                 # With an empty cache, one process compiles and the actors on this machine find the result.
                 load_kernels()
-                # Actors reserve no CPU: an idle pool must not keep a second run waiting.
-                self._class = ray.remote(num_cpus=0)(Host)
-                nodes = _nodes()
+                self._open = Pool()
+                nodes = living_nodes()
                 for name, where in self.pin.items():
                     placement.matching(nodes, where, f"runtime.pin.{name}")
                 # Any study needs these. `prepare` adds the rest once its size is known.
@@ -123,7 +104,7 @@ class RayRuntime(Runtime):
 
     def close(self) -> None:
         with self._lock:
-            if self._class:
+            if self._open:
                 self._stop()
 
     def prepare(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> None:
@@ -137,7 +118,7 @@ class RayRuntime(Runtime):
         return placement.arrange(
             names,
             cars,
-            _nodes(),
+            living_nodes(),
             pins={name: where for name, where in self.pin.items() if name not in self.stand_ins},
             shards=self.shards,
             one_per_actor=self.one_agent_per_actor,
@@ -147,7 +128,7 @@ class RayRuntime(Runtime):
     def host(self, posts: Sequence[Post]) -> list[Handle]:
         self.start()
         with self._lock:
-            actors = self._engage(posts, _nodes())
+            actors = self._engage(posts, living_nodes())
         handles: list[Handle] = [_Handle(actor) for actor in actors]
         try:
             self.get([actor.ray.build.remote(_recipe(post)) for actor, post in zip(actors, posts, strict=True)])
@@ -172,7 +153,7 @@ class RayRuntime(Runtime):
         except ray.exceptions.GetTimeoutError as error:
             raise self._silence() from error
         except ray.exceptions.RayError as error:
-            raise AgentLostError(f"{self._bury(self.timeout_seconds) or _first_line(error)} died") from error
+            raise AgentLostError(f"{self._bury(self.timeout_seconds) or first_line(error)} died") from error
         for value in values:
             if isinstance(value, Failure):
                 raise value.error
@@ -188,7 +169,7 @@ class RayRuntime(Runtime):
         return [future in ready for future in futures]
 
     def stranded(self) -> list[str]:
-        nodes = _nodes()
+        nodes = living_nodes()
         return [name for name, where in self.pin.items() if not placement.fitting(nodes, where)]
 
     def seats(self) -> list[Seat]:
@@ -199,20 +180,33 @@ class RayRuntime(Runtime):
             if actor.post
         ]
 
+    @property
+    def _pool(self) -> Pool:
+        assert self._open
+        return self._open
+
+    @property
+    def _actors(self) -> list[Actor]:
+        return self._open.actors if self._open else []
+
+    def _bury(self, patience_seconds: float) -> str:
+        with self._lock:
+            return self._pool.bury(patience_seconds)
+
     def _warm(self, groups: Sequence[tuple[tuple[str, ...], int]]) -> None:
         """Have free actors for the DSO, and for each group of aggregators with so many shards."""
         layers = [(layer, names) for names, shards in groups for layer in ("aggregator", *["ev"] * shards)]
         with self._lock:
-            for actor in self._engage([Post(*each, object, ()) for each in (*layers, ("dso", ()))], _nodes()):
+            for actor in self._engage([Post(*each, object, ()) for each in (*layers, ("dso", ()))], living_nodes()):
                 actor.post = None
 
-    def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[_Actor]:
+    def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[Actor]:
         """A warm actor for each post: a free one where there is one on the chosen node, else a new one."""
         busy = {layer: Counter[str]() for layer in ("ev", "aggregator", "dso")}
         for actor in self._actors:
             busy[actor.layer][actor.node.id] += actor.post is not None
         homes: dict[str, str] = {}
-        actors: list[_Actor] = []
+        actors: list[Actor] = []
         try:
             for post in posts:
                 name = post.aggregators[0] if post.aggregators and post.layer != "dso" else ""
@@ -227,77 +221,26 @@ class RayRuntime(Runtime):
                 if name:
                     homes.update(dict.fromkeys(post.aggregators, node.id))
                 free = (a for a in self._actors if not a.post and a.layer == post.layer and a.node.id == node.id)
-                actor = next(free, None) or self._spawn(post.layer, node)
+                actor = next(free, None) or self._pool.spawn(post.layer, node)
                 actor.post = Post(post.layer, post.aggregators, object, ())
                 actors.append(actor)
-            self._await([actor for actor in actors if not actor.pid])
+            self._pool.wait_for([actor for actor in actors if not actor.pid])
         except BaseException:
             for actor in actors:
                 actor.post = None
             raise
         return actors
 
-    def _spawn(self, layer: str, node: Node) -> _Actor:
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-        remote = self._class.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node.id, soft=False)).remote()
-        home = os.environ.get("HOME") if connection.embedded else None
-        self._actors.append(_Actor(remote, layer, node, remote.warm.remote(layer, home)))
-        return self._actors[-1]
-
-    def _await(self, actors: Sequence[_Actor]) -> None:
-        import ray
-
-        for actor in actors:
-            where = f"node {actor.node.address}"
-            try:
-                theirs, pid = ray.get(actor.ready, timeout=_START_SECONDS)
-            except ray.exceptions.RayError as error:
-                self._drop(actor)
-                if isinstance(error, ray.exceptions.GetTimeoutError):
-                    raise InputError(f"{where} started no actor in {_START_SECONDS} s") from None
-                missing = [line for line in str(error).splitlines() if "No module named" in line]
-                if missing:
-                    raise InputError(
-                        f"{where} cannot run gridchorus ({missing[-1].strip()}). Install it on every node"
-                    ) from None
-                raise AgentLostError(f"an actor did not start on {where} ({_first_line(error)})") from error
-            if theirs != version():
-                self._drop(actor)
-                raise InputError(f"{where} has gridchorus {theirs}, and this is {version()}. Install the same on both")
-            actor.pid = pid
-
     def _silence(self) -> AgentLostError:
         who = self._bury(min(self.timeout_seconds, _PING_SECONDS)) or "an actor"
         return AgentLostError(f"{who} did not answer within runtime.timeout_seconds={self.timeout_seconds:g}")
 
-    def _bury(self, patience_seconds: float) -> str:
-        """Forget the actors that do not answer, so that the next `host` starts others. Says which they were."""
-        import ray
-
-        dead = []
-        with self._lock:
-            deadline = time.monotonic() + patience_seconds
-            for actor, answer in [(actor, actor.ray.__ray_ready__.remote()) for actor in self._actors]:
-                try:
-                    ray.get(answer, timeout=max(deadline - time.monotonic(), 1))
-                except ray.exceptions.RayError:
-                    self._drop(actor)
-                    dead.append(f"the {_LAYERS[actor.layer]} actor on {actor.node.address}")
-        return " and ".join(dict.fromkeys(dead))
-
-    def _drop(self, actor: _Actor) -> None:
-        import ray
-
-        self._actors.remove(actor)
-        ray.kill(actor.ray)
-
     def _stop(self) -> None:
         try:
             for actor in list(self._actors):
-                self._drop(actor)
+                self._pool.drop(actor)
         finally:
-            self._class, self._actors = None, []
+            self._open = None
             connection.close()
 
 
@@ -309,29 +252,3 @@ def _recipe(post: Post) -> bytes:
             f"an objective term of the {post.layer} layer cannot be sent to an actor: {error}. "
             "Keep open files, locks and solved cvxpy problems out of it, or use runtime=local"
         ) from error
-
-
-def _nodes() -> list[Node]:
-    """The living nodes, this one first."""
-    import ray
-    from ray._private.state import available_resources_per_node
-
-    free = available_resources_per_node()
-    here = ray.get_runtime_context().get_node_id()
-    nodes = [
-        Node(
-            node["NodeID"],
-            node["NodeManagerAddress"],
-            free.get(node["NodeID"], node["Resources"]).get("CPU", 0),
-            node["Resources"].get("memory", 0),
-            node["Labels"],
-            node["Resources"],
-        )
-        for node in ray.nodes()
-        if node["Alive"]
-    ]
-    return sorted(nodes, key=lambda node: (node.id != here, node.address, node.id))
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
