@@ -50,7 +50,9 @@ class Referee:
             return "concede" if self._conceded_at else "go_on"
 
         bound, wasteful = math.nan, latest.wasteful
-        if number % _EVERY == 0 or (met and number >= self._next_bound and self._is_close(latest, tuning, allowed)):
+        unreachable = latest.dual_value == math.inf and not self.hopeless_at
+        close = met and number >= self._next_bound and self._is_close(latest, tuning, allowed)
+        if unreachable or close or number % _EVERY == 0:
             part = self._team.bound()
             bound, wasteful = part.value + latest.dual_value, wasteful + part.wasteful
             # Each bound costs as much as an iteration, so wait one for each tenfold that the gap still has to fall.
