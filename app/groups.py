@@ -69,7 +69,10 @@ def locate(target: Any, base: Any, key: str, folders: Sequence[str] = ()) -> typ
 
 
 def target_of(kind: type) -> str:
-    return f"{kind.__module__}.{kind.__qualname__}"
+    """A built-in class goes by its public name, so that a saved config outlives a move of its module."""
+    package = __name__.partition(".")[0]
+    public = kind.__module__.startswith(f"{package}.") and getattr(sys.modules[package], kind.__name__, None) is kind
+    return f"{package if public else kind.__module__}.{kind.__qualname__}"
 
 
 @cache

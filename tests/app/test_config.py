@@ -32,6 +32,7 @@ def test_every_option_composes_and_survives_its_saved_config(group, tmp_path):
             assert settings == gc.Settings().replace({"runtime": "ray", group: option})
         (tmp_path / "config.yaml").write_text(settings.to_yaml())
         assert composed(saved=tmp_path).to_config() == settings.to_config()
+        assert not re.search(r"gridchorus\.[a-z]", settings.to_yaml()), "a saved config names a private module"
 
 
 @pytest.mark.parametrize(
