@@ -29,10 +29,6 @@ class Flow:
     def voltage_pu(self) -> Floats:
         return np.sqrt(self.squared_voltage)
 
-    @property
-    def squared_current(self) -> Floats:
-        return (self.power_kw**2 + self.reactive_kvar**2) / self.squared_voltage
-
 
 def sweep(feeder: Feeder, load_kw: Floats, load_kvar: Floats) -> Flow:
     """Solve the power flow for constant-power loads given as [slot, node]."""
