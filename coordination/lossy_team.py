@@ -85,7 +85,7 @@ class LossyTeam(Team):
                 ]
             )
         for group, handles in zip(self._groups, self._shards, strict=True):
-            self._live[group].call("open", None, None, *(handle.call("open") for handle in handles), returns=3)
+            get(self._live[group].call("open", None, None, *(handle.call("open") for handle in handles), returns=3))
         self._to_dso: list[DSOSignal] = get(self._dso_signals)
         self._connected = np.concatenate([signal.connected_kw for signal in self._to_dso])
         self._wires: dict[tuple[int, int, int], Wire[Any]] = {}
@@ -140,6 +140,12 @@ class LossyTeam(Team):
                 self.step_dso(tuning)
         self._dso_stepped = False
         return self._assess(tuning)
+
+    def soften(self, breach_price: float) -> None:
+        """From here on an iteration waits for its messages: the stages that follow have a fixed number of them."""
+        self._links = Links()
+        if self._dso:
+            self._runtime.get([self._live[self._dso].call("soften", breach_price)])
 
     def concede(self) -> None:
         if self._dso:

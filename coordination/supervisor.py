@@ -79,6 +79,8 @@ class Supervisor:
                     self._recover(error, losses)
         finally:
             self._runtime.stand_ins = frozenset()
+        if solution.status == "infeasible" and not self._links.perfect:
+            self._note("Once the limits had proved impossible, each iteration waited until all its messages arrived.")
         # A bound for the cars that can still move is none for the whole problem.
         bound = None if self._progress.start.held else solution.lower_bound
         return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._progress.notes, *self._silences))

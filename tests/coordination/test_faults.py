@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases import assert_batteries_hold, lowest_voltage, small_problem
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -69,6 +70,16 @@ def test_a_binding_limit_is_met_with_half_the_messages_lost(tight):
     assert solution.objective == pytest.approx(clean.objective, rel=2e-4)
     # Stale prices must never raise the bound above a schedule that is known to meet the limits.
     assert np.nanmax([row.lower_bound for row in solution.history]) <= clean.objective * (1 + 1e-5)
+
+
+def test_impossible_limits_are_broken_no_further_for_lost_messages():
+    problem = small_problem(vmin=0.999)
+    clean, lossy = solve(problem), solve(problem, links=Links(0.2, 3))
+    assert (clean.status, lossy.status) == ("infeasible", "infeasible")
+    assert lowest_voltage(problem, lossy) == pytest.approx(lowest_voltage(problem, clean), abs=1e-4)
+    assert lossy.objective == pytest.approx(clean.objective, rel=1e-2)
+    assert "each iteration waited until all its messages arrived" in lossy.notes[-1]
+    assert_batteries_hold(problem, lossy)
 
 
 def test_wires_that_lose_nothing_change_nothing(tight):
