@@ -20,6 +20,8 @@ def _ask(address: str) -> dict[str, str]:
     from ray._raylet import GcsClient
     from ray.exceptions import AuthenticationError
 
+    # Before the launcher's clock starts: on a busy machine, reading every process's command line takes seconds.
+    running = services.find_node_ids()
     print("ready", flush=True)
     try:
         if address == "auto":
@@ -43,7 +45,6 @@ def _ask(address: str) -> dict[str, str]:
     minor = os.environ.get("RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL") == "minor"
     if theirs != ours and not (minor and theirs.rpartition(".")[0] == ours.rpartition(".")[0]):
         return {"fault": "version", "detail": f"it runs {theirs}, and this is {ours}"}
-    running = services.find_node_ids()
     here = [node for node in nodes if node.state == node.ALIVE and node.node_id.hex() in running]
     if not here:
         return {"fault": "no_local_node"}
