@@ -25,8 +25,8 @@ class Grid:
     model: str
     node: Ints
     """Of each aggregator."""
-    band_kw: tuple[Floats, ...] = ()
-    """Other base loads under which the limits must hold."""
+    band: tuple[tuple[Floats, Floats], ...] = ()
+    """Other base loads, in kW and kvar, under which the limits must hold."""
     cases: int = 1
 
 
@@ -35,10 +35,11 @@ class DSOProblem:
 
     def __init__(self, grid: Grid) -> None:
         self.grid, data = grid, grid.data
-        base_kw, base_kvar, *band = (
-            np.tile(each, (grid.cases, 1)) for each in (data.base_kw, data.base_kvar, *grid.band_kw)
+        (base_kw, base_kvar), *band = (
+            (np.tile(kw, (grid.cases, 1)), np.tile(kvar, (grid.cases, 1)))
+            for kw, kvar in ((data.base_kw, data.base_kvar), *grid.band)
         )
-        self.flow = DistFlow(data.feeder, grid.model, base_kw, base_kvar, tuple(band))
+        self.flow = DistFlow(data.feeder, grid.model, base_kw, base_kvar, band)
         self.conceded: Floats | float = 0.0
         self.breach_price: float | None = None
         """If set, the limits are a cost: half this price on each squared excess, for each kWh of the size."""

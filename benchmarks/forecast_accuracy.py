@@ -106,7 +106,8 @@ def main() -> None:
     parser.add_argument("--column", help="score this column, with weather, in place of the usual three")
     arguments = parser.parse_args()
     if arguments.data is None:
-        parser.error("set GRIDCHORUS_DATA or --data")
+        print("Skipped: this benchmark needs real load, in the folder that GRIDCHORUS_DATA or --data names.")
+        return
 
     weather = read_weather(arguments.data / "weather", TableOptions(timezone=STAMPS))
     for column, with_weather in ((arguments.column, True),) if arguments.column else TASKS:

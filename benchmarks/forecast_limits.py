@@ -24,6 +24,7 @@ from gridchorus.forecasting.forecast import Forecaster
 from gridchorus.forecasting.scoring import evaluate_forecaster
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, check_ac
+from gridchorus.scenario.scenario import BaseLoad
 
 STAMPS = "Etc/GMT-10"
 FIRST_DAY, TEST_DAYS = "2013-01-19T12:00", 162
@@ -54,11 +55,12 @@ def load_keys(data: Path, kind: str, folder: Path) -> dict[str, object]:
     return {"load.path": str(folder / "buses.csv"), "load.column": "bus*", "load.timezone": STAMPS}
 
 
-def margins(study: Study, base_kw: np.ndarray, base_kvar: np.ndarray, ev_kw: np.ndarray) -> np.ndarray:
+def margins(study: Study, load: BaseLoad, ev_kw: np.ndarray) -> np.ndarray:
     """By slot: the least room to any limit in AC, in pu or shares of a rating; negative where one is broken."""
     scenario, feeder = study.scenario, study.network.feeder
     buses = np.concatenate([scenario.load.bus, scenario.aggregators.bus])
-    check = check_ac(study.network, buses, np.vstack([base_kw, ev_kw]), np.vstack([base_kvar, 0 * ev_kw]), False)
+    power_kw, reactive_kvar = np.vstack([load.power_kw, ev_kw]), np.vstack([load.reactive_kvar, 0 * ev_kw])
+    check = check_ac(study.network, buses, power_kw, reactive_kvar, False)
     voltage = check.voltage_pu[:, feeder.limited]
     room = np.minimum(voltage - feeder.vmin, feeder.vmax - voltage).min(axis=1) + VOLTAGE_TOLERANCE_PU
     return np.nan_to_num(np.minimum(room, 1 + LOADING_TOLERANCE - check.loading.max(axis=1)), nan=-1.0)
@@ -68,9 +70,8 @@ def play(study: Study, runtime: LocalRuntime) -> dict[str, float]:
     scenario = study.scenario
     solution = solve(study.problem, study.settings.coordination, runtime)
     load, true, ev_kw = scenario.load, study.sources.load.actual(scenario.horizon.edges), solution.ev_kw
-    held_for = (load.power_kw,) if load.high_kw is None else (load.low_kw, load.high_kw)
-    binding = np.min([margins(study, kw, load.reactive_kvar, ev_kw) for kw in held_for], axis=0) < BINDING_PU
-    room = margins(study, true.power_kw, true.reactive_kvar, ev_kw)
+    binding = np.min([margins(study, each, ev_kw) for each in (load, *load.band.values())], axis=0) < BINDING_PU
+    room = margins(study, true, ev_kw)
     return {
         "slots": len(room),
         "binding": binding.sum(),
@@ -90,7 +91,8 @@ def main() -> None:
     parser.add_argument("--fleet", type=int, default=750, help="EVs; with the usual 300 the limit hardly ever binds")
     arguments = parser.parse_args()
     if (data := arguments.data) is None:
-        parser.error("set GRIDCHORUS_DATA or --data")
+        print("Skipped: this benchmark needs real load, in the folder that GRIDCHORUS_DATA or --data names.")
+        return
 
     keys = {"load": "file", "forecast": "perfect", "horizon.start": FIRST_DAY}
     keys |= {"weather": "file", "weather.path": str(data / "weather"), "weather.timezone": STAMPS}

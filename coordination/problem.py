@@ -81,15 +81,15 @@ class Problem:
     @cached_property
     def grid(self) -> Grid:
         scenario, feeder, load = self.scenario, self.feeder, self.scenario.load
-        base_kw, base_kvar = feeder.by_node(load.bus, load.power_kw), feeder.by_node(load.bus, load.reactive_kvar)
+        fixed_kw = sum(feeder.by_node(scenario.aggregators.bus, fixed) for fixed in self.fixed_kw.values())
+        (base_kw, base_kvar), *band = (
+            (feeder.by_node(load.bus, each.power_kw) + fixed_kw, feeder.by_node(load.bus, each.reactive_kvar))
+            for each in (load, *load.band.values())
+        )
         size = float(scenario.aggregators.size_kw.sum())
-        band = tuple(feeder.by_node(load.bus, edge) for edge in (load.low_kw, load.high_kw) if edge is not None)
-        for fixed in self.fixed_kw.values():
-            base_kw, *edges = (each + feeder.by_node(scenario.aggregators.bus, fixed) for each in (base_kw, *band))
-            band = tuple(edges)
         data = DSOData(scenario.horizon, scenario.prices, feeder, size, base_kw, base_kvar, scenario.ambient_c)
         nodes = feeder.nodes_of(scenario.aggregators.bus)
-        return Grid(data, tuple(self.objectives.dso), self.model, nodes, band, self.cases)
+        return Grid(data, tuple(self.objectives.dso), self.model, nodes, tuple(band), self.cases)
 
     @cached_property
     def cars(self) -> list[Cars]:

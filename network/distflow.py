@@ -5,6 +5,7 @@ the squared current `l`, the parent sends `P + r·l` and `Q + x·l`, and `v = ga
 truth `l = (P² + Q²)/v`. Each model makes it linear in the state instead.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,24 +48,19 @@ class Linearisation:
 
 
 class DistFlow:
-    """A feeder under its base load, given as [slot, node]. `band_kw` are other base loads under which limits must hold.
+    """A feeder under its base load, given as [slot, node]. Limits must hold under each (kW, kvar) of `band` too.
 
     `lossy` takes the tangent of the squared current at the last load it was given, where it is then exact. `alpha` and
     `linear` are fixed, with their ratings made linear at base load.
     """
 
     def __init__(
-        self, feeder: Feeder, model: str, base_kw: Floats, base_kvar: Floats, band_kw: tuple[Floats, ...] = ()
+        self, feeder: Feeder, model: str, base_kw: Floats, base_kvar: Floats, band: Sequence[tuple[Floats, Floats]] = ()
     ) -> None:
         if model not in MODELS:
             raise InputError(f"network.model must be one of {', '.join(MODELS)}, not {model!r}")
-        self.feeder, self.model, self.base_kw, self.base_kvar, self._band_kw = (
-            feeder,
-            model,
-            base_kw,
-            base_kvar,
-            band_kw,
-        )
+        self.feeder, self.model, self.base_kw, self.base_kvar = feeder, model, base_kw, base_kvar
+        self._loads = ((base_kw, base_kvar), *band)
         self.shunt_kva = feeder.shunt_kva
         rating = np.minimum(feeder.lower_rating_kva, feeder.upper_rating_kva)
         self._rated = np.isfinite(rating) & (feeder.parent >= 0)
@@ -82,7 +78,7 @@ class DistFlow:
         if self.model != "lossy":
             state = self._linear_state(self.base_kw + flexible_kw)
             return state, self.form.excess(state)
-        flows = [sweep(self.feeder, load + flexible_kw, self.base_kvar) for load in (self.base_kw, *self._band_kw)]
+        flows = [sweep(self.feeder, kw + flexible_kw, kvar) for kw, kvar in self._loads]
         state = _state(flows[0])
         gradient, excess = self._slopes_and_excess(state, flows[0].loading)
         for flow in flows[1:]:
@@ -110,7 +106,7 @@ class DistFlow:
         state[..., 2] = np.maximum(state[..., 2], 0.25)
         loading = np.hypot(state[..., 0], state[..., 1]) / np.sqrt(state[..., 2]) / self._rating
         self.form = Linearisation(current, flat, *self._limits(state, loading * (feeder.parent >= 0)))
-        excesses = [self.form.excess(self._linear_state(load)) for load in (self.base_kw, *self._band_kw)]
+        excesses = [self.form.excess(self._linear_state(*load)) for load in self._loads]
         self.form = Linearisation(
             current, flat, self.form.gradient, self.form.offset + np.max(excesses, axis=0) - excesses[0]
         )
@@ -124,8 +120,9 @@ class DistFlow:
         factor = np.divide(1 - 2 * alpha, alpha * squared, out=np.zeros(len(r)), where=squared > 0)
         return np.column_stack([factor * r, factor * x])
 
-    def _linear_state(self, load_kw: Floats) -> Floats:
-        return linear_flow(self.feeder, self.shunt_kva, self.form.current, load_kw, self.base_kvar)
+    def _linear_state(self, load_kw: Floats, load_kvar: Floats | None = None) -> Floats:
+        load_kvar = self.base_kvar if load_kvar is None else load_kvar
+        return linear_flow(self.feeder, self.shunt_kva, self.form.current, load_kw, load_kvar)
 
     def _limits(self, state: Floats, loading: Floats) -> tuple[Floats, Floats]:
         gradient, excess = self._slopes_and_excess(state, loading)

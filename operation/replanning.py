@@ -97,13 +97,15 @@ def window(scenario: Scenario, slots: slice) -> Scenario:
 
 def corrected(load: BaseLoad, error_kw: Floats, error_kvar: Floats, fading: Floats) -> BaseLoad:
     """The forecast plus its present error by row, of which `fading` is left in each slot."""
-    shift = np.outer(error_kw, fading)
+    shift, shift_kvar = np.outer(error_kw, fading), np.outer(error_kvar, fading)
     return replace(
         load,
         power_kw=load.power_kw + shift,
-        reactive_kvar=load.reactive_kvar + np.outer(error_kvar, fading),
+        reactive_kvar=load.reactive_kvar + shift_kvar,
         low_kw=None if load.low_kw is None else load.low_kw + shift,
         high_kw=None if load.high_kw is None else load.high_kw + shift,
+        low_kvar=None if load.low_kvar is None else load.low_kvar + shift_kvar,
+        high_kvar=None if load.high_kvar is None else load.high_kvar + shift_kvar,
     )
 
 

@@ -43,10 +43,10 @@ def violations_table(outcome: Outcome) -> pd.DataFrame:
             rows += _on_call(outcome, sign * outcome.solution.details[name], case)
     if not rows and outcome.solution.status == "infeasible":
         # The DSO may have been asked to hold its limits over a band of load, and failed only at an edge of it.
-        for case, base_kw in (("high load", load.high_kw), ("low load", load.low_kw)):
-            if base_kw is not None:
-                ac = power_flow(outcome.scenario, outcome.network, base_kw, outcome.flexible_kw)
-                rows += _in_network(outcome, ac, base_kw, case)
+        for name, edge in load.band.items():
+            scenario = replace(outcome.scenario, load=edge)
+            ac = power_flow(scenario, outcome.network, edge.power_kw, outcome.flexible_kw)
+            rows += _in_network(replace(outcome, scenario=scenario), ac, edge.power_kw, f"{name} load")
     rows.sort(key=lambda row: -np.inf if row["kind"] == "collapse" else -row["excess"] / max(row["limit"], 1e-9))
     table = pd.DataFrame(rows, columns=pd.Index(_COLUMNS)).astype(_COLUMNS)
     table.insert(3, "time", outcome.scenario.horizon.times[table.pop("slot").to_numpy()])

@@ -47,15 +47,25 @@ class LoadModel:
     ) -> BaseLoad:
         """From [profile, slot] values. Reactive power follows a profile while it consumes; PV gives none."""
         drawn, given = self.shares.maximum(0), self.shares.minimum(0)
-        banded = low_kw is not None and high_kw is not None
-        return BaseLoad(
+
+        def reactive_kvar(profiles_kw: Floats) -> Floats:
+            return self.sites.kvar_per_kw[:, None] * (drawn @ np.maximum(profiles_kw, 0))
+
+        load = BaseLoad(
             bus=self.sites.bus,
             aggregator=self.sites.aggregator,
             power_kw=self.shares @ power_kw,
-            reactive_kvar=self.sites.kvar_per_kw[:, None] * (drawn @ np.maximum(power_kw, 0)),
-            low_kw=drawn @ low_kw + given @ high_kw if banded else None,
-            high_kw=drawn @ high_kw + given @ low_kw if banded else None,
+            reactive_kvar=reactive_kvar(power_kw),
             actual_kw=None if actual_kw is None else self.shares @ actual_kw,
+        )
+        if low_kw is None or high_kw is None:
+            return load
+        return replace(
+            load,
+            low_kw=drawn @ low_kw + given @ high_kw,
+            high_kw=drawn @ high_kw + given @ low_kw,
+            low_kvar=reactive_kvar(low_kw),
+            high_kvar=reactive_kvar(high_kw),
         )
 
     def actual(self, edges: Instants) -> BaseLoad:

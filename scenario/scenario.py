@@ -36,6 +36,19 @@ class BaseLoad:
     high_kw: Floats | None = None
     actual_kw: Floats | None = None
     """What really happens, where it is known. No agent sees it."""
+    low_kvar: Floats | None = None
+    """With `high_kvar`, the reactive power at the band's edges, where it differs from the forecast's."""
+    high_kvar: Floats | None = None
+
+    @property
+    def band(self) -> dict[str, "BaseLoad"]:
+        """The edges that there are, `high` and `low`, each as a load of its own."""
+        edges = {"high": (self.high_kw, self.high_kvar), "low": (self.low_kw, self.low_kvar)}
+        return {
+            name: BaseLoad(self.bus, self.aggregator, kw, self.reactive_kvar if kvar is None else kvar)
+            for name, (kw, kvar) in edges.items()
+            if kw is not None
+        }
 
 
 @dataclass(frozen=True)
