@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .results.plots import compare
     from .results.result import Result
     from .results.signal_replay import follow_signal
+    from .results.summary import Section
 
 _MODULES = {
     ".agents.aggregator_terms": ("PeakShaving", "EnergyCost", "DemandCharge", "Tracking", "ConnectionCap"),
@@ -73,6 +74,7 @@ _MODULES = {
     ".results.plots": ("compare",),
     ".results.result": ("Result",),
     ".results.signal_replay": ("follow_signal",),
+    ".results.summary": ("Section",),
 }
 
 __all__ = [name for names in _MODULES.values() for name in names]  # pyright: ignore[reportUnsupportedDunderAll]

@@ -159,12 +159,13 @@ def test_the_reference_has_every_key_and_option_and_no_other_keys():
     page = (DOCS / "configuration.md").read_text(encoding="utf-8")
     quoted = set(re.findall(r"`([^`\n]+)`", page))
     reading = {field.name for field in fields(TableOptions)}
+    assert reading <= set(re.findall(r"`(\w+)[`.]", (DOCS / "own-data.md").read_text(encoding="utf-8")))
     algorithms = [gc.Settings().replace(coordination=name).coordination for name in options("coordination")]
     every = {*keys(Config()), *(key for algorithm in algorithms for key in keys(algorithm, "coordination."))}
     missing = {key for key in every - quoted if not key.startswith("operation.")}
     # A group's choice is documented as the group, and the keys for reading a table once for all four tables.
     missing -= {"network.name", "forecast.method", *(key for key in missing if key.endswith(".kind"))}
-    assert {key for key in missing if key.partition(".")[2] not in reading & quoted} == set()
+    assert {key for key in missing if key.partition(".")[2] not in reading} == set()
 
     groups = [path.name for path in CONF.iterdir() if path.name not in ("ev", "aggregator", "dso")]
     assert {option for group in groups for option in options(group)} <= quoted
