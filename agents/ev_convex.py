@@ -125,8 +125,7 @@ class ConvexCohort(Cohort):
             delivered = self._solve(batch, seen - penalty * target, penalty)
             power = np.asarray(batch.powers.value) / batch.connected
             self.state[:, batch.entries] = target + seen / penalty + relaxation * (power - target)
-            self.power[:, batch.entries] = power
-            self.power[0, batch.entries] = delivered / batch.connected
+            self.power[:, batch.entries] = delivered / batch.connected + (power - power[0])
             cost += number(batch.cost)
             squared_step += float(((power - target) ** 2 * batch.connected).sum())
         self.add_up(self.power, sums[0])

@@ -84,6 +84,11 @@ class Headroom(EVTerm):
     sustain_minutes: float = 15.0
     deployment: float = 0.1
 
+    @property
+    def compiled(self) -> bool:
+        """Despite its `constraints`, which the kernel for reserve has built in."""
+        return type(self) is Headroom
+
     def cost(self, view: EVView) -> Expression:
         import cvxpy as cp
 
