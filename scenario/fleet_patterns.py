@@ -66,6 +66,9 @@ PATTERNS = {
     "commercial": replace(
         _WORKPLACE, arrival_hour=Normal(12.0, 4.0, 0.0, 24.0), leaving=Normal(2.5, 2.0, SHORTEST_STAY_HOURS, 24.0)
     ),
+    "apartments": replace(
+        _WORKPLACE, arrival_hour=Normal(18.5, 2.0, 0.0, 24.0), leaving=Normal(10.5, 2.0, SHORTEST_STAY_HOURS, 24.0)
+    ),
 }
 
 
