@@ -58,7 +58,8 @@ def regression_plot(evaluation: Evaluation) -> Figure:
         title = LABELS[method]
         if np.ptp(actual) > 0 and np.ptp(forecast) > 0:
             slope, offset = np.polyfit(actual, forecast, 1)
-            panel.plot(ends, slope * ends + offset, color=INK, linewidth=1.2, label=f"{slope:.2f} x {offset:+.3g}")
+            line = f"y = {slope:.2f}x {'-' if offset < 0 else '+'} {abs(offset):.3g}"
+            panel.plot(ends, slope * ends + offset, color=INK, linewidth=1.2, label=line)
             title += f", R = {np.corrcoef(actual, forecast)[0, 1]:.3f}"
         panel.set(title=title, xlabel=f"Measured, {unit}", ylabel=f"Forecast, {unit}", xlim=ends, ylim=ends)
         panel.legend(loc="upper left")

@@ -1,6 +1,6 @@
 """Plans real days under each forecast, and counts the slots that break a limit in AC under the true load.
 
-    python benchmarks/forecast_limits.py [--load total|homes] [--days 162]
+    python benchmarks/forecast_limits.py [--load total|homes] [--days N]
 
 GRIDCHORUS_DATA names the folder with Ausgrid's load, Sydney's weather and AEMO's prices. The feeder is ieee13. The
 fleet is synthetic, and minimises cost and wear alone, so it crowds into the cheap hours and the voltage limit binds.
@@ -87,7 +87,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, default=os.environ.get("GRIDCHORUS_DATA"))
     parser.add_argument("--load", choices=("total", "homes"), default="total", help="one profile, or one a bus")
-    parser.add_argument("--days", type=int, choices=range(1, TEST_DAYS + 1), default=TEST_DAYS // 2, metavar="N")
+    parser.add_argument("--days", type=int, choices=range(1, TEST_DAYS + 1), default=TEST_DAYS, metavar="N")
     parser.add_argument("--fleet", type=int, default=750, help="EVs; with the usual 300 the limit hardly ever binds")
     arguments = parser.parse_args()
     if (data := arguments.data) is None:

@@ -12,7 +12,6 @@ from ..scenario.series import TimeSeries
 from .cache import trained
 from .features import Cases
 from .model import Model, load_model
-from .persistence import persistence
 from .record import (
     DAY,
     MEMORY_DAYS,
@@ -27,6 +26,7 @@ from .record import (
 )
 from .settings import ForecastSettings
 from .training import Progress, split_history, too_little
+from .yesterday import repeat_yesterday
 
 _Profiles = tuple[list[Floats], list[str]]
 """The point forecast, then the low and the high quantile if they were asked for; and notes."""
@@ -73,7 +73,7 @@ class Forecaster:
             )
         else:
             if self.model is None:
-                profiles, notes = persistence(known, horizon, moment, levels)
+                profiles, notes = repeat_yesterday(known, horizon, moment, levels)
             else:
                 profiles, notes = self._predict(self.model, known, horizon, levels)
             if moment > edges[0]:
@@ -176,18 +176,6 @@ def prepare_forecaster(
     if left_out := [name for name in ahead if name not in usable]:
         notes.append(f"The forecast does without the weather's {', '.join(left_out)}: the horizon is not covered.")
     return Forecaster(load, weather, replace(settings), model, tuple(notes))
-
-
-def forecast_load(
-    load: TimeSeries,
-    weather: TimeSeries | None,
-    horizon: Horizon,
-    settings: ForecastSettings | None = None,
-    seed: int = 0,
-    progress: Progress | None = None,
-) -> Forecast:
-    """Forecasts each column of `load` over `horizon`, from what was measured before its start."""
-    return prepare_forecaster(load, weather, horizon, settings, seed, progress).forecast(horizon)
 
 
 def _fit_notes(model: Model, path: str, usable: tuple[str, ...], horizon: Horizon) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from .record import Record, Singles
 from .settings import MODELS
 
 FORMAT_VERSION = 1
-"""Raised whenever the features or the file change, since old weights then mean nothing."""
+"""Saved weights need exactly the inputs that they were trained on. New inputs take a new `Design.kind`."""
 FILE_NAME = "model.safetensors"
 
 LEVELS = np.linspace(0.001, 0.999, 999)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridchorus.forecasting.forecast import prepare_forecaster
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.series import TimeSeries
@@ -35,6 +36,10 @@ def day(start="2024-04-10T12:00", hours=24, step_minutes=60):
 
 def quick(**changes):
     return ForecastSettings(**{"effort": 0.1, "members": 2, "hidden": [8], "cache": False} | changes)
+
+
+def forecast_load(load, weather, horizon, *settings):
+    return prepare_forecaster(load, weather, horizon, *settings).forecast(horizon)
 
 
 def changed(series, where, value):

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting_cases import NOISE_KW, ZONE, between, changed, day, quick, rmse, world
+from forecasting_cases import NOISE_KW, ZONE, between, changed, day, forecast_load, quick, rmse, world
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridchorus.errors import InputError
-from gridchorus.forecasting.forecast import forecast_load, prepare_forecaster
+from gridchorus.forecasting.forecast import prepare_forecaster
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.series import TimeSeries

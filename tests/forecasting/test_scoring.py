@@ -83,7 +83,7 @@ def test_the_command_writes_scores_pictures_and_a_model_that_can_be_scored_again
     assert sorted(path.name for path in tmp_path.iterdir()) == ["load.csv", "out"]
 
 
-def test_real_net_load_is_forecast_within_its_target(data, tmp_path):
+def test_real_net_load_is_forecast_well_and_within_its_band(data, tmp_path):
     load = f"load.path={data}/load/ausgrid_totals_aest_30min.csv load.column=netload_53_kW load.timezone=Etc/GMT-10"
     command = f"forecast load=file {load} weather=file weather.path={data}/weather forecast.effort=0.3 out={tmp_path}"
     assert main(command.split()) == 0

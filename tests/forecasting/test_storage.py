@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from forecasting_cases import changed, day, quick, world
+from forecasting_cases import changed, day, forecast_load, quick, world
 from safetensors.numpy import save_file
 
 from gridchorus.errors import InputError
 from gridchorus.forecasting import model as stored
-from gridchorus.forecasting.forecast import forecast_load
 from gridchorus.forecasting.settings import ForecastSettings
 
 
@@ -40,7 +39,7 @@ def test_the_cache_is_used_exactly_when_training_would_be_the_same(cache):
 def test_a_cache_hit_does_not_import_torch(cache):
     assert trains(*world())
     script = (
-        "import sys; from forecasting_cases import *; from gridchorus.forecasting.forecast import forecast_load;"
+        "import sys; from forecasting_cases import *;"
         "forecast_load(*world(), day(), quick(cache=True)); sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=os.environ).returncode == 0

@@ -9,7 +9,7 @@ from ..scenario.series import TimeSeries
 from .record import DAY, MEMORY_DAYS, MINUTE, clock_text, edges_over, on_edges
 
 
-def persistence(
+def repeat_yesterday(
     known: TimeSeries, horizon: Horizon, now: np.datetime64, levels: tuple[float, ...]
 ) -> tuple[list[Floats], list[str]]:
     """The load a whole number of days earlier, as few as is known; then the quantiles at `levels`; and notes."""
