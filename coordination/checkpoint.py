@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import astuple, dataclass, fields, is_dataclass
+from dataclasses import Field, asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +32,12 @@ class Progress:
 
 def save(folder: Path, progress: Progress, fingerprint: dict[str, str]) -> None:
     """The earlier checkpoint stays whole until this one is. Who is held is left out: they may be back by then."""
-    start, history = progress.start, [astuple(row) for row in progress.history]
+    start = progress.start
     facts = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint,
-        "tuning": progress.tuning and astuple(progress.tuning),
-        "history": history,
+        "tuning": progress.tuning and asdict(progress.tuning),
+        "history": [vars(row) for row in progress.history],
         "notes": progress.notes,
     }
     arrays: dict[str, Any] = {name: array for name in _PROFILES if (array := getattr(start, name)) is not None}
@@ -94,8 +94,8 @@ def _progress(facts: dict[str, Any], arrays: dict[str, np.ndarray], problem: Pro
         network_price=arrays.get("network_price"),
         device_kw={int(name.split("_")[1]): power for name, power in arrays.items() if name not in _PROFILES},
     )
-    tuning = facts["tuning"] and Tuning(*map(float, facts["tuning"]))
-    return Progress(start, tuning, tuple(Iteration(*row) for row in facts["history"]), tuple(facts["notes"]))
+    tuning = facts["tuning"] and Tuning(**{name: float(value) for name, value in facts["tuning"].items()})
+    return Progress(start, tuning, tuple(Iteration(**row) for row in facts["history"]), tuple(facts["notes"]))
 
 
 def fingerprint_of(problem: Problem) -> dict[str, str]:
@@ -106,6 +106,7 @@ def fingerprint_of(problem: Problem) -> dict[str, str]:
         "sessions": scenario.sessions,
         "load": (scenario.load.bus, scenario.load.power_kw, scenario.load.reactive_kvar, scenario.load.high_kw),
         "prices": scenario.prices,
+        "weather": (scenario.ambient_c, scenario.pv_share),
         "aggregators": scenario.aggregators,
         "network": (problem.feeder, problem.model),
         "objectives": problem.objectives,
@@ -122,7 +123,9 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(repr(value.shape).encode())
         digest.update(plain)
     elif is_dataclass(value) and not isinstance(value, type):
-        _feed(digest, [type(value).__name__, *(getattr(value, each.name) for each in fields(value))])
+        # By name and without defaults, so that a release which adds a setting still accepts older checkpoints.
+        given = {each.name: getattr(value, each.name) for each in fields(value) if not _is_default(value, each)}
+        _feed(digest, [type(value).__name__, given])
     elif isinstance(value, dict):
         _feed(digest, sorted(value.items(), key=lambda item: str(item[0])))
     elif isinstance(value, list | tuple):
@@ -133,3 +136,8 @@ def _feed(digest: Any, value: Any) -> None:
     else:
         # Any other object's repr may hold its address, which changes from run to run.
         digest.update(repr(value if isinstance(value, str) else type(value).__name__).encode())
+
+
+def _is_default(owner: Any, each: Field[Any]) -> bool:
+    value = getattr(owner, each.name)
+    return value is each.default or (isinstance(value, int | float | str) and value == each.default)

@@ -4,17 +4,27 @@ import json
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import assert_batteries_hold, horizon_of, sessions_of
+from pages import blocks, shell_in_process
 
 import gridchorus as gc
+from gridchorus.agents.objectives import Objectives
 from gridchorus.agents.site import Site
 from gridchorus.app.cli import main
 from gridchorus.coordination import checkpoint
+from gridchorus.coordination.problem import Problem
 from gridchorus.coordination.solve import solve
 from gridchorus.coordination.supervisor import Saving
+from gridchorus.network.feeder import Feeder
+from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "checkpoint_format_1"
+"""Three iterations of `written_out_problem`. Later releases must go on reading it, so it is never written again."""
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +55,7 @@ def rewrite(state, change):
     np.savez(state, **arrays | {"facts": np.frombuffer(json.dumps(facts).encode(), np.uint8)})
 
 
-def test_a_killed_launcher_is_resumed_by_the_command(clean, tmp_path, check_run):
+def test_a_killed_launcher_is_resumed_by_the_command(clean, tmp_path, request):
     out = tmp_path / "run"
     script = f"""
 import os, signal, gridchorus as gc
@@ -64,7 +74,76 @@ gc.plan({{"network.vmin": 0.978, "checkpoint.seconds": 0}}, forecast="perfect", 
     assert not (out / "checkpoint").exists()
     with pytest.raises(gc.InputError, match="has finished"):
         gc.plan(resume=out)
-    check_run(out)
+    request.getfixturevalue("check_run")(out)
+
+
+def written_out_problem():
+    """Three cars behind one line. No number comes from a generator, a reader or a default."""
+    horizon, line = horizon_of(6), np.array([0.0, 1.0])
+    feeder = Feeder(
+        parent=np.array([-1, 0]),
+        resistance=line / 512,
+        reactance=line / 1024,
+        gain=np.ones(2),
+        node_shunt_kva=np.zeros(2, complex),
+        upper_shunt_kva=np.zeros(2, complex),
+        lower_shunt_kva=np.zeros(2, complex),
+        upper_rating_kva=np.full(2, np.inf),
+        lower_rating_kva=np.full(2, np.inf),
+        transformer_kva=np.zeros(2),
+        limited=line > 0,
+        vmin=0.98,
+        vmax=1.05,
+        node_name=("bus 0", "bus 1"),
+        branch_name=("", "line 0-1"),
+        bus=np.arange(2),
+        bus_node=np.arange(2),
+    )
+    base_kw, price = np.array([[8.0, 6, 3, 2, 2, 5]]), np.array([0.4, 0.3, 0.2, 0.1, 0.15, 0.35])
+    scenario = Scenario(
+        horizon,
+        Aggregators(("street",), np.array([1]), np.array([10.0])),
+        sessions_of(horizon, [0, 1, 2], [5, 6, 6]),
+        BaseLoad(np.array([1]), np.array([0]), base_kw, base_kw / 4),
+        Prices(price, price),
+    )
+    ev = (gc.Cost(weight=2.0), gc.Wear(weight=2.0, per_kwh=0.015, quadratic_per_kwh=0.025))
+    return Problem(scenario, feeder, Objectives(ev, (gc.PeakShaving(weight=0.03),), ()), "lossy")
+
+
+def test_a_stored_checkpoint_of_format_1_resumes_to_the_central_optimum():
+    problem = written_out_problem()
+    stored = checkpoint.load(FORMAT_1, problem)
+    assert len(stored.history) == 3
+    assert np.abs(stored.start.network_price).max() > 0
+    solution = solve(problem, saving=Saving(resume=FORMAT_1))
+    assert solution.status == "optimal"
+    assert "Resumed from a checkpoint after iteration 3." in solution.notes
+    assert [row.objective for row in solution.history[:3]] == [row.objective for row in stored.history]
+    assert solution.objective == pytest.approx(solve(problem, gc.Central()).objective, rel=2e-4)
+    assert_batteries_hold(problem, solution)
+
+
+def test_a_setting_that_a_later_release_adds_counts_only_once_it_is_set():
+    @dataclass(frozen=True)
+    class PeakShaving(gc.PeakShaving):
+        added: float = 1.0
+
+    def having(term):
+        problem = written_out_problem()
+        return replace(problem, objectives=replace(problem.objectives, aggregator=(term,)))
+
+    assert len(checkpoint.load(FORMAT_1, having(PeakShaving(weight=0.03))).history) == 3
+    with pytest.raises(gc.InputError, match="differs in: objectives"):
+        checkpoint.load(FORMAT_1, having(PeakShaving(weight=0.03, added=2.0)))
+
+
+def test_the_commands_of_the_manual_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cut, resumed, lossy = (line for block in blocks("cluster.md", "bash") for line in block.splitlines())
+    assert main(cut.partition(" || ")[0].split()[1:]) == 3
+    shell_in_process(f"{resumed}\n{lossy}")
+    assert "Resumed from a checkpoint after iteration 4." in gc.load_run("runs/cut").notes
 
 
 def test_an_interrupt_saves_at_once(study, clean, tmp_path):
@@ -128,6 +207,7 @@ def test_another_scenario_is_refused_with_what_differs(study, saved):
     problem, scenario = study.problem, study.scenario
     others = {
         "sessions": replace(problem, scenario=replace(scenario, sessions=scenario.sessions.take(slice(1, None)))),
+        "weather": replace(problem, scenario=replace(scenario, ambient_c=scenario.ambient_c + 1)),
         "network": replace(problem, model="linear"),
         "objectives": replace(problem, objectives=replace(problem.objectives, ev=(gc.Cost(), gc.Wear(weight=2.0)))),
     }
