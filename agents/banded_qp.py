@@ -15,7 +15,8 @@ AT_MOST, EQUAL, SQUARED = 0, 1, 2
 _WIDTH = 6
 _PROXIMAL, _RIDGE = 1e-8, 1e-10
 _FEASIBLE, _STATIONARY, _COMPLEMENTARY = 1e-9, 1e-7, 1e-11
-_ITERATIONS = 80
+_ITERATIONS, _BOLD = 100, 20
+"""Mehrotra's steps can cycle on a quadratic cost. After `_BOLD` of them, plain ones keep near the central path."""
 
 
 class Rows(NamedTuple):
@@ -74,7 +75,7 @@ def minimise(rows: Rows, linear: Floats, x: Floats) -> tuple[float, float]:
     band, gradient, step = np.empty((n, width + 1)), np.empty(n), np.empty(n)
     x[:] = 0.0
     gap = breach = 0.0
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         _times(rows, x, moved)
         gap = breach = steepest = 0.0
         for r in range(m):
@@ -92,8 +93,9 @@ def minimise(rows: Rows, linear: Floats, x: Floats) -> tuple[float, float]:
             break
         _factor(rows, weight, band)
 
-        aim, length = 0.0, 1.0
-        for corrector in range(2):
+        bold = iteration < _BOLD
+        aim, length = 0.0 if bold else max(0.2 * gap / max(pairs, 1), 0.1 * _COMPLEMENTARY), 1.0
+        for corrector in range(0 if bold and pairs else 1, 2):
             for r in range(m):
                 if kind[r] == AT_MOST:
                     d_slack[r] = (aim - d_slack[r] * d_dual[r]) / dual[r] - slack[r]
@@ -114,7 +116,7 @@ def minimise(rows: Rows, linear: Floats, x: Floats) -> tuple[float, float]:
                 for r in range(m):
                     reached += (slack[r] + length * d_slack[r]) * (dual[r] + length * d_dual[r])
                 aim = max((reached / gap) ** 3 * gap / pairs, 0.1 * _COMPLEMENTARY)
-        length *= 0.995
+        length *= 0.995 if bold else 0.95
         for j in range(n):
             x[j] -= length * step[j]
         for r in range(m):
