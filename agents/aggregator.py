@@ -33,6 +33,8 @@ class AggregatorGroup:
         # Weighted by connected power here as among groups, so that the grouping does not change the first penalty.
         scales = np.max([shard.price_per_kwh for shard in shards], axis=0) + self._problems.price_scale(self._connected)
         scale = float(scales @ self._connected.sum(axis=1) / max(self._connected.sum(), 1e-300))
+        # The spread of a flat price is a rounding error, and no step is accurate under so small a penalty.
+        scale *= scale > 1e-10
         return (
             EVSignal(zero, ev_price, ev_price),
             DSOSignal(self._index, self._connected, self._power, self._load, network_price),
