@@ -82,7 +82,7 @@ def panels(rows: Sequence[tuple[int, float]], right: float = 0.3, left: float = 
         for column in range(columns):
             x, y = left + column * (wide + between), top - above - tall
             axes.append(figure.add_axes((x / WIDTH, y / height, wide / WIDTH, tall / height)))
-            axes[-1].yaxis.set_major_locator(MaxNLocator(6 if tall > 1.6 else 4, steps=[1, 2, 2.5, 5, 10]))
+            axes[-1].yaxis.set_major_locator(MaxNLocator(6 if tall > 1.6 else 5, steps=[1, 2, 2.5, 5, 10]))
         top -= above + tall + below
     return figure, axes
 

@@ -85,16 +85,19 @@ def _parts(result: Result) -> Iterator[_Part]:
     yield "Load", f"Mean power in each slot, net of generation. Times are local to {about.timezone}.", plot.load
     yield "Limits", "From an AC power flow of the EVs' own schedules in every slot.", plot.voltage
     yield "Feeder", "Each bus and branch at its worst moment of the horizon.", plot.feeder
-    yield "Schedules", "Blue is charging and orange is discharging. White is away from the charger.", plot.schedules
+    colours = "Blue is charging" + " and orange is discharging" * (about.metrics["discharged_kwh"] > 0.05)
+    yield "Schedules", f"Each row is a car. {colours}. White is away from the charger.", plot.schedules
+    conceded = about.model_status == "infeasible"
     explained = "An aggregator's EVs see the coordination price on top of their own terms."
+    explained += " These prices hold the limits as they were widened, not as they were set." * conceded
     yield "Prices", explained if "coordination_per_kwh" in result.aggregators else "", plot.prices
     if len(result.history):
-        certified = "The certified gap is to a lower bound that the agents compute from their prices."
-        yield (
-            "Convergence",
-            certified if result.history["lower_bound"].notna().to_numpy().any() else "",
-            plot.convergence,
-        )
+        gaps = "The gap to the end is the objective's distance from its final value."
+        if conceded:
+            gaps += " The run finds the limits impossible, then the least violation, then the cheapest plan with it."
+        elif result.history["lower_bound"].notna().to_numpy().any():
+            gaps += " Once the limits hold, the certified gap is to a lower bound that the agents compute from prices."
+        yield "Convergence", gaps, plot.convergence
     for table, title, text, draw in (
         (
             "reserve",

@@ -141,7 +141,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """The most by which the objective can exceed the optimum, as a share of it."""
+        """The most by which the objective can exceed the optimum, as a share of it. None if limits are broken."""
         return self.about.gap
 
     @property

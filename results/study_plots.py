@@ -11,6 +11,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ..agents.limits import MET
 from ..arrays import Floats
 from . import canvas
 from .canvas import LIMIT, SERIES, legend, literal, panels, steps, styled
@@ -33,15 +34,17 @@ def convergence(result: Result) -> Figure:
     figure, (residuals, gap, violation, penalties) = panels([(2, 2.0), (2, 1.4)])
     iteration, objective = history["iteration"].to_numpy(), history["objective"].to_numpy()
     size = max(abs(result.objective), _FLOOR)
-    bound = np.fmax.accumulate(history["lower_bound"].to_numpy())
+    # Breaking a limit lowers the objective, which must not look like accuracy.
+    within = (history["worst_violation"].to_numpy() <= MET) & (result.about.model_status != "infeasible")
+    bound = np.where(within, np.fmax.accumulate(history["lower_bound"].to_numpy()), np.nan)
     curves = {
         residuals: ("Residuals", {"Primal": history["primal_residual"], "Dual": history["dual_residual"]}),
         gap: (
             "Relative gap",
-            {"To the last": abs(objective - result.objective) / size, "Certified": (objective - bound) / size},
+            {"To the end": abs(objective - result.objective) / size, "Certified": (objective - bound) / size},
         ),
         violation: ("Worst violation (pu or share)", {"": history["worst_violation"]}),
-        penalties: ("Penalties", {"EV link": history["ev_penalty"], "DSO link": history["dso_penalty"]}),
+        penalties: ("Penalties (per kWh)", {"EV link": history["ev_penalty"], "DSO link": history["dso_penalty"]}),
     }
     for axes, (title, lines) in curves.items():
         for (name, values), colour in zip(lines.items(), (LIMIT,) if axes is violation else SERIES, strict=False):

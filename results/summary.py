@@ -84,6 +84,10 @@ class Summary:
         """How far the objective can be above the optimum at most, as a share of it. Only for a feasible schedule."""
         if self.lower_bound is None or self.status in ("infeasible", "baseline", "operated"):
             return None
+        # Breaking a limit lowers the objective, even below the bound, which must not pass for accuracy.
+        broken = self.metrics.get("hours_outside_limits", 0) > 0 or self.objective < self.lower_bound
+        if broken and self.status != "optimal":
+            return None
         return max(self.objective - self.lower_bound, 0.0) / max(abs(self.objective), 1e-12)
 
     def to_dict(self) -> dict[str, Any]:

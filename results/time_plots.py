@@ -36,7 +36,7 @@ def load(result: Result, aggregators: Sequence[str] | None = None) -> Figure:
         _draw_load(axes, result, {name: rows[index] for name, rows in profiles.items()}, 5)
         axes.set_title(f"Aggregator {literal(names[index], 20)}", fontsize=9)
     if overview:
-        _draw_peaks(others[len(chosen)], profiles)
+        _draw_peaks(others[len(chosen)], result, profiles)
     for axes in others[small:]:
         axes.remove()
     return figure
@@ -190,21 +190,30 @@ def _draw_load(axes: Axes, result: Result, load_kw: dict[str, Floats], ticks: in
     axes.set_ylabel(unit)
 
 
-def _draw_peaks(axes: Axes, profiles: dict[str, Floats]) -> None:
-    """Every aggregator's peak against its peak before, which the line marks."""
+def _draw_peaks(axes: Axes, result: Result, profiles: dict[str, Floats]) -> None:
+    """Every aggregator's peak against its peak before."""
     compared = BEFORE + "load_kw" in profiles
     before, after = profiles[BEFORE + "load_kw" if compared else "base_kw"].max(axis=1), profiles["load_kw"].max(axis=1)
     reference = "Uncoordinated" if compared else "Base load"
     colour = UNCOORDINATED if compared else INK
+    scale, unit = canvas.power_unit(before, after)
+    axes.set_title(f"Peaks of all {len(after):,}", fontsize=9)
+    if len(after) < _PANELS:
+        places = np.arange(len(after))
+        axes.bar(places - 0.2, before / scale, 0.4, color=UNCOORDINATED if compared else BASE)
+        axes.bar(places + 0.2, after / scale, 0.4, color=PLANNED)
+        axes.set_xticks(places, [literal(name, 5) for name in result.solution.aggregators])
+        axes.set_ylabel(unit)
+        axes.xaxis.grid(False)
+        return
     if len(after) <= 200:
-        scale, unit = canvas.power_unit(before, after)
         axes.scatter(before / scale, after / scale, 12, PLANNED, alpha=0.6, linewidths=0)
-        axes.axline((0, 0), slope=1, color=colour, linewidth=1)
-        axes.set(xlabel=f"{reference} ({unit})", ylabel=unit)
+        axes.axline((0, 0), slope=1, color=colour, linewidth=1, label="No change")
+        axes.set(xlabel=f"{reference} ({unit})", ylabel=f"{literal(subject(result.about))} ({unit})")
+        axes.legend(loc="upper left", handlelength=1, borderaxespad=0.1)
     else:
         # Sizes differ too much for points on one scale.
         axes.hist(np.clip(100 * after[before > 0] / before[before > 0], 0, 400), 30, color=PLANNED)
         axes.axvline(100, color=colour, linewidth=1)
         axes.set(xlabel=f"% of {reference.lower()}", ylabel="Aggregators")
-    axes.set_title(f"Peaks of all {len(after):,}", fontsize=9)
     axes.locator_params(axis="x", nbins=4)

@@ -6,6 +6,10 @@ import pandas as pd
 from .outcome import Outcome
 from .replay import TOLERANCE_KWH, battery_faults
 
+_LEAST = (
+    "The limits cannot all be met; this is the least-violating schedule. "
+    "It prefers a shallow violation that lasts long to a deep one that is brief."
+)
 _APPROXIMATE = {
     "linear": "The `linear` network model leaves out losses; `network.model=lossy` includes them.",
     "alpha": "The `alpha` network model only approximates losses; `network.model=lossy` corrects them exactly.",
@@ -25,7 +29,7 @@ def judge(outcome: Outcome, violations: pd.DataFrame, algorithm: str, model: str
         return "iteration_limit", _join(f"Stopped{count} without converging. The schedule {limits}.", faults, advice)
     if solution.status == "infeasible":
         if len(violations):
-            return "infeasible", _join("The limits cannot all be met; this is the least-violating schedule.", faults)
+            return "infeasible", _join(_LEAST, faults)
         opening = "The model's constraints cannot all be met, though this schedule keeps the network's limits in AC."
         return "infeasible", _join(opening, _APPROXIMATE.get(model, ""), faults)
     if faults:

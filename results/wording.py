@@ -26,6 +26,8 @@ _LABELS = {
     "peak_kw": "Peak load (kW)",
     "lowest_voltage_pu": "Lowest AC voltage (pu)",
     "highest_voltage_pu": "Highest AC voltage (pu)",
+    "charged_kwh": "Charged, grid side (kWh)",
+    "discharged_kwh": "Discharged, grid side (kWh)",
     "unmet_kwh": "Unmet energy (kWh)",
     "hours_outside_limits": "Time outside limits (h)",
     "carbon_kg_per_kwh": "Carbon (kg/kWh)",
