@@ -1,7 +1,7 @@
 """Iterations without tuning, and the single against the nested loop. Prints the tables of docs/algorithms.md.
 
-Every run stops by its own certificate. `--central` also measures the true gaps against a central solve, which takes
-several minutes. Exits 1 if a run needs more iterations than it should.
+Every run stops by its own certificate. `--central` also measures the true gaps on ieee13 against a central solve, which
+takes a minute more. Exits 1 if a run needs more iterations than it should.
 """
 
 import argparse
@@ -44,7 +44,8 @@ def count(solution: Solution) -> str:
 
 def meets(problem: Problem, solution: Solution, most: int, tolerance: float, errors: Errors) -> bool:
     gap = 0.0
-    if errors is not None:
+    # On case33bw each central solve takes most of a minute.
+    if errors is not None and len(problem.scenario.sessions) <= 300:
         optimum = solve(problem, gc.Central(tolerance=1e-6), RUNTIME).objective
         gap, bound = abs(solution.objective / optimum - 1), np.nanmax([each.lower_bound for each in solution.history])
         errors.append((gap, (bound - optimum) / abs(optimum)))
