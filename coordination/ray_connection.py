@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -78,6 +79,8 @@ class _Connection:
                 self._disconnect()
 
     def _connect(self, given: str | None) -> None:
+        # In Jupyter, importing Ray asks for a widget for progress bars that are never shown.
+        warnings.filterwarnings("ignore", "IProgress not found")
         if "ray" in sys.modules:
             import ray
 
