@@ -109,7 +109,7 @@ class Cluster:
         machine.run("sh", "-c", f"ip address add {machine.ip}/24 dev eth0 && ip link set eth0 up")
         return machine
 
-    def start(self, jobs=False):
+    def start(self):
         self.head, self.north, self.south = (self.add_machine() for _ in range(3))
 
         def node(machine, *options):
@@ -118,7 +118,7 @@ class Cluster:
             # Ray's daemons would hold our pipe open.
             return machine.start("sh", "-c", f"{line} > start.log 2>&1 || {{ cat start.log; exit 1; }}")
 
-        finish(node(self.head, "--head", f"--include-dashboard={jobs}"))
+        finish(node(self.head, "--head", "--include-dashboard=True"))
         workers = [
             node(self.north, f"--address={ADDRESS}", "--labels=site=north"),
             node(self.south, f"--address={ADDRESS}", "--labels=site=south", """--resources='{"depot": 1}'"""),

@@ -13,8 +13,6 @@ from namespaces import ADDRESS, RAY, Cluster, finish
 
 import gridchorus as gc
 
-needs_namespaces = pytest.mark.skipif(bool(namespaces.why_not()), reason=str(namespaces.why_not()))
-
 OWN_TERM = """
 from dataclasses import dataclass
 import gridchorus as gc
@@ -89,8 +87,9 @@ def nodes_of(seats, layer):
     return {address for kind, _, address in seats if kind == layer}
 
 
-@needs_namespaces
 def test_three_nodes_give_the_result_of_local_and_outlive_their_workers(tmp_path, request):
+    if reason := namespaces.why_not():
+        pytest.skip(reason)
     local = gc.plan({"network.vmin": 0.978}, forecast="perfect")
     with Cluster() as cluster:
         cluster.start()
@@ -108,10 +107,12 @@ def test_three_nodes_give_the_result_of_local_and_outlive_their_workers(tmp_path
         assert whole["iterations"] == local.iterations
         np.testing.assert_allclose(whole["power"], local.solution.schedule.power_kw, atol=1e-6)
 
-        # While that launcher is in the middle of a run, a second one uses the cluster, as `ray job submit` starts it.
+        # While that launcher is in the middle of a run, a submitted job uses the cluster for a sweep.
         answer_of(launcher)
-        second = ["gridchorus", "run", "forecast=perfect", "runtime.shards=1", "--multirun", "seed=1,2"]
-        assert "2 of 2 runs succeeded" in head.run(*second, RAY_ADDRESS=ADDRESS)
+        job = ["gridchorus", "run", "forecast=perfect", "runtime.shards=1", "runtime.pin_dso=site=south", "--multirun"]
+        submit = [RAY, "job", "submit", "--address=http://127.0.0.1:8265", "--"]
+        head.run(*submit, *job, "seed=1,2", f"out={tmp_path / 'job'}")
+        assert list(gc.load_sweep(tmp_path / "job").status) == ["optimal", "optimal"]
 
         north.destroy()
         spread = go_on(launcher)
@@ -140,16 +141,6 @@ def test_three_nodes_give_the_result_of_local_and_outlive_their_workers(tmp_path
         request.getfixturevalue("check_run")(tmp_path / run)
 
 
-@needs_namespaces
-@pytest.mark.skipif(not os.environ.get("GRIDCHORUS_TEST_JOBS"), reason="slow: set GRIDCHORUS_TEST_JOBS=1")
-def test_ray_job_submit(tmp_path):
-    with Cluster() as cluster:
-        cluster.start(jobs=True)
-        run = ["gridchorus", "run", "forecast=perfect", "runtime.pin.675=depot", f"out={tmp_path / 'run'}"]
-        assert "succeeded" in cluster.head.run(RAY, "job", "submit", "--address=http://127.0.0.1:8265", "--", *run)
-    assert gc.load_run(tmp_path / "run").status == "optimal"
-
-
 def refusal_of(address):
     """In a process of its own, since this one may be using an embedded Ray."""
     command, environment = [sys.executable, "-c", JOIN, address], os.environ | {"RAY_AUTH_TOKEN": "0" * 64}
@@ -165,6 +156,8 @@ def test_a_port_that_is_closed_or_not_rays_is_an_error_and_no_hang():
         assert "does not answer as a Ray head" in refusal_of(address)
 
 
-@pytest.mark.parametrize("address", ["127.0.0.1", "ray://127.0.0.1:10001", "127.0.0.1:99999"])
-def test_what_is_no_address_is_refused(address):
-    assert "must be HOST:PORT" in refusal_of(address)
+@pytest.mark.parametrize("form", ["{port}", "ray://127.0.0.1:{port}", "127.0.0.1:99999"])
+def test_what_is_no_address_is_refused(form):
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        assert "must be HOST:PORT" in refusal_of(form.format(port=port.getsockname()[1]))

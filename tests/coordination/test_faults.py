@@ -178,7 +178,7 @@ def test_the_others_go_on_without_a_slow_shard_but_no_further_than_the_bound(stu
     assert solution.objective == pytest.approx(sum(evaluate(study.problem, solution.schedule).values()), rel=1e-7)
 
 
-def test_the_rest_plan_around_a_silent_aggregator(study, tmp_path, check_run):
+def test_the_rest_plan_around_a_silent_aggregator(study, tmp_path, request):
     scenario, name = study.scenario, study.scenario.aggregators.name[1]
     silent = scenario.sessions.aggregator == 1
     last = solve(study.problem, gc.SingleLoop(max_iterations=2))
@@ -197,7 +197,7 @@ def test_the_rest_plan_around_a_silent_aggregator(study, tmp_path, check_run):
     merged[np.repeat(~silent, np.diff(last.schedule.offset))] = central.schedule.power_kw
     best = sum(evaluate(study.problem, replace(last.schedule, power_kw=merged)).values())
     assert result.objective == pytest.approx(best, rel=1e-4)
-    check_run(tmp_path / "run")
+    request.getfixturevalue("check_run")(tmp_path / "run")
 
 
 def test_a_car_that_never_answers_charges_steadily_while_messages_are_lost(study):

@@ -117,7 +117,7 @@ def test_a_term_that_cannot_travel_is_refused(runtime, study):
         solve(with_ev_term(study.problem, FailsInActors(error=threading.Lock())), runtime=runtime)
 
 
-def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_path, check_run):
+def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_path, request):
     kills = [
         signal_once(runtime, layer, signal.SIGKILL, 4 * n) for n, layer in enumerate(("ev", "aggregator", "dso"), 1)
     ]
@@ -125,7 +125,7 @@ def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_p
     assert result.status == "optimal"
     assert result.objective == pytest.approx(clean.objective, rel=2e-4)
     assert re.findall(r"the (\w+) actor on 127.0.0.1 died", " ".join(result.notes)) == ["EV", "aggregator", "DSO"]
-    check_run(tmp_path)
+    request.getfixturevalue("check_run")(tmp_path)
 
 
 def test_a_frozen_actor_is_replaced(runtime, study, clean, monkeypatch):
