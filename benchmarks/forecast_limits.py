@@ -2,7 +2,8 @@
 
     python benchmarks/forecast_limits.py [--load total|homes] [--days N]
 
-GRIDCHORUS_DATA names the folder with Ausgrid's load, Sydney's weather and AEMO's prices. The feeder is ieee13. The
+GRIDCHORUS_DATA names the folder with load/ausgrid_totals_aest_30min.csv, weather/sydney_airport_*.csv and
+prices/aemo/*.csv; `--load homes` needs load/ausgrid_53homes_{consumption,pv}_Wh.csv.gz. The feeder is ieee13. The
 fleet is synthetic, and minimises cost and wear alone, so it crowds into the cheap hours and the voltage limit binds.
 The network is trained and calibrated on the first 85% of the load, and the days are spread over the rest.
 """
@@ -79,7 +80,8 @@ def play(study: Study, runtime: LocalRuntime) -> dict[str, float]:
         "broken and binding": (binding & (room < 0)).sum(),
         "worst pu": max(0.0, -room.min()),
         "cost": solution.layer_objectives["ev"],
-        "not optimal": solution.status != "optimal",
+        "infeasible": solution.status == "infeasible",
+        "iteration_limit": solution.status == "iteration_limit",
     }
 
 
@@ -121,7 +123,8 @@ def main() -> None:
             "broken, % of binding": 100 * total["broken"] / total["binding"],
             "worst, milli-pu": 1000 * days["worst pu"].max(),
             "cost a day": days["cost"].mean(),
-            "days not optimal": total["not optimal"],
+            "days infeasible": total["infeasible"],
+            "days unconverged": total["iteration_limit"],
         }
     )
     print(f"{arguments.days} days, {total['slots'].iloc[0]:,} slots, {len(first.scenario.sessions)} EVs")

@@ -19,6 +19,7 @@ Progress = Callable[[float], None]
 WARM_UP_DAYS = 7
 """A slot is learnt from only if this much history lies before its forecast's origin."""
 
+_ALL_SEASONS_DAYS = 330
 _MOST_COLUMNS = 64
 _MOST_CASES = {"ensemble": 110_000, "thesis": 40_000}
 _HIDDEN = {"ensemble": (64, 64), "thesis": (10, 24)}
@@ -69,6 +70,8 @@ def split_history(
     usable = measured[WARM_UP_DAYS * record.per_day :]
     train_end, held_end = (int(usable[round(share * len(usable)) - 1]) + 1 for share in np.cumsum(shares))
     notes += [*region_notes, *_gap_notes(load, record, measured, timezone)]
+    if (days := (measured < held_end).sum() // record.per_day) < _ALL_SEASONS_DAYS:
+        notes.append(f"The forecaster learns from {days} days of load. In other seasons its band may be too narrow.")
 
     for name in tuple(names):
         gaps = record.weather_gaps[name][measured]
@@ -90,8 +93,8 @@ def split_history(
 def too_little(load: TimeSeries, days: float, until: str) -> InputError:
     return InputError(
         f"{load.source} has {np.floor(days * 10) / 10:g} days of load before {until}, but training the forecaster "
-        f"needs at least {MIN_HISTORY_DAYS}, and a year is better. Give more history, a later horizon.start or a "
-        "saved model (forecast.path), or use forecast=yesterday or forecast=perfect."
+        f"needs at least {MIN_HISTORY_DAYS}, and a year is better. Give more history. A plan can instead take a "
+        "later horizon.start, a saved model (forecast.path), forecast=yesterday or forecast=perfect."
     )
 
 

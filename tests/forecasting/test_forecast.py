@@ -150,8 +150,9 @@ def test_too_little_load_is_refused_with_what_is_needed(start, method, message):
         forecast_load(*world(), day(start), quick(method=method))
 
 
-def test_the_least_history_is_enough():
-    assert rmse(forecast_load(*world(), day("2024-01-29T01:00"), quick(effort=1))) < 3 * NOISE_KW
+def test_the_least_history_is_enough_and_is_called_short():
+    forecast = forecast_load(*world(), day("2024-01-29T01:00"), quick(effort=1))
+    assert rmse(forecast) < 3 * NOISE_KW and "from 28 days of load" in forecast.notes[-1]
 
 
 def test_an_empty_profile_is_named(forecaster):
