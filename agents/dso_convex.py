@@ -28,9 +28,16 @@ def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[Model, 
     flow = flow_model(problem.flow, cp.Constant(placing) @ cp.vec(flexible_kw, order="C"), grid.data.size_kw)
     slots = grid.data.horizon.slots
     states = (each[:slots] for each in (flow.power_kw, flow.reactive_kvar, flow.squared_voltage, flow.losses_kw))
-    cost, rules = model_of(grid.terms, DSOView(*vars(grid.data).values(), *states))
-    conceded = np.broadcast_to(problem.conceded, problem.excess.shape)[flow.limits]
-    return Model(cost, flow.equations + rules), flow, flow.excess - conceded
+    view = DSOView(*vars(grid.data).values(), *states)
+    cost, rules = model_of(grid.terms, view)
+    excess = flow.excess - np.broadcast_to(problem.conceded, problem.excess.shape)[flow.limits]
+    if own := _terms_excess(problem, view):
+        excess = cp.hstack([excess, cp.hstack(own) - problem.terms_conceded])
+    return Model(cost, flow.equations + rules), flow, excess
+
+
+def _terms_excess(problem: DSOProblem, view: DSOView) -> list[cp.Expression]:
+    return [cp.vec(each, order="C") for term in problem.grid.terms for each in term._excess(view)]
 
 
 def choose(
@@ -56,8 +63,11 @@ def choose(
     return power, price, number(cost), size * float(np.asarray(within.dual_value).sum()), worst
 
 
-def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float]:
+def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float, Floats]:
+    """The terms' cost, the worst violation of their constraints, and the excess over each of their limits."""
     data = problem.grid.data
     values = (*state.transpose(2, 0, 1), problem.flow.form.losses_kw(data.feeder, state))
     states = (cp.Constant(each[: data.horizon.slots]) for each in values)
-    return assess(problem.grid.terms, DSOView(*vars(data).values(), *states))
+    view = DSOView(*vars(data).values(), *states)
+    excess = [np.asarray(each.value) for each in _terms_excess(problem, view)]
+    return *assess(problem.grid.terms, view), np.concatenate([np.zeros(0), *excess])

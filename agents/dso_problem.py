@@ -44,6 +44,8 @@ class DSOProblem:
         self.breach_price: float | None = None
         """If set, the limits are a cost: half this price on each squared excess, for each kWh of the size."""
         self.excess = np.zeros((*base_kw.shape, 4))
+        self.terms_conceded: Floats | float = 0.0
+        self._terms_excess = np.zeros(0)
         self._compiled = all(term.compiled for term in grid.terms)
         terms = grid.terms if self._compiled else ()
         self._costs = weighted_sum(DSOCoefficients(), ((term.weight, term.coefficients(data)) for term in terms))
@@ -58,12 +60,15 @@ class DSOProblem:
             return Standing(self._cost(state), violation, 0.0, 0.0)
         from .dso_convex import assess_state
 
-        cost, broken = assess_state(self, state)
+        cost, broken, self._terms_excess = assess_state(self, state)
+        broken = float((self._terms_excess - self.terms_conceded).max(initial=broken))
         return Standing(cost, max(violation, broken), 0.0, 0.0)
 
     def concede(self) -> None:
         self.breach_price = None
         self.conceded = self.conceded + concession(self.excess - self.conceded)
+        if len(self._terms_excess):
+            self.terms_conceded = self.terms_conceded + concession(self._terms_excess - self.terms_conceded)
 
     def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
         """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""

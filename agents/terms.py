@@ -161,3 +161,7 @@ class DSOTerm(Term):
 
     def coefficients(self, data: DSOData, /) -> DSOCoefficients:
         return DSOCoefficients()
+
+    def _excess(self, view: DSOView, /) -> list[Expression]:
+        """By how much limits of its own are exceeded, as shares of their size. They are held like the feeder's."""
+        return []

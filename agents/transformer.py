@@ -13,7 +13,7 @@ from .terms import DSOTerm
 from .views import DSOData, DSOView
 
 if TYPE_CHECKING:
-    from cvxpy import Constraint, Expression
+    from cvxpy import Expression
 
 STANDARD_AMBIENT_C = 30.0
 """The daily mean for which the standard rates a transformer."""
@@ -21,8 +21,8 @@ _B, _REFERENCE_K, _ZERO_C = 15000.0, 383.0, 273.0
 _COLDEST_C, _TANGENT_STEP_C = 20.0, 2.0
 """Tangents this far apart understate the ageing by less than 1% above 60 °C, and next to nothing ages below."""
 _HOTTEST_C = 220.0
-_CAP_MARGIN_C = 0.01
-"""The loop meets a term's constraint only in the limit, so it aims this far inside."""
+_SIZE_C = 100.0
+"""An excess of 1 °C over the cap weighs like 1% over a rating."""
 
 
 def ageing_factor(hot_spot_c: Floats) -> Floats:
@@ -141,8 +141,8 @@ class TransformerAgeing(DSOTerm):
         price = np.tile(rating, view.horizon.slots) * self.price_per_kva / self.life_hours
         return view.step_hours * (cp.max(tangents, axis=1) @ price)
 
-    def constraints(self, view: DSOView) -> list[Constraint]:
-        return [] if self.cap_c is None else [self._model(view)[1] <= self.cap_c - _CAP_MARGIN_C]
+    def _excess(self, view: DSOView) -> list[Expression]:
+        return [] if self.cap_c is None else [(self._model(view)[1] - self.cap_c) / _SIZE_C]
 
     def _model(self, view: DSOView) -> tuple[Floats, Expression]:
         """The ratings, and the hot spots as a convex [slot, transformer] expression."""
