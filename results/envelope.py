@@ -55,7 +55,6 @@ def _bounds(cars: Batteries, power_kw: Floats, hours: float) -> tuple[Ints, dict
     charge_kw, discharge_kw = cars.charge_limit * cars.connected_kw, cars.discharge_limit * cars.connected_kw
     stay_hours, rate_kw = cars.total(cars.share)[car] * hours, cars.charge_limit * cars.rating_kw[car] * into
     urgent = (least > 0) & ((stay_hours - URGENT_HOURS) * rate_kw <= least + 1e-9)
-    discharge_kw = discharge_kw * ~urgent
     kind = np.where(urgent, 0, 1 + (discharge_kw > 0))
 
     charged, discharged = _running(cars, charge_kw * into * hours), _running(cars, discharge_kw / out_of * hours)
@@ -63,11 +62,10 @@ def _bounds(cars: Batteries, power_kw: Floats, hours: float) -> tuple[Ints, dict
     # Both paths end where the car must, so that no surplus stays behind when it leaves.
     highest = np.minimum(np.minimum(charged, ceiling), most + discharged[last] - discharged)
     lowest = np.maximum(np.maximum(-discharged, floor), least - charged[last] + charged)
-    at_once_kw = _steps(cars, highest) / into / hours
     planned = _running(cars, np.where(power_kw > 0, power_kw * into, power_kw / out_of) * hours)
-    powers = np.where(urgent, at_once_kw, -discharge_kw), power_kw, np.where(urgent, at_once_kw, charge_kw)
-    energies = np.where(urgent, highest, lowest), planned, highest
-    return kind, {"cars": cars.share, **dict(zip((*_POWERS, *_ENERGIES), (*powers, *energies), strict=True))}
+    # The thesis has urgent cars charge at once. A plan may use their half hour, so their bounds are the true ones too.
+    columns = -discharge_kw, power_kw, charge_kw, lowest, planned, highest
+    return kind, {"cars": cars.share, **dict(zip((*_POWERS, *_ENERGIES), columns, strict=True))}
 
 
 def _running(cars: Batteries, entries: Floats) -> Floats:
