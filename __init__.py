@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from .operation.controller import Controller
     from .operation.dispatch import Dispatcher
     from .operation.measurement import Measurement
+    from .operation.regulation import RegulationOffer
     from .results.export import export
     from .results.plots import compare
     from .results.result import Result
@@ -70,6 +71,7 @@ _MODULES = {
     ".operation.controller": ("Controller",),
     ".operation.dispatch": ("Dispatcher",),
     ".operation.measurement": ("Measurement",),
+    ".operation.regulation": ("RegulationOffer",),
     ".results.export": ("export",),
     ".results.plots": ("compare",),
     ".results.result": ("Result",),

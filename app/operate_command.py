@@ -99,5 +99,5 @@ def _policy_table(policies: pd.DataFrame) -> Table:
         table.add_column(title, justify="right", overflow="fold")
     for row in policies.to_dict("records"):
         cells = ("n/a" if pd.isna(row[name]) else form.format(row[name]) for name, (_, form) in _COLUMNS.items())
-        table.add_row(row["policy"], *cells)
+        table.add_row(POLICIES[row["policy"]].label, *cells)
     return table

@@ -25,6 +25,9 @@ from .policies import POLICIES, dispatcher_of
 from .replanning import by_aggregator, caps_kw, carried_on, corrected, window
 from .settings import OperationSettings
 
+_ERROR_HOURS = 3.0
+"""Time constant with which a re-plan expects the forecast's present error to fade."""
+
 
 class Controller:
     """Call `commit` once a day, and `step` every `settings.step_seconds`. A step in a new slot re-plans first.
@@ -58,7 +61,8 @@ class Controller:
         self.reserve_kw = np.zeros((2, 0, 0))
         self.policy, self._bids = POLICIES[settings.policy], bids
         margin = settings.departure_margin_minutes / 60 * self.policy.commits
-        self._planner = Planner(feeder, model, algorithm or SingleLoop(), runtime or LocalRuntime(1), margin, settings)
+        algorithm, runtime = algorithm or SingleLoop(), runtime or LocalRuntime(1)
+        self._planner = Planner(feeder, model, algorithm, runtime, margin, settings.replan_tolerance)
         self._margin, self._step = duration(margin), np.timedelta64(int(settings.step_seconds), "s")
         self._outlook: Scenario | None = None
         self._time: np.datetime64 | None = None
@@ -89,7 +93,7 @@ class Controller:
             now = replace(now, time=max(now.time, self._edges[0]))
         if self.policy.commits:
             self.plan = self.commitment = self._planner.plan(outlook, self._objectives, now, 0, None)
-            self._planned_slot = -1 if now is None else 0
+            self._planned_slot, self._ahead_kw = -1 if now is None else 0, self._refused_kw(self.plan)
             self._bid(self.plan, np.ones(outlook.horizon.slots, dtype=bool))
         return self.commitment
 
@@ -130,6 +134,7 @@ class Controller:
             # Regulation is scored against a baseline that holds still, so it takes the place of the correction.
             gain = self.settings.correction * self.policy.replans * (bid_kw == 0)
             baseline = self.plan.solution.ev_kw[:, column] - gain * (own_kw - self.plan.base_kw[:, column])
+            baseline += self._ahead_kw
         setpoint = np.clip(baseline - asked_kw * ~silent, urgent, most)
         if self.policy.watches_feeder:
             floor, ceiling = self._caps[:, :, slot] - own_kw
@@ -140,7 +145,7 @@ class Controller:
             setpoint = self._guard.setpoints(base, setpoint, urgent, most, silent, now.time + self._step)
         power = self.dispatcher.dispatch(cars, setpoint, limits)
         self._slot_kw.append(own_kw + total(owner, power, count))
-        return Commands(now.sessions.session_id, power, setpoint, baseline, bid_kw, asked_kw, urgent, most, notes)
+        return Commands(now.sessions.session_id, power, setpoint, baseline, bid_kw, asked_kw, notes)
 
     def _committed(self) -> Scenario:
         if self._outlook is None:
@@ -188,11 +193,12 @@ class Controller:
             self._peak_kw, self._slot_kw = np.maximum(self._peak_kw, np.mean(self._slot_kw, axis=0)), []
         rest = window(replace(outlook, load=self._forecast), slice(slot, None))
         ahead = (np.arange(rest.horizon.slots) + 1) * rest.horizon.step_hours
-        fading = np.exp(-ahead / max(settings.error_hours, 1e-9))
+        fading = np.exp(-ahead / _ERROR_HOURS)
         rest = replace(rest, load=corrected(rest.load, self._error[0], self._error[1], fading))
         weight = settings.deviation_weight * settings.deviation_per_kwh
         objectives = carried_on(self._objectives, outlook, slot, self.commitment.load_kw, self._peak_kw, weight)
         self.plan, self._planned_slot = self._planner.plan(rest, objectives, now, slot, self.plan), slot
+        self._ahead_kw = self._refused_kw(self.plan)
         if self._bids:
             firsts = market_hours(rest.horizon)
             starts = np.repeat(rest.horizon.edges[firsts], np.diff(firsts, append=rest.horizon.slots))
@@ -200,6 +206,22 @@ class Controller:
         if self.plan.solution.status in ("optimal", "baseline"):
             return ()
         return (f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {self.plan.solution.status}.",)
+
+    def _refused_kw(self, plan: Plan) -> Floats:
+        """By aggregator: the charging of later slots that the headroom will refuse, as power in the present one.
+
+        A plan that cannot meet the limits breaks them to fill the cars, but the headroom keeps them. Cars that waited
+        or discharged for that plan would leave short, so they take the energy while the feeder has room.
+        """
+        load, ev_kw = plan.problem.scenario.load, plan.solution.ev_kw
+        refused = np.zeros(len(ev_kw))
+        if plan.solution.status == "infeasible" and self.policy.watches_feeder:
+            room = self._caps[1, :, plan.first_slot :] - plan.base_kw
+            for slot in range(1, ev_kw.shape[1]):
+                base, wanted = (load.power_kw[:, slot], load.reactive_kvar[:, slot]), ev_kw[:, slot]
+                capped = np.minimum(wanted, np.maximum(room[:, slot], 0))
+                refused += wanted - self._guard.limit(base, capped, [np.zeros(len(wanted))], [])
+        return refused
 
     def _bid(self, plan: Plan, slots: Bools) -> None:
         if self._bids:

@@ -102,9 +102,6 @@ class Commands:
     """Reserve held: the mean of its upward and downward parts."""
     regulation_kw: Floats
     """How far below the baseline the regulation signal asks the cars to go."""
-    least_kw: Floats
-    """With `most_kw`, the cars' flexibility in this step: the least keeps every driver's target in reach."""
-    most_kw: Floats
     notes: tuple[str, ...] = ()
     """From a re-plan made in this step."""
 

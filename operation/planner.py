@@ -1,4 +1,4 @@
-"""The slow half of the controller: the commitment, the re-plans and the reserve bids."""
+"""The slow half of the controller: the commitment and the re-plans."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,6 @@ from ..scenario.scenario import Scenario
 from .cars import HOUR
 from .measurement import Measurement
 from .replanning import by_aggregator, fleet_to_plan, for_groups
-from .settings import OperationSettings
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Planner:
     algorithm: Algorithm
     runtime: Runtime
     margin_hours: float
-    settings: OperationSettings
+    replan_tolerance: float
 
     def plan(
         self, scenario: Scenario, objectives: Objectives, now: Measurement | None, slot: int, previous: Plan | None
@@ -75,8 +74,7 @@ class Planner:
         problem = Problem(scenario, self.feeder, for_groups(objectives, scenario), self.model)
         algorithm, earlier = self.algorithm, None
         if previous is not None:
-            limits = self.settings.replan_tolerance, min(self.settings.replan_iterations, algorithm.max_iterations)
-            algorithm, earlier = replace(algorithm, tolerance=limits[0], max_iterations=limits[1]), previous.solution
+            algorithm, earlier = replace(algorithm, tolerance=self.replan_tolerance), previous.solution
             if earlier.status != "optimal":
                 # Prices that were climbing against a limit which cannot be met are no guide to the next plan.
                 earlier = replace(earlier, coordination_per_kwh=None, network_per_kwh=None, penalty=None)

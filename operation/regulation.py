@@ -26,14 +26,14 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Offer:
+class RegulationOffer:
     """A regulation offer, with prices per MW."""
 
     capacity_mw: float
     capacity_price: float
     performance_price: float
 
-    def adjusted(self, score: float, mileage_ratio: float, benefit_factor: float = 1.0) -> "Offer":
+    def adjusted(self, score: float, mileage_ratio: float, benefit_factor: float = 1.0) -> "RegulationOffer":
         """The offer as the market ranks it, given the resource's record (Cai 2021, 2.8-2.11)."""
         if not (0 < score <= 1 and benefit_factor > 0 and mileage_ratio >= 0):
             raise InputError(
@@ -41,7 +41,7 @@ class Offer:
                 f"or more, not {score}, {benefit_factor} and {mileage_ratio}"
             )
         worth = score * benefit_factor
-        return Offer(
+        return RegulationOffer(
             self.capacity_mw * worth, self.capacity_price / worth, self.performance_price * mileage_ratio / worth
         )
 

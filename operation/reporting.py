@@ -30,7 +30,7 @@ def settled(result: Result, run: Operated, settings: OperationSettings, policies
     """`result` holds `run.solution`. Its figures of cost, unmet energy and limits give way to those by step."""
     settlement, played = run.settlement, run.played
     totals, regulated = settlement.totals, len(settlement.regulation) > 0
-    short = settlement.evs.nlargest(_DRIVERS_SHOWN, "unmet_kwh").query("unmet_kwh > 0.05")
+    short = settlement.evs.nlargest(min(_DRIVERS_SHOWN, int(totals["drivers_short"])), "avoidable_unmet_kwh")
     tables = {
         "settlement_by_aggregator": settlement.aggregators,
         "settlement_by_ev": settlement.evs,
@@ -52,9 +52,9 @@ def settled(result: Result, run: Operated, settings: OperationSettings, policies
     if played.plans is not None:
         tables["plans"] = played.plans
     if regulated:
-        tables["regulation"] = settlement.regulation
-        tables["regulation_by_hour"] = settlement.regulation.groupby("time")[["bid_kw"]].sum().reset_index()
-        text = f"The bid-weighted score is {totals['regulation_score']:.3f}."
+        tables["regulation_by_aggregator"] = settlement.regulation
+        tables["regulation_by_hour"] = _by_hour(settlement.regulation)
+        text = f"The hours with a bid. Weighted by bid, the score is {totals['regulation_score']:.3f}."
         sections.append(Section("Regulation", text, "regulation_by_hour", "bars"))
     document: dict[str, Any] = {
         "policy": settings.policy,
@@ -114,6 +114,14 @@ def _planned_and_actual(run: Operated) -> pd.DataFrame:
     if played.committed_kw is not None and played.committed_ev_kw is not None:
         columns |= {"committed_kw": played.committed_kw, "committed_ev_kw": played.committed_ev_kw}
     return pd.DataFrame({"time": scenario.horizon.times, **{name: kw.sum(axis=0) for name, kw in columns.items()}})
+
+
+def _by_hour(regulation: pd.DataFrame) -> pd.DataFrame:
+    bid_kw, score = regulation["bid_kw"], regulation["score"]
+    sums = regulation.assign(score=score * bid_kw, scored_kw=bid_kw * score.notna()).groupby("time")
+    sums = pd.DataFrame(sums[["bid_kw", "score", "payment", "scored_kw"]].sum())
+    sums["score"] /= sums.pop("scored_kw")
+    return sums.reset_index()
 
 
 def _steps(run: Operated) -> pd.DataFrame:

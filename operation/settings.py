@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 
 from ..errors import InputError
 
-POLICIES = ("uncoordinated", "earliest_deadline", "least_laxity", "day_ahead", "replan", "perfect")
+_POLICY_NAMES = ("uncoordinated", "earliest_deadline", "least_laxity", "day_ahead", "replan", "perfect")
 DISPATCHERS = ("schedule_following", "fair", "laxity_groups", "earliest_deadline", "least_laxity")
 
 
@@ -40,9 +40,7 @@ class OperationSettings:
     lock_seconds: float = 20.0
     lookahead_hours: float = 6.0
     replan_tolerance: float = 1e-3
-    replan_iterations: int = 300
     departure_margin_minutes: float = 60.0
-    error_hours: float = 3.0
     correction: float = 0.5
     deviation_weight: float = 1.0
     margin_pu: float = 2e-4
@@ -67,11 +65,11 @@ class OperationSettings:
                 if not (isinstance(value, int | float) and math.isfinite(value) and 0 <= value <= most):
                     allowed = "from 0 to 1" if most == 1 else "zero or more"
                     raise InputError(f"{prefix}.{name} must be {allowed}, not {value!r}")
-        for name, choices in (("policy", POLICIES), ("dispatcher", (None, *DISPATCHERS))):
+        for name, choices in (("policy", _POLICY_NAMES), ("dispatcher", (None, *DISPATCHERS))):
             if getattr(self, name) not in choices:
                 known = ", ".join(filter(None, choices))
                 raise InputError(f"operation.{name} must be one of {known}, not {getattr(self, name)!r}")
-        for name in ("days", "step_seconds", "replan_iterations"):
+        for name in ("days", "step_seconds"):
             if getattr(self, name) < 1 or getattr(self, name) % 1:
                 raise InputError(f"operation.{name} must be a whole number of at least 1, not {getattr(self, name)}")
         if not 0 < self.replan_tolerance < 1:

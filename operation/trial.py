@@ -22,7 +22,6 @@ from .controller import Controller
 from .dispatch import Dispatcher
 from .limits import Limits, check_limits
 from .play import Played, as_planned, play
-from .policies import POLICIES
 from .replanning import caps_kw
 from .settings import OperationSettings
 from .settlement import Settlement, settle
@@ -115,8 +114,7 @@ class Trial:
 def compare(runs: Mapping[str, Operated]) -> pd.DataFrame:
     """One row a policy. `improvement_share` is its part of what perfect foresight gains on uncoordinated charging."""
     table = pd.DataFrame(
-        {"policy": POLICIES[policy].label, **{name: run.settlement.totals[name] for name in _COMPARED}}
-        for policy, run in runs.items()
+        {"policy": policy, **{name: run.settlement.totals[name] for name in _COMPARED}} for policy, run in runs.items()
     )
     if {"uncoordinated", "perfect"} <= set(runs):
         worst, best = (

@@ -43,11 +43,11 @@ def test_energy_and_money_add_up(policy):
 
 def test_replanning_comes_near_perfect_foresight_within_the_limits():
     table = compare({policy: played(policy) for policy in POLICIES}).set_index("policy")
-    assert table.loc["Uncoordinated", "share_outside_limits"] > 0.1
-    assert table.loc["Perfect foresight", "share_outside_limits"] == 0
-    assert table.loc["Re-planning", "share_outside_limits"] < 0.03
-    assert table.loc["Re-planning", "delivered_share"] > 0.99
-    assert 0.85 < table.loc["Re-planning", "improvement_share"] < 1
+    assert table.loc["uncoordinated", "share_outside_limits"] > 0.1
+    assert table.loc["perfect", "share_outside_limits"] == 0
+    assert table.loc["replan", "share_outside_limits"] < 0.03
+    assert table.loc["replan", "delivered_share"] > 0.99
+    assert 0.85 < table.loc["replan", "improvement_share"] < 1
 
 
 def test_changing_the_future_changes_nothing_before_it():
@@ -93,6 +93,20 @@ def test_the_margin_protects_drivers_who_leave_before_they_said():
         for minutes in (0, 60)
     ]
     assert unmet[0] > 10 and unmet[1] < 0.5
+
+
+def test_where_no_plan_can_meet_the_limits_cars_do_not_wait_for_power_that_the_headroom_will_refuse():
+    def overloaded(seed):
+        day = evening(seed, count=14)
+        fleet = replace(day.sessions, discharge_kw=day.sessions.charge_kw)
+        return replace(day, sessions=fleet, load=replace(day.load, power_kw=1.7 * day.load.power_kw))
+
+    run = Trial(Truth(overloaded(1)), feeder(), lambda _: overloaded(0)).run(SETTINGS)
+    totals = run.settlement.totals
+    assert run.played.plans["status"][0] == "infeasible"
+    # Following these plans as they stand delivers 95%.
+    assert totals["delivered_share"] > 0.99
+    assert totals["hours_outside_limits"] <= totals["hours_outside_limits_without_evs"]
 
 
 def test_lost_messages_cost_no_limit_and_little_energy():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridchorus.errors import InputError
-from gridchorus.operation.regulation import Offer, mileage_kw, payment, score
+from gridchorus.operation.regulation import RegulationOffer, mileage_kw, payment, score
 
 SECONDS = np.arange(0, 3600, 2)
 
@@ -12,11 +12,11 @@ def wave(seconds):
 
 
 def test_the_worked_offer_of_cai_2021():
-    offer = Offer(32, 1, 0.15).adjusted(score=0.954, mileage_ratio=16.001, benefit_factor=2.536)
+    offer = RegulationOffer(32, 1, 0.15).adjusted(score=0.954, mileage_ratio=16.001, benefit_factor=2.536)
     assert round(offer.capacity_mw, 1) == 77.4
     assert (round(offer.capacity_price, 2), round(offer.performance_price, 2)) == (0.41, 0.99)
     with pytest.raises(InputError, match="score above 0"):
-        Offer(32, 1, 0.15).adjusted(0, 16)
+        RegulationOffer(32, 1, 0.15).adjusted(0, 16)
 
 
 def test_a_pure_delay_keeps_the_correlation_and_costs_its_share_of_five_minutes():
