@@ -32,6 +32,11 @@ def shell_in_process(script):
         assert main(line.split("\t")[:-1]) == 0, line
 
 
+def skip_reports(monkeypatch):
+    """Drawing report.html takes most of a small run's time, and has its own tests."""
+    monkeypatch.setattr("gridchorus.results.result.Result.report", lambda result: "")
+
+
 def execute(notebook):
     """In a Jupyter kernel of its own, in the current folder."""
     from nbclient import NotebookClient
