@@ -164,6 +164,8 @@ def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
         elif key == "_target_":
-            yield prefix.rstrip("."), str(value).rpartition(".")[2]
+            name = str(value).rpartition(".")[2]
+            # An algorithm goes by its option's name, as it does in a sweep over `coordination`.
+            yield prefix.rstrip("."), re.sub(r"\B[A-Z]", r"_\g<0>", name).lower() if prefix == "coordination." else name
         else:
             yield f"{prefix}{key}", json.dumps(value, default=str) if isinstance(value, list) else value

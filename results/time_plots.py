@@ -44,15 +44,16 @@ def load(result: Result, aggregators: Sequence[str] | None = None) -> Figure:
 
 @styled
 def voltage(result: Result) -> Figure:
-    figure, (upper, lower) = panels([(1, 2.5), (1, 1.5)])
-    edges, slots, about = clock(upper, result.horizon), result.slots, result.about
-    clock(lower, result.horizon)
+    slots, about = result.slots, result.about
+    # A network without ratings has a loading of zero everywhere.
+    rated = bool(slots["highest_loading_percent"].to_numpy().any())
+    figure, (upper, *below) = panels([(1, 2.5)] + [(1, 1.5)] * rated)
+    edges = clock(upper, result.horizon)
     for prefix, colour, name in cases(result):
         low, high = slots[prefix + "lowest_voltage_pu"], slots[prefix + "highest_voltage_pu"]
         band(upper, edges, low, high, color=colour, alpha=0.14)
         steps(upper, edges, low, color=colour, label=name)
         steps(upper, edges, high, color=colour, linewidth=0.8)
-        steps(lower, edges, slots[prefix + "highest_loading_percent"], color=colour)
         if low.isna().to_numpy().any():
             shade = {"color": colour, "alpha": 0.3, "transform": upper.get_xaxis_transform(), "label": "Collapse"}
             band(upper, edges, np.zeros(len(low)), low.isna(), **shade)
@@ -63,11 +64,15 @@ def voltage(result: Result) -> Figure:
     near = [limit for limit, away in distance.items() if away <= max(top - bottom, min(distance.values()))]
     for limit in near:
         upper.axhline(limit, label=f"Limits {about.vmin:g} and {about.vmax:g}" if limit == near[0] else None, **dashed)
-    lower.axhline(100, **dashed)
     upper.set(title="AC voltage, lowest to highest bus", ylabel="pu")
-    lower.set(title="Most loaded line or transformer", ylabel="% of rating")
-    lower.set_ylim(0, 1.05 * max(lower.get_ylim()[1], 100))
     legend(upper)
+    for lower in below:
+        clock(lower, result.horizon)
+        for prefix, colour, _ in cases(result):
+            steps(lower, edges, slots[prefix + "highest_loading_percent"], color=colour)
+        lower.axhline(100, **dashed)
+        lower.set(title="Most loaded line or transformer", ylabel="% of rating")
+        lower.set_ylim(0, 1.05 * max(lower.get_ylim()[1], 100))
     return figure
 
 

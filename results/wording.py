@@ -100,7 +100,8 @@ def comparison_rows(about: Summary, short: bool) -> tuple[list[str], list[list[s
     before = about.uncoordinated_metrics if about.algorithm != "uncoordinated" else {}
     rows = []
     for name, value in about.metrics.items():
-        if not (short and name in _MINOR):
+        unrated = name == "highest_loading_percent" and value == before.get(name, 0) == 0
+        if not (unrated or (short and name in _MINOR)):
             row = [label(name, about.currency), number(name, value)]
             if before:
                 row += [number(name, before[name]), _change(name, value, before[name])] if name in before else ["", ""]
