@@ -50,7 +50,8 @@ def sessions_of(horizon, arrival_h, departure_h, **columns):
 
 def ac_flow(problem, solution):
     data, buses = problem.grid.data, problem.scenario.aggregators.bus
-    flexible = problem.feeder.by_node(buses, solution.ev_kw + solution.other_kw)
+    # What a site cannot move is both in the DSO's base load and in `other_kw`.
+    flexible = problem.feeder.by_node(buses, solution.ev_kw + solution.other_kw - sum(problem.fixed_kw.values()))
     return sweep(problem.feeder, data.base_kw + flexible, data.base_kvar)
 
 

@@ -1,12 +1,20 @@
 """Every term goes through the single loop, against the central optimum."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from cases import assert_batteries_hold, lowest_voltage, small_problem
+from cases import assert_batteries_hold, lowest_voltage, small_problem, with_scenario
 
 from gridchorus.agents.aggregator_terms import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
+from gridchorus.agents.battery_terms import V2H, RateWear, V2GOffer
 from gridchorus.agents.dso_terms import Losses, SubstationFlattening, VoltageDeviation
 from gridchorus.agents.ev_terms import Carbon, ChargeEarly, Cost, Wear
 from gridchorus.agents.objectives import Varied
+from gridchorus.agents.price_risk import PriceRisk
+from gridchorus.agents.reserve import Reserve
+from gridchorus.agents.site import Site
+from gridchorus.agents.transformer import TransformerAgeing
 from gridchorus.coordination.algorithms import Central
 from gridchorus.coordination.evaluate import evaluate
 from gridchorus.coordination.solve import solve
@@ -31,12 +39,43 @@ OBJECTIVES = {
         ev=[Cost(), Varied(Wear(), by_aggregator={"611": Wear(per_kwh=0.2), "646": None})],
         aggregator=[Varied(PeakShaving(), by_aggregator={"675": DemandCharge()})],
     ),
+    "rate_wear": dict(ev=[Cost(), RateWear(c_rates=(0.05, 0.1, 2.0))]),
+    "v2h": dict(ev=[Cost(), Wear(), V2H()]),
+    "v2g_offer": dict(ev=[Cost(), V2GOffer(spread_per_kwh=0.09)]),
+    "price_risk": dict(aggregator=[PriceRisk(budget_hours=4.5)]),
+    "reserve": dict(
+        aggregator=[
+            PeakShaving(),
+            Varied(None, by_aggregator={"611": Reserve(), "675": Reserve(up_per_kw_hour=0.03, symmetric=False)}),
+        ]
+    ),
+    "transformer_ageing": dict(dso=[TransformerAgeing(substation_kva=55.0, cap_c=79.0)]),
+    "site_pv": dict(ev=[Wear()], aggregator=[Site(pv_kw=40.0, export_kw=2.0, sell_discount=0.2)]),
+    "site_battery": dict(ev=[Wear()], aggregator=[Site(battery_kwh=10.0, battery_kw=15.0, sell_discount=0.2)]),
+    "site_fast_chargers": dict(ev=[Wear()], aggregator=[Site(fast_chargers=1, fast_charger_kw=11.0, import_kw=15.0)]),
+    "site_with_reserve": dict(
+        aggregator=[
+            PeakShaving(),
+            Varied(None, by_aggregator={"675": Site(pv_kw=10.0, battery_kwh=10.0)}),
+            Varied(None, by_aggregator={"675": Reserve()}),
+        ]
+    ),
 }
+
+
+def with_sellers(problem):
+    """Every third car arrives with its target, and may leave with what it would have come with."""
+    cars = problem.scenario.sessions
+    sells, energies = np.arange(len(cars)) % 3 == 0, np.array([cars.initial_kwh, cars.target_kwh])
+    initial, target = np.where(sells, energies[::-1], energies)
+    return with_scenario(problem, sessions=replace(cars, initial_kwh=initial, target_kwh=target))
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_single_loop_reaches_the_central_optimum(name):
     problem = small_problem(**OBJECTIVES[name])
+    if name == "v2g_offer":
+        problem = with_sellers(problem)
     loop, central = solve(problem), solve(problem, Central())
     assert (loop.status, central.status) == ("optimal", "optimal")
     assert loop.objective == pytest.approx(central.objective, rel=1e-4)
