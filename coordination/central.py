@@ -108,7 +108,8 @@ class _Model:
             )
             return True
         whole = cp.Problem(cp.Minimize(cp.sum([model.cost for model in models])), [excess <= 0, *rules])
-        within = solved(whole, "the central model")
+        # On these models, the factorisation that Clarabel would choose takes up to three times as long.
+        within = solved(whole, "the central model", direct_solve_method="qdldl")
         # At its own iteration limit Clarabel gives a point too, which must not end the run as optimal.
         self.predicted = number(whole) if within and whole.status != cp.USER_LIMIT else math.nan
         return within
