@@ -88,8 +88,8 @@ def arrange(
 
 
 def emptiest(nodes: Sequence[Node], load: Counter[str], near: str | None = None) -> Node:
-    """The node that one more host would crowd least. Of equals, the one named by `near`."""
-    return min(nodes, key=lambda node: ((load[node.id] + 1) / max(node.cpus, 1), node.id != near))
+    """The node that one more host would crowd least. Of equals, the one named by `near`, else the idlest."""
+    return min(nodes, key=lambda node: ((load[node.id] + 1) / max(node.cpus, 1), node.id != near, load[node.id]))
 
 
 def _balance(members: Sequence[int], cars: Sequence[int], count: int) -> list[tuple[int, ...]]:

@@ -1,10 +1,12 @@
 """Sharing aggregators and cars among a cluster's nodes."""
 
+from collections import Counter
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridchorus.coordination.placement import Node, arrange
+from gridchorus.coordination.placement import Node, arrange, emptiest
 from gridchorus.coordination.runtime import Layout
 from gridchorus.errors import InputError
 
@@ -32,6 +34,12 @@ def test_a_large_fleet_fills_the_cpus_and_a_small_one_does_not():
     assert layouts([300_000, 100_000], nodes) == [Layout((0,), 12), Layout((1,), 4)]
     assert layouts([300, 100], nodes) == [Layout((0,), 1), Layout((1,), 1)]
     assert layouts([300, 100], nodes, shards=4) == [Layout((0,), 3), Layout((1,), 1)]
+
+
+def test_a_small_node_is_used_before_a_larger_one_is_full():
+    nodes = nodes_with(2, 1)
+    assert [emptiest(nodes, Counter(load)).id for load in ("", "0", "01")] == ["0", "1", "0"]
+    assert emptiest(nodes, Counter("0"), near="0").id == "0"
 
 
 def test_pinned_aggregators_share_a_group_only_with_the_same_pin():

@@ -19,6 +19,7 @@ import psutil
 import pytest
 
 import gridchorus as gc
+from gridchorus.coordination import ray_pool
 from gridchorus.coordination.links import Links
 from gridchorus.coordination.solve import solve
 
@@ -115,6 +116,13 @@ def test_an_error_in_an_actor_arrives_as_itself(runtime, study, error):
 def test_a_term_that_cannot_travel_is_refused(runtime, study):
     with pytest.raises(gc.InputError, match="cannot be sent to an actor"):
         solve(with_ev_term(study.problem, FailsInActors(error=threading.Lock())), runtime=runtime)
+
+
+def test_a_node_with_another_release_is_refused(runtime, study, monkeypatch):
+    monkeypatch.setattr(ray_pool, "version", lambda: "0.0.1")
+    monkeypatch.setattr(runtime, "shards", 3)
+    with pytest.raises(gc.InputError, match=f"node 127.0.0.1 has gridchorus {gc.__version__}, and this is 0.0.1"):
+        solve(study.problem, runtime=runtime)
 
 
 def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_path, request):
