@@ -1,7 +1,7 @@
 """Plays every policy over measured load, prices and sessions, then follows a recorded regulation signal for a day.
 
 Reads the folder that GRIDCHORUS_DATA names. Further arguments are config keys, such as operation.days=28.
-Exits 1 if a target is missed.
+Exits 1 if one of the checks at the end of `policies` or `regulation` fails.
 """
 
 import argparse
@@ -66,7 +66,7 @@ def policies(settings: Settings) -> dict[str, bool]:
     print("|---|---|---|---|---|---|---|---|---|")
     for row in table.to_dict("records"):
         print(
-            "| {policy} | {energy_cost:,.0f} | {total_cost:,.0f} | {peak_kw:,.0f} | {unmet_kwh:,.1f} | "
+            "| `{policy}` | {energy_cost:,.0f} | {total_cost:,.0f} | {peak_kw:,.0f} | {unmet_kwh:,.1f} | "
             "{delivered_share:.2%} | {share_outside_limits:.2%} | {objective_with_unmet:,.0f} | "
             "{improvement_share:z.1%} |".format(**row)
         )
@@ -88,7 +88,7 @@ def policies(settings: Settings) -> dict[str, bool]:
     )
     return {
         "a limit binds": binding.any(),
-        "85% of the gain": table["improvement_share"].to_numpy()[list(runs).index("replan")] >= 0.85,
+        "85% of the gain": table.set_index("policy").at["replan", "improvement_share"] >= 0.85,
         "99% of the energy": totals["delivered_share"] >= 0.99,
         "under 1% outside the limits": totals["share_outside_limits"] < 0.01,
         "half the iterations": warm <= cold / 2,
@@ -119,17 +119,18 @@ def main() -> int:
     parser.add_argument("keys", nargs="*", metavar="key=value")
     options = parser.parse_args()
     if not os.environ.get("GRIDCHORUS_DATA"):
-        parser.error("GRIDCHORUS_DATA does not name the folder of real data")
+        print("Skipped: GRIDCHORUS_DATA does not name the folder of real data.")
+        return 0
     data = Path(os.environ["GRIDCHORUS_DATA"])
     changes = {key: yaml.safe_load(value) for key, _, value in (entry.partition("=") for entry in options.keys)}
-    settings, targets = real_days(data).replace(changes), {}
+    settings, checks = real_days(data).replace(changes), {}
     if options.only != "regulation":
-        targets |= policies(settings)
+        checks |= policies(settings)
     if options.only != "policies":
-        targets |= regulation(settings, data)
-    missed = [name for name, met in targets.items() if not met]
-    print(f"\nMissed: {'; '.join(missed)}." if missed else "\nEvery target is met.")
-    return int(bool(missed))
+        checks |= regulation(settings, data)
+    failed = [name for name, holds in checks.items() if not holds]
+    print(f"\nFailed: {'; '.join(failed)}." if failed else "\nEvery check holds.")
+    return int(bool(failed))
 
 
 if __name__ == "__main__":

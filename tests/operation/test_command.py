@@ -67,6 +67,8 @@ def test_following_the_recorded_signal_scores_at_least_095(data, tmp_path, check
     assert totals["regulation_score"] >= 0.95
     assert result.tables["settlement_by_ev"]["regulation_payment"].sum() == pytest.approx(totals["regulation_payment"])
     assert totals["regulation_payment"] > 0
+    hours = result.tables["regulation_by_hour"]
+    assert hours["score"] @ hours["bid_kw"] / hours["bid_kw"].sum() == pytest.approx(totals["regulation_score"])
 
 
 @pytest.mark.parametrize("mode", ["resample", "replay"])
