@@ -114,8 +114,10 @@ def _draw(
     )
     axes.scatter(*place[parent < 0].T, s=70 if len(nodes) <= _NAMED_NODES else 30, c=INK, marker="s", zorder=4)
     if len(nodes) <= _NAMED_NODES:
+        # Among close neighbours, a name set beside its bus would seem to be the next one's.
+        offset, align = ((0, 6), "center") if len(nodes) > 20 else ((6, 5), "left")
         for name, point in zip(nodes["name"], place, strict=True):
             text = literal(name.removeprefix("bus "), 12)
-            axes.annotate(text, tuple(point), (6, 5), textcoords="offset points", fontsize=7, zorder=5)
+            axes.annotate(text, tuple(point), offset, textcoords="offset points", ha=align, fontsize=7, zorder=5)
     axes.margins(0.06)
     axes.set_axis_off()
