@@ -117,7 +117,7 @@ class _Connection:
                 # A forked child may hold the pipe open, so closing it is not enough.
                 keeper.terminate()
                 keeper.communicate()
-                shutil.rmtree(keeper.args[-2], ignore_errors=True)  # pyright: ignore[reportIndexIssue]
+                shutil.rmtree(keeper.args[-2], ignore_errors=True)  # pyright: ignore[reportIndexIssue, reportArgumentType]
 
 
 connection = _Connection()
@@ -206,7 +206,7 @@ def _probe(address: str, key: str) -> tuple[str, str]:
 
 def _join(address: str, node: str) -> None:
     import ray
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # pyright: ignore[reportAttributeAccessIssue]
 
     # Ray reads its mode and token once, and they may have changed since an earlier connection.
     Config.initialize("")

@@ -10,6 +10,7 @@ import shutil
 import signal
 import sys
 import threading
+from typing import Any
 
 import psutil
 
@@ -27,6 +28,11 @@ def _start(folder: str, cpus: int) -> str:
 
     # Without the dashboard's packages a node's agent serves no HTTP and starts in a third of the time.
     ray._private.utils.get_dashboard_dependency_error = lambda: ImportError("not wanted")
+    # Ray annotates these two as text.
+    quiet: dict[str, Any] = {
+        "include_log_monitor": False,
+        "_system_config": {"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+    }
     settings = RayParams(
         node_ip_address="127.0.0.1",
         num_cpus=cpus,
@@ -34,8 +40,7 @@ def _start(folder: str, cpus: int) -> str:
         temp_dir=folder,
         no_monitor=True,
         include_dashboard=False,
-        include_log_monitor=False,
-        _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+        **quiet,
     )
     return Head(settings, head=True, shutdown_at_exit=False, spawn_reaper=False, ray_init_cluster=True).gcs_address
 

@@ -47,7 +47,7 @@ class Pool:
         return self.actors[-1]
 
     def wait_for(self, actors: Sequence[Actor]) -> None:
-        import ray
+        import ray.exceptions
 
         for actor in actors:
             where = f"node {actor.node.address}"
@@ -70,7 +70,7 @@ class Pool:
 
     def bury(self, patience_seconds: float) -> str:
         """Forget the actors that do not answer, so that the next `host` starts others. Says which they were."""
-        import ray
+        import ray.exceptions
 
         dead = []
         deadline = time.monotonic() + patience_seconds

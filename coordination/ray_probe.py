@@ -17,7 +17,7 @@ def _ask(address: str) -> dict[str, str]:
     import ray
     from ray._private import services
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # pyright: ignore[reportAttributeAccessIssue]
     from ray.exceptions import AuthenticationError
 
     # Before the launcher's clock starts: on a busy machine, reading every process's command line takes seconds.

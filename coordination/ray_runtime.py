@@ -146,7 +146,7 @@ class RayRuntime(Runtime):
                     handle.actor.post = None
 
     def get(self, futures: Sequence[Future]) -> list[Any]:
-        import ray
+        import ray.exceptions
 
         try:
             values = [unpack(parcel) for parcel in ray.get(list(futures), timeout=self.timeout_seconds)]
@@ -195,9 +195,11 @@ class RayRuntime(Runtime):
 
     def _warm(self, groups: Sequence[tuple[tuple[str, ...], int]]) -> None:
         """Have free actors for the DSO, and for each group of aggregators with so many shards."""
-        layers = [(layer, names) for names, shards in groups for layer in ("aggregator", *["ev"] * shards)]
+        posts = []
+        for names, shards in groups:
+            posts += [Post("aggregator", names, object, ()), *[Post("ev", names, object, ())] * shards]
         with self._lock:
-            for actor in self._engage([Post(*each, object, ()) for each in (*layers, ("dso", ()))], living_nodes()):
+            for actor in self._engage([*posts, Post("dso", (), object, ())], living_nodes()):
                 actor.post = None
 
     def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[Actor]:
