@@ -35,7 +35,7 @@ def forecast_plot(evaluation: Evaluation, column: int | None = None) -> Figure:
     for method, forecast_kw in evaluation.forecast_kw.items():
         squares = pd.Series((forecast_kw - evaluation.actual_kw) ** 2).groupby(evaluation.lead_hours // 1)
         # The 25th hour of the one long day in a year would be a mean of one forecast.
-        error = (squares.mean() ** 0.5 / per)[4 * squares.size() > squares.size().max()]
+        error = pd.Series(squares.mean()).loc[4 * squares.size() > squares.size().max()] ** 0.5 / per
         axes[-1].plot(error.index + 0.5, error, color=_COLOURS[method], label=LABELS[method])
     axes[-1].set(title="Error by lead", ylabel=f"RMSE, {unit}", ylim=(0, None), xlim=(0, None))
     axes[-1].set_xlabel(f"Hours after the forecast is made, at {evaluation.scores['made_at']}")

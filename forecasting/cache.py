@@ -6,8 +6,6 @@ import sys
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
 from .model import FORMAT_VERSION, Model, load_model, save_model
 from .settings import ForecastSettings
@@ -59,7 +57,7 @@ def _digest(history: History, settings: ForecastSettings, seed: int) -> str:
     split = (str(record.edges[0]), record.load_kw.shape, history.train_end, history.held_end)
     digest = hashlib.sha256(repr((FORMAT_VERSION, _code(), history.design, recipe, split)).encode())
     for values in (record.load_kw, record.calendar.holiday, *record.weather.values()):
-        digest.update(np.ascontiguousarray(values))
+        digest.update(values.tobytes())
     return digest.hexdigest()[:32]
 
 

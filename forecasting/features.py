@@ -194,7 +194,7 @@ class Features:
     @cached_property
     def _calendar(self) -> Singles:
         record, calendar = self._record, self._record.calendar
-        by_sun = (record.edges[:-1] - record.edges[:-1].astype("M8[D]")) / DAY
+        by_sun = np.divide(np.subtract(record.edges[:-1], record.edges[:-1].astype("M8[D]")), DAY)
         off = self._day_off
         rows = [
             *_waves(calendar.hour / 24, (1, 2, 3, 4, 6, 8)),

@@ -117,7 +117,7 @@ class Forecaster:
                 f"draws on {MEMORY_DAYS}. Choose another horizon.start, or complete the file."
             )
         if slots[-1] - last.min() >= REACH_DAYS * record.per_day:
-            raise _too_far(known, edges[last.min()], horizon)
+            raise _too_far(known, edges[int(last.min())], horizon)
         prediction = model.predict(record, Cases(column, np.minimum(last[column], slot), slot))
         profiles = [prediction.mean_kw, *map(prediction.quantile_kw, levels)]
 

@@ -44,7 +44,9 @@ class Evaluation:
     def table(self) -> pd.DataFrame:
         """One row a method."""
         rows = {method: self.scores[method] for method in self.forecast_kw}
-        return pd.DataFrame(rows).T[["rmse_kw", "wape", "mape", "pinball_kw", "coverage_90"]].astype(float)
+        return (
+            pd.DataFrame(rows).T.reindex(columns=["rmse_kw", "wape", "mape", "pinball_kw", "coverage_90"]).astype(float)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """One row a case."""
@@ -121,7 +123,7 @@ def evaluate_forecaster(
         for column, name in enumerate(history.columns)
         if (own := cases.column == column).any()
     }
-    cuts = [pd.Timestamp(record.edges[at], tz="UTC").isoformat() for at in (0, history.train_end, history.held_end, -1)]
+    cuts = [f"{record.edges[at].astype('M8[s]')}+00:00" for at in (0, history.train_end, history.held_end, -1)]
     scores["split"] = {"train": cuts[:2], "validation": cuts[1:3], "test": cuts[2:], "test_values": len(cases)}
     scores["made_at"] = f"{horizon.times[0]:%H:%M} {horizon.timezone}"
     scores |= {"hours": horizon.hours, "step_minutes": record.step_minutes, "weather": list(model.design.weather)}
@@ -154,7 +156,7 @@ def score(actual_kw: Floats, forecast_kw: Floats, quantiles_kw: Floats) -> dict[
 
 def daily_cases(record: Record, first: int, stop: int, horizon: Horizon) -> Cases:
     """The slots from `first` to `stop` of every profile, once for each daily forecast that covers them."""
-    start = horizon.times[0]
+    start = horizon.start.tz_convert(horizon.timezone)
     wall = record.calendar.clock.to_numpy() - np.timedelta64(60 * start.hour + start.minute, "m")
     day = np.maximum.accumulate(wall.astype("M8[D]").astype(int))
     slot, parts = np.arange(first, stop), []

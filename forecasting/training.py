@@ -193,7 +193,7 @@ def _gap_notes(load: TimeSeries, record: Record, measured: Ints, timezone: str) 
     missing = np.isnan(record.load_kw[:, measured[0] : measured[-1] + 1])
     if not missing.any():
         return []
-    first = clock_text(record.edges[measured[0] + missing.any(axis=0).argmax()], timezone)
+    first = clock_text(record.edges[int(measured[0] + missing.any(axis=0).argmax())], timezone)
     return [
         f"{load.source} lacks {missing.sum():,} of the {missing.size:,} values in the forecaster's history, the first "
         f"at {first}. They are not learnt from, and as inputs they are replaced by that time's mean on other days."

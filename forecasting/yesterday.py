@@ -25,7 +25,7 @@ def repeat_yesterday(
         if not np.isnan(power_kw).any():
             break
     else:
-        column, slot = np.argwhere(np.isnan(power_kw))[0]
+        column, slot = map(int, np.argwhere(np.isnan(power_kw))[0])
         raise InputError(
             f"{known.source}: forecast=yesterday needs a day of load before the horizon, but "
             f"'{list(known.columns)[column]}' has none for the time of {clock_text(edges[slot], horizon.timezone)} in "
