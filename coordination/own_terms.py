@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints.nonpos import Inequality
 
 from ..agents.aggregator_problem import AggregatorProblems
 from ..agents.cohort import CompiledCohort
@@ -83,7 +84,7 @@ def _values(cost: cp.Expression, rules: list[Any]) -> Iterator[Any]:
             yield None
         else:
             # An inequality's slack shows a link even where it is not broken.
-            yield rule.expr.value if isinstance(rule, cp.constraints.Inequality) else rule.violation()
+            yield rule.expr.value if isinstance(rule, Inequality) else rule.violation()
 
 
 class _SlowAggregator(AggregatorTerm):
