@@ -74,10 +74,9 @@ class Result:
 
     def save(self, folder: str | Path | Claim, overwrite: bool = False, report: bool = True) -> Path:
         """Write the run folder. One that holds an earlier run is refused unless `overwrite` is set."""
-        with nullcontext(folder) if isinstance(folder, Claim) else claim(folder, overwrite) as claimed:
-            page = self.report() if report else None
-            with claimed.staged() as stage:
-                write_files(self, stage, page)
+        claiming = nullcontext(folder) if isinstance(folder, Claim) else claim(folder, overwrite)
+        with claiming as claimed, claimed.staged() as stage:
+            write_files(self, stage, report)
         return claimed.path
 
     def extended(

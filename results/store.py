@@ -1,6 +1,7 @@
 """Writes a result's files and reads them back. Nothing read here is ever run: only JSON, Parquet and text."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -28,13 +29,17 @@ CONFIG, NETWORK, SCHEDULE, REPORT = "config.yaml", "network.json", "schedule.par
 _ROW_GROUP = 1 << 18
 
 
-def write_files(result: "Result", folder: Path, report: str | None) -> None:
-    for name, table in result.tables.items():
-        _write_table(folder / f"{name}.parquet", table)
-    write_schedule(folder / SCHEDULE, result.solution.schedule, result.horizon)
+def write_files(result: "Result", folder: Path, report: bool) -> None:
+    # A large schedule takes about as long to write as the report to draw, and Arrow leaves Python free meanwhile.
+    with ThreadPoolExecutor(1) as beside:
+        writing = beside.submit(write_schedule, folder / SCHEDULE, result.solution.schedule, result.horizon)
+        page = result.report() if report else None
+        for name, table in result.tables.items():
+            _write_table(folder / f"{name}.parquet", table)
+        writing.result()
     for name, document in result.documents.items():
         write_json(folder / f"{name}.json", document)
-    for name, text in {CONFIG: result.config_yaml, NETWORK: result.network_json, REPORT: report}.items():
+    for name, text in {CONFIG: result.config_yaml, NETWORK: result.network_json, REPORT: page}.items():
         if text is not None:
             (folder / name).write_text(text, encoding="utf-8")
     write_json(folder / SUMMARY, result.summary | {"files": sorted(file.name for file in folder.iterdir())})
