@@ -57,7 +57,9 @@ def envelope(result: Result) -> Figure:
         lower.fill_between(edges, low, high, color=PLANNED, alpha=0.18, linewidth=0)
         lower.plot(edges, planned, color=PLANNED, linewidth=1.2)
         lower.set_ylabel(f"Energy gained ({unit}h)")
-        legend(upper)
+    # One legend, where it has most room beside a title.
+    for axes in [axes for axes in rows[:3] if axes.get_legend_handles_labels()[0]][:1]:
+        legend(axes)
     return figure
 
 
