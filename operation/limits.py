@@ -43,7 +43,7 @@ def check_limits(played: Played, feeder: Feeder, objectives: Objectives) -> Limi
         flow = sweep(feeder, power, np.tile(base_kvar[slot], (per_slot + 1, 1)))
         broken = (excess(feeder, flow) > tolerance).any(axis=1)
         capped = np.maximum(ev_kw - ceiling[:, slot], floor[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
-        outside = np.hstack([broken, capped]).any(axis=-1)
+        outside = np.asarray(np.hstack([broken, capped]).any(axis=-1))
         voltage = flow.voltage_pu[:-1, feeder.limited]
         extremes = voltage.min(axis=1), voltage.max(axis=1), flow.loading[:-1].max(axis=1)
         parts.append((*extremes, outside[:-1], np.full(per_slot, outside[-1]), (broken @ carries | capped)[:-1]))
