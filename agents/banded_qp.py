@@ -20,9 +20,9 @@ _ITERATIONS, _BOLD = 100, 20
 
 
 class Rows(NamedTuple):
-    """Row `r` is a sum of `size[r]` terms. It is at most `bound[r]`, equals it, or costs `bound[r]`/2 times its square."""
+    """Row `r` sums `size[r]` terms. It is at most `bound[r]`, equals it, or costs `bound[r]`/2 times its square."""
 
-    count: Ints
+    used: Ints
     """One entry: how many rows are in use."""
     kind: Ints
     size: Ints
@@ -33,21 +33,21 @@ class Rows(NamedTuple):
 
 @njit(cache=True)
 def empty_rows(most: int) -> Rows:
-    count, kind, size = np.zeros(1, np.int64), np.zeros(most, np.int64), np.zeros(most, np.int64)
-    return Rows(count, kind, size, np.zeros((most, _WIDTH), np.int64), np.zeros((most, _WIDTH)), np.zeros(most))
+    used, kind, size = np.zeros(1, np.int64), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    return Rows(used, kind, size, np.zeros((most, _WIDTH), np.int64), np.zeros((most, _WIDTH)), np.zeros(most))
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def begin(rows: Rows, kind: int, bound: float) -> None:
-    r = rows.count[0]
+    r = rows.used[0]
     rows.kind[r], rows.size[r], rows.bound[r] = kind, 0, bound
-    rows.count[0] = r + 1
+    rows.used[0] = r + 1
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def put(rows: Rows, column: int, value: float) -> None:
     """Add a term to the last row, keeping its columns in order. A negative column stands for zero."""
-    r = rows.count[0] - 1
+    r = rows.used[0] - 1
     at = size = rows.size[r]
     if column < 0 or value == 0.0:
         return
@@ -64,7 +64,7 @@ def put(rows: Rows, column: int, value: float) -> None:
 @njit(cache=True, fastmath=True, error_model="numpy")
 def minimise(rows: Rows, linear: Floats, x: Floats) -> tuple[float, float]:
     """Fill `x`. Returns the duality gap, and the worst breach of a row."""
-    m, n, kind, bound = rows.count[0], len(x), rows.kind, rows.bound
+    m, n, kind, bound = rows.used[0], len(x), rows.kind, rows.bound
     width, pairs = 0, 0
     slack, dual, work = np.zeros(m), np.zeros(m), np.zeros((6, m))
     weight, residual, pull, moved, d_slack, d_dual = work[0], work[1], work[2], work[3], work[4], work[5]
@@ -125,7 +125,7 @@ def minimise(rows: Rows, linear: Floats, x: Floats) -> tuple[float, float]:
     return gap, breach
 
 
-@njit(cache=True, fastmath=True, _nrt=False)
+@njit(cache=True, fastmath=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _times(rows: Rows, x: Floats, out: Floats) -> None:
     for r in range(len(out)):
         total = 0.0
@@ -134,7 +134,7 @@ def _times(rows: Rows, x: Floats, out: Floats) -> None:
         out[r] = total
 
 
-@njit(cache=True, fastmath=True, _nrt=False)
+@njit(cache=True, fastmath=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _spread(rows: Rows, by_row: Floats, start: Floats, out: Floats) -> None:
     """`start` plus the transpose of the rows times `by_row`."""
     for j in range(len(out)):
@@ -144,7 +144,7 @@ def _spread(rows: Rows, by_row: Floats, start: Floats, out: Floats) -> None:
             out[np.uint64(rows.column[r, j])] += rows.value[r, j] * by_row[r]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)
+@njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)  # pyright: ignore[reportCallIssue]
 def _factor(rows: Rows, weight: Floats, band: Floats) -> None:
     """LDLᵀ of the weighted normal matrix. `band[j, k]` is its entry k below the diagonal in column j."""
     n, width = band.shape
@@ -167,7 +167,7 @@ def _factor(rows: Rows, weight: Floats, band: Floats) -> None:
             band[j, k] = ratio
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)
+@njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)  # pyright: ignore[reportCallIssue]
 def _substitute(band: Floats, x: Floats) -> None:
     n, width = band.shape
     for j in range(n):

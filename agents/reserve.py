@@ -50,7 +50,7 @@ class Reserve(AggregatorTerm):
         """[(up, down), slot]"""
         return np.array([self.by_slot(name, data, least=0) for name in ("up_per_kw_hour", "down_per_kw_hour")])
 
-    def cost(self, view: AggregatorView) -> Expression:
+    def cost(self, view: AggregatorView) -> Expression | float:
         import cvxpy as cp
 
         starts = market_hours(view.horizon)

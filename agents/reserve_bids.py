@@ -14,7 +14,7 @@ _CELLS_AT_ONCE = 2_000_000
 
 def market_hours(horizon: Horizon) -> Ints:
     """The first slot of each hour of the local clock. A slot belongs to the hour in which it starts."""
-    local = horizon.edges[:-1] + np.timedelta64(horizon.times[0].utcoffset() or 0, "us")
+    local = horizon.edges[:-1] + np.timedelta64(next(iter(horizon.times)).utcoffset() or 0, "us")
     return np.unique(local.astype("M8[h]"), return_index=True)[1]
 
 

@@ -50,7 +50,7 @@ class ReserveCohort(Cohort):
         self._cells = cars.aggregator[data.car], data.slot + data.horizon.slots * np.arange(3)[:, None]
 
     def step(self, shift: Floats, price: Floats, penalty: float, relaxation: float, sums: Floats) -> Step:
-        self.wasteful[:] = False
+        self.wasteful.fill(False)
         seen, target = price[self._cells], self.state + shift[self._cells]
         power, delivered, cost, _ = self._answer(seen - penalty * target, penalty)
         self.state[:] = target + seen / penalty + relaxation * (power - target)
@@ -81,7 +81,7 @@ class ReserveCohort(Cohort):
 
         into, out_of = cars.charge_efficiency[cars.owner], 1 / cars.discharge_efficiency[cars.owner]
         wasted = cars.total(np.minimum(charge, discharge) * (out_of - into) * cars.share)
-        self.wasteful |= wasted > _WASTE
+        self.wasteful[wasted > _WASTE] = True
         gain, net = into * charge - out_of * discharge, charge - discharge
         delivered = np.clip(gain / np.where(gain > 0, into, out_of), -cars.discharge_limit, cars.charge_limit)
         return (

@@ -48,7 +48,7 @@ def answer(fleet: Fleet, rules: Rules, prices: Floats, penalty: float, shares: F
             for part in range(4):
                 scale = max(scale, abs(prices[part, at + t]))
         linear, x = np.zeros(stride * count), np.empty(stride * count)
-        rows.count[0] = 0
+        rows.used[0] = 0
         for t in range(count):
             _powers(rows, fleet, rules, at + t, t, stride, penalty, scale)
             _energies(rows, fleet, rules, i, t, stride)
@@ -67,13 +67,13 @@ def answer(fleet: Fleet, rules: Rules, prices: Floats, penalty: float, shares: F
     return gap, breach
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _power(rows: Rows, t: int, stride: int, part: int, factor: float) -> None:
     put(rows, stride * t + part, factor)
     put(rows, stride * (t - 1) + part, -factor)
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _powers(rows: Rows, fleet: Fleet, rules: Rules, k: int, t: int, stride: int, penalty: float, scale: float) -> None:
     """The limits and the squares of one slot's powers."""
     share, per_square = fleet.share[k], 1 / (fleet.share[k] * scale)
@@ -102,13 +102,13 @@ def _powers(rows: Rows, fleet: Fleet, rules: Rules, k: int, t: int, stride: int,
             _power(rows, t, stride, part, 1.0)
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _stored(rows: Rows, fleet: Fleet, i: int, t: int, stride: int, factor: float) -> None:
     put(rows, stride * t + _CHARGE, factor * fleet.charge_efficiency[i])
     put(rows, stride * t + _DISCHARGE, -factor / fleet.discharge_efficiency[i])
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _energies(rows: Rows, fleet: Fleet, rules: Rules, i: int, t: int, stride: int) -> None:
     """The bounds on the stored energy in one slot, with the headroom in them."""
     unit, out_of = fleet.rating_kw[i] * rules.step_hours, 1 / fleet.discharge_efficiency[i]

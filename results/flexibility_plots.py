@@ -36,7 +36,7 @@ def envelope(result: Result) -> Figure:
         part, edges = result.envelope[result.envelope["class"] == name], clock(upper, result.horizon, 5)
         clock(lower, result.horizon, 5)
         upper.set_title(name.capitalize())
-        if not part["cars"].to_numpy().any():
+        if not np.any(part["cars"]):
             remark(upper, "No cars")
             remark(lower, "No cars")
             continue
@@ -125,7 +125,7 @@ def site(result: Result) -> Figure:
     clock(parts, result.horizon)
     used = table["pv_kw"] + table["curtailed_kw"]
     for low, high, colour, label in ((used, 0 * used, _SUN, "PV used"), (table["pv_kw"], used, LIMIT, "Curtailed")):
-        if (high - low).max() > 1e-6:
+        if np.max(high - low) > 1e-6:
             band(parts, edges, low / scale, high / scale, color=colour, alpha=0.45, label=label)
     for name, colour, label in (
         ("ev", PLANNED, "EVs"),

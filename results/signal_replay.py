@@ -47,7 +47,7 @@ def follow_signal(result: Result, signal: Source | RegulationSignal) -> Result:
     by_session = pd.DataFrame(ends, columns=pd.Index(["final_kwh", "lowest_kwh", "highest_kwh", "refused_kwh"]))
     by_session.insert(0, "session_id", cars["session_id"].to_numpy())
     by_session["shortfall_kwh"] = shortfall = np.maximum(target - ends[:, 0], 0)
-    start = pd.Timestamp(horizon.times[0])
+    start = next(iter(horizon.times))
     times = start + pd.to_timedelta(np.arange(calls.size) * hours, "h")
     steps = pd.DataFrame(
         {"request_kw": request.ravel(), "response_kw": response.ravel()}, times.round("ms").rename("time")

@@ -26,8 +26,8 @@ def folder(tmp_path_factory):
 
 def test_the_folder_has_the_terms_figures_and_sections(folder):
     result, page = gc.load_run(folder), (folder / "report.html").read_text(encoding="utf-8")
-    costs = ("wear_cost", "price_risk_cost", "reserve_payment", "loss_of_life_hours")
-    for name in (*costs, "sold_kwh", "curtailed_kwh", "site_battery_discharged_kwh"):
+    figures = ("wear_cost", "price_risk_cost", "reserve_payment", "hottest_spot_c")
+    for name in (*figures, "sold_kwh", "curtailed_kwh", "site_battery_discharged_kwh"):
         assert result.metrics[name] > 1e-3, name
     for title in ("Hot spot", "Transformers", "Sites", "Envelope", "Reserve"):
         assert f">{title}</h2>" in page
