@@ -1,4 +1,4 @@
-"""Turns what crosses between processes into bytes and back.
+"""Turns what crosses between processes into parcels and back.
 
 Arrays come out writable, unlike those that Ray delivers, for which numba would compile every kernel a second time.
 """
@@ -9,6 +9,7 @@ import site
 import sys
 import sysconfig
 import threading
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -18,29 +19,40 @@ import cloudpickle
 import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
+_LARGE_BYTES = 1 << 20
 _registry = threading.Lock()
 
+Parcel = bytes | list[Any]
+"""A pickle, or a pickle and then its large arrays, which Ray moves with fewer copies when they stay apart."""
 
-def pack(value: object) -> bytes:
+
+def pack(value: object) -> Parcel:
     """Classes and functions from the user's own modules and notebooks travel with it, so workers need no copy."""
-    file = io.BytesIO()
+    file, large = io.BytesIO(), []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if not (small := buffer.raw().nbytes < _LARGE_BYTES):
+            large.append(np.frombuffer(buffer.raw(), np.uint8))
+        return small
+
     with _registry:
-        pickler = _Pickler(file)
+        pickler = _Pickler(file, stays_inside)
         try:
             pickler.dump(value)
         finally:
             for module in pickler.registered:
                 cloudpickle.unregister_pickle_by_value(module)
-    return file.getvalue()
+    return [file.getvalue(), *large] if large else file.getvalue()
 
 
-def unpack(parcel: bytes) -> Any:
-    return pickle.loads(parcel)
+def unpack(parcel: Parcel) -> Any:
+    head, *large = [parcel] if isinstance(parcel, bytes) else parcel
+    return pickle.loads(head, buffers=[np.array(each) for each in large])
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file, protocol=5)
+    def __init__(self, file: io.BytesIO, stays_inside: Callable[[pickle.PickleBuffer], bool]) -> None:
+        super().__init__(file, protocol=5, buffer_callback=stays_inside)
         self.registered: list[ModuleType] = []
 
     def reducer_override(self, obj: Any) -> Any:

@@ -8,7 +8,7 @@ from importlib import import_module, metadata
 from typing import Any
 
 from ..errors import InputError
-from .parcels import pack, unpack
+from .parcels import Parcel, pack, unpack
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Host:
 
     def __init__(self) -> None:
         self._agent: object = None
-        self._failure: bytes | None = None
+        self._failure: Parcel | None = None
 
     def warm(self, layer: str, home: str | None) -> tuple[str, int]:
         """Pay for imports and compilation now. Returns the package's version and the process id."""
@@ -47,7 +47,7 @@ class Host:
         threadpool_limits(1)
         return version(), os.getpid()
 
-    def build(self, recipe: bytes) -> bytes:
+    def build(self, recipe: Parcel) -> Parcel:
         self.clear()
         try:
             try:
@@ -62,7 +62,7 @@ class Host:
             self._failure = _failure(error)
         return self._failure or pack(None)
 
-    def call(self, method: str, returns: int, *parcels: bytes) -> Any:
+    def call(self, method: str, returns: int, *parcels: Parcel) -> Any:
         if not self._failure:
             try:
                 arguments = [unpack(parcel) for parcel in parcels]
@@ -79,7 +79,7 @@ class Host:
         self._agent = self._failure = None
 
 
-def _failure(error: Exception) -> bytes:
+def _failure(error: Exception) -> Parcel:
     where = f"Raised in an actor on {socket.gethostname()}:\n{''.join(traceback.format_exception(error))}"
     if not isinstance(error, InputError):
         error.add_note(where)

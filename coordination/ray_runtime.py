@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from . import placement
-from .parcels import pack, unpack
+from .parcels import Parcel, pack, unpack
 from .placement import Node
 from .ray_connection import connection
 from .ray_host import Failure
@@ -246,7 +246,7 @@ class RayRuntime(Runtime):
             connection.close()
 
 
-def _recipe(post: Post) -> bytes:
+def _recipe(post: Post) -> Parcel:
     try:
         return pack((post.build, post.arguments))
     except (TypeError, ValueError, AttributeError, PicklingError) as error:
