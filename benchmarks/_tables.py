@@ -1,4 +1,4 @@
-"""What the convergence study and the replication share: Markdown tables, and a count of the DSO's steps."""
+"""What the benchmarks share: Markdown tables, and a count of the DSO's steps."""
 
 from itertools import pairwise
 
@@ -13,6 +13,18 @@ def head(title: str, *cells: str) -> None:
     print(f"\n{title}\n")
     row(*cells)
     print("|---" * len(cells) + "|")
+
+
+def table(title: str, rows: list[dict[str, object]]) -> None:
+    head(title, *rows[0])
+    for each in rows:
+        row(*map(_cell, each.values()))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def dso_steps(solution: Solution) -> int:

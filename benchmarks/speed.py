@@ -15,7 +15,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from _command import run, table
+from _command import run
+from _tables import table
 
 import gridchorus as gc
 from gridchorus.agents.cohort import Cohort, CompiledCohort
