@@ -88,8 +88,7 @@ class Outcome:
             for term in terms:
                 if (offered := term.bid_kw(data, cars)) is not None:
                     bid[:, row] = np.minimum(offered, held[:, row])
-        names = ("reserve_up_kw", "reserve_down_kw", "bid_up_kw", "bid_down_kw")
-        return dict(zip(names, (*held, *bid), strict=True))
+        return {"reserve_up_kw": held[0], "reserve_down_kw": held[1], "bid_up_kw": bid[0], "bid_down_kw": bid[1]}
 
 
 def _held(reserves_kw: list[Floats]) -> Floats:
