@@ -29,6 +29,7 @@ class Tuner:
         self.first = self.tuning = Tuning(penalty, settings.dso_penalty or penalty, relaxation, self._widest)
         self._seen: list[tuple[float, float, float]] = []
         self._changes, self._stalled = 0, False
+        self._rises, self._floor = 0, 0.0
 
     def learn(self, latest: Round, allowed: float) -> None:
         """`allowed` is the tolerance, in money."""
@@ -45,6 +46,7 @@ class Tuner:
         self._widest = min(self._widest, ROOM / 2)
         self.tuning = replace(self.first, margin=self._widest)
         self._seen, self._changes, self._stalled = [], 0, False
+        self._rises, self._floor = 0, 0.0
 
     def _balance(self) -> None:
         mismatch, movement, violation = zip(*self._seen, strict=True)
@@ -54,7 +56,17 @@ class Tuner:
         recent = len(mismatch) // 2
         ratio = math.sqrt((sum(mismatch[recent:]) + 1e-300) / (sum(movement[recent:]) + 1e-300))
         factor = min(max(math.sqrt(ratio * (2 if self._stalled else 1)), 0.1), 10)
+        self._watch([sum(pair) for pair in zip(mismatch, movement, strict=True)])
+        factor = max(factor, self._floor / self.tuning.ev_penalty)
         below, above = self.tuning.ev_penalty * factor, self.tuning.dso_penalty * factor
         if not 1 / 1.5 < factor < 1.5 and 1 / _RANGE < below / self.first.ev_penalty < _RANGE:
             self.tuning = replace(self.tuning, ev_penalty=below, dso_penalty=above)
             self._changes += 1
+
+    def _watch(self, residuals: list[float]) -> None:
+        """On a fixed convex problem the residual cannot grow. If it does, steps outrun the feeder's linear model."""
+        half, penalty = len(residuals) // 2, self.tuning.ev_penalty
+        least, later = min(residuals[:half]), residuals[half:]
+        self._rises += penalty < self.first.ev_penalty and min(later) > least and max(later) > 1.5 * least
+        if self._rises == 2:
+            self._rises, self._floor = 0, 3 * penalty

@@ -117,3 +117,13 @@ def test_random_days_agree_with_the_central_solve(seed):
     assert_batteries_hold(problem, loop)
     if central.status == "optimal":
         assert loop.objective == pytest.approx(central.objective, rel=1e-4)
+
+
+def test_linear_costs_do_not_cycle_around_the_tangent_of_a_binding_rating(data):
+    prices = {"prices": "file", "prices__path": str(data / "prices/entsoe_DE-LU_2024_old_export.csv")}
+    day = {"horizon__timezone": "Europe/Berlin", "horizon__start": "2024-05-11T12:00", "seed": 106}
+    terms = {"ev": "cost", "aggregator": "energy_cost", "dso": "substation_flattening"}
+    problem = study_problem(network="cigre_lv", **prices, **day, **terms)
+    solution = solve(problem, SingleLoop(max_iterations=300))
+    assert solution.status == "optimal"
+    assert 0.999 < ac_flow(problem, solution).loading.max() <= 1 + 1e-6
