@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from pages import skip_reports
 
 from gridchorus.app.cli import main
 from gridchorus.errors import InputError
@@ -175,21 +176,32 @@ def test_regulation_signal(data):
     assert found.signal.tolist() == [float(row["regd"]) for row in records(path)]
 
 
-def test_measured_files_drive_a_run(data, check_run, tmp_path):
-    settings = {
-        "load": "file",
-        "load.path": data / "load/ausgrid_totals_aest_30min.csv",
-        "load.column": "netload_300_kW",
-        "prices": "file",
-        "prices.path": data / "prices/aemo/PRICE_AND_DEMAND_201305_NSW1.csv",
-        "fleet": "file",
-        "fleet.path": data / "sessions/acn_office001.json",
-        "fleet.size": 30,
-        "horizon.start": "2013-05-15T00:00",
-        "horizon.timezone": "Australia/Sydney",
-        "forecast": "yesterday",
-        "runtime": "local",
-        "out": tmp_path / "run",
-    }
-    assert main(["run", *(f"{key}={value}" for key, value in settings.items())]) == 0
-    check_run(tmp_path / "run")
+SYDNEY = "load.timezone=Australia/Sydney horizon.timezone=Australia/Sydney"
+RUNS = {
+    "acn_office001.json": "load.path=D/load/ausgrid_totals_aest_30min.csv load.column=netload_300_kW "
+    "prices.path=D/prices/aemo/*2013*.csv weather=file weather.path=D/weather weather.timezone=Etc/GMT-10 "
+    "horizon.start=2013-05-15T00:00",
+    "uk_dft_domestic_2017_sample.csv": "prices.path=D/prices/smard_2017_hourly.csv prices.column=DE/AT/LU "
+    "fleet.timezone=Europe/London horizon.timezone=Europe/Berlin horizon.start=2017-10-28T12:00",
+    "elaadnl_open_transactions_2019.csv": "prices.path=D/prices/entsoe_DE-LU_2024_old_export.csv fleet.v2g=true "
+    "fleet.timezone=Europe/Amsterdam horizon.timezone=Europe/Berlin horizon.start=2024-05-11T12:00",
+    "norway_apartments_2021.csv": "prices.path=D/prices/entsoe_FI_2025-03_new_export_15min.csv "
+    "fleet.timezone=Europe/Oslo horizon.timezone=Europe/Helsinki horizon.start=2025-03-29T12:00",
+    "ausgrid_53homes_consumption_Wh.csv.gz": SYDNEY,
+    "ausgrid_53homes_pv_Wh.csv.gz": SYDNEY,
+    "ausgrid_53homes_total_30min.csv": SYDNEY,
+}
+
+
+@pytest.mark.parametrize("file", RUNS)
+def test_every_file_drives_a_run(file, data, check_run, tmp_path, monkeypatch):
+    skip_reports(monkeypatch)
+    keys = (
+        f"{RUNS[file]} {'load.path=D/load' if file.startswith('ausgrid') else 'fleet.path=D/sessions'}/{file}".split()
+    )
+    keys += [
+        f"{key.partition('.')[0]}=file" for key in keys if key.startswith(("load.path", "prices.path", "fleet.path"))
+    ]
+    keys = [key.replace("=D/", f"={data}/") for key in keys]
+    assert main(["run", *keys, "fleet.size=30", "forecast=yesterday", "runtime=local", f"out={tmp_path / 'run'}"]) == 0
+    assert "optimal, 30 sessions" in check_run(tmp_path / "run")
