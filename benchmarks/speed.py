@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [PART ...] [--plot FILE]
 
-It takes about a quarter of an hour, most of it in the central solves, and wants the machine to itself.
+It takes about 25 minutes, most of it in the central solves, and wants the machine to itself.
 """
 
 import argparse
@@ -35,8 +35,15 @@ def sized(cars: int) -> list[str]:
 def against_central() -> None:
     cases = [("ieee13", cars, sized(cars)) for cars in (300, 3_000, 10_000)]
     cases.append(("ieee13, limit binding", 3_000, [*sized(3_000), "network.vmin=0.978"]))
-    binding = ["network=mv_oberrhein", "fleet.size=10000", "network.vmin=0.987"]
-    cases.append(("mv_oberrhein, limit binding", 10_000, binding))
+    compare(cases)
+
+
+def many_aggregators() -> None:
+    keys = ["network=mv_oberrhein", "fleet.size=10000", "network.vmin=0.987"]
+    compare([("mv_oberrhein, limit binding", 10_000, keys)])
+
+
+def compare(cases: list[tuple[str, int, list[str]]]) -> None:
     rows = []
     for name, cars, keys in cases:
         ours, central = run(*keys, "runtime=local"), run(*keys, "runtime=local", "coordination=central")
@@ -52,6 +59,7 @@ def against_central() -> None:
                 "Iterations": len(ours.history),
                 "Loop, s": ours.solve_seconds,
                 "Central, s": central.solve_seconds,
+                "Its solves": len(central.history),
                 "Its first solve, s": first,
                 "Ratio": central.solve_seconds / ours.solve_seconds,
                 "To the first solve": first / ours.solve_seconds,
@@ -210,7 +218,8 @@ def plot(path: Path) -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part for part in (start_up, ev_step, fleet_size, on_ray, feeder_size, slots, against_central)
+    part.__name__: part
+    for part in (start_up, ev_step, fleet_size, on_ray, feeder_size, slots, against_central, many_aggregators)
 }
 
 if __name__ == "__main__":

@@ -34,6 +34,8 @@ _LOCKED = (
     "Some cars would gain by charging and discharging at once, so each was held to the directions that the single loop "
     "chooses. The schedule is optimal for those directions."
 )
+_PRECISE = {"tol_feas": 1e-11, "static_regularization_constant": 1e-10}
+"""On a large feeder Clarabel's usual residuals add up to a violation that no further solve removes."""
 
 
 class _Fleet:
@@ -84,7 +86,7 @@ class _Model:
         self.predicted = math.nan
         self.grid.follow(assess(problem, baseline_kw(problem, Constant()))[0].ev_kw)
 
-    def solve(self, least_violation: bool) -> bool:
+    def solve(self, least_violation: bool, precise: bool = False) -> bool:
         """Minimise the objective within the limits, or else the squared violations."""
         problem, limits = self._problem, self.aggregators
         share = cp.Variable(limits.base_kw.shape)
@@ -109,7 +111,7 @@ class _Model:
             return True
         whole = cp.Problem(cp.Minimize(cp.sum([model.cost for model in models])), [excess <= 0, *rules])
         # On these models, the factorisation that Clarabel would choose takes up to three times as long.
-        within = solved(whole, "the central model", direct_solve_method="qdldl")
+        within = solved(whole, "the central model", direct_solve_method="qdldl", **(_PRECISE if precise else {}))
         # At its own iteration limit Clarabel gives a point too, which must not end the run as optimal.
         self.predicted = number(whole) if within and whole.status != cp.USER_LIMIT else math.nan
         return within
@@ -135,7 +137,7 @@ def run_central(problem: Problem, settings: Central, callback: Callback | None) 
 
     conceded = ever_locked = False
     while True:
-        within = model.solve(least_violation=False)
+        within = model.solve(least_violation=False, precise=len(history) >= 2)
         if not within:
             model.solve(least_violation=True)
         outcome, flexible = Outcome(problem), np.zeros(model.aggregators.base_kw.shape)
