@@ -10,11 +10,13 @@ from gridchorus.agents.aggregator_terms import ConnectionCap, DemandCharge, Ener
 from gridchorus.agents.battery_terms import V2H, RateWear, V2GOffer
 from gridchorus.agents.dso_terms import Losses, SubstationFlattening, VoltageDeviation
 from gridchorus.agents.ev_terms import Carbon, ChargeEarly, Cost, Wear
-from gridchorus.agents.objectives import Varied
+from gridchorus.agents.objectives import Objectives, Varied
 from gridchorus.agents.price_risk import PriceRisk
 from gridchorus.agents.reserve import Reserve
 from gridchorus.agents.site import Site
 from gridchorus.agents.transformer import TransformerAgeing
+from gridchorus.app.groups import options
+from gridchorus.app.settings import Settings
 from gridchorus.coordination.algorithms import Central
 from gridchorus.coordination.evaluate import evaluate
 from gridchorus.coordination.solve import solve
@@ -85,3 +87,14 @@ def test_single_loop_reaches_the_central_optimum(name):
         assert lowest_voltage(problem, solution) >= problem.feeder.vmin - 1e-6
         if problem.cases == 1 and not problem.devices:
             assert evaluate(problem, solution.schedule) == pytest.approx(solution.layer_objectives, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("layer", ["ev", "aggregator", "dso"])
+def test_the_suite_has_every_built_in_term(layer):
+    tried = {term.name for layers in OBJECTIVES.values() for term in Objectives(**_layers(layers)).every(layer)}
+    built_in = (Settings().replace({layer: name}).objectives.every(layer) for name in options(layer))
+    assert {term.name for terms in built_in for term in terms} <= tried
+
+
+def _layers(case):
+    return {key: terms for key, terms in case.items() if key != "vmin"}
