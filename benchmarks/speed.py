@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [PART ...] [--plot FILE]
 
-It takes about 25 minutes, most of it in the central solves, and wants the machine to itself.
+It takes about half an hour, most of it in the central solves, and wants the machine to itself.
 """
 
 import argparse
