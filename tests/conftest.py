@@ -1,7 +1,10 @@
+import io
 import os
-import subprocess
+import runpy
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
@@ -27,9 +30,12 @@ def check_run():
         pytest.skip("GRIDCHORUS_CHECKER does not name an independent checker of run folders")
 
     def check(folder):
-        done = subprocess.run([sys.executable, script, str(folder)], capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        # In this process, since importing pandapower again would take longer than the check.
+        said = io.StringIO()
+        with patch.object(sys, "argv", [script, str(folder)]), redirect_stdout(said), pytest.raises(SystemExit) as end:
+            runpy.run_path(script, run_name="__main__")
+        assert not end.value.code, said.getvalue()
+        return said.getvalue()
 
     return check
 
@@ -37,6 +43,6 @@ def check_run():
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Keeps trained forecasters out of the user's cache, and the user's out of the tests."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GRIDCHORUS_CACHE", str(tmp_path_factory.mktemp("cache")))
+    with pytest.MonkeyPatch.context() as changes:
+        changes.setenv("GRIDCHORUS_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
