@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,9 @@ def started(*arguments, cwd):
     environment = {**os.environ, "GRIDCHORUS_TEST_MARK": str(cwd)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [sys.executable, "-m", "gridchorus", *arguments]
-    return subprocess.Popen(command, cwd=cwd, env=environment, start_new_session=True, **pipes)
+    # Tests that run as a background job have Ctrl-C ignored, and the command would inherit that.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, cwd=cwd, env=environment, start_new_session=True, preexec_fn=heed, **pipes)
 
 
 def marked(cwd):
