@@ -11,6 +11,20 @@ from typing import Any
 from ..errors import InputError, nearest
 
 CONF = Path(__file__).resolve().parents[1] / "conf"
+_RELEASED_MODULES = frozenset(
+    {
+        "gridchorus.agents.aggregator_terms",
+        "gridchorus.agents.battery_terms",
+        "gridchorus.agents.dso_terms",
+        "gridchorus.agents.ev_terms",
+        "gridchorus.agents.price_risk",
+        "gridchorus.agents.reserve",
+        "gridchorus.agents.site",
+        "gridchorus.agents.transformer",
+        "gridchorus.coordination.algorithms",
+    }
+)
+"""The modules that the first release's YAML files name. Users have copies of those files, and every class is public."""
 
 
 def options(group: str, folders: Sequence[str] = ()) -> dict[str, Path]:
@@ -54,6 +68,8 @@ def locate(target: Any, base: Any, key: str, folders: Sequence[str] = ()) -> typ
     found = target
     if not isinstance(target, type):
         module, _, name = str(target).rpartition(".")
+        if module in _RELEASED_MODULES:
+            module = "gridchorus"
         sys.path.extend(folder for folder in folders if folder not in sys.path)
         importlib.invalidate_caches()
         try:
@@ -79,12 +95,3 @@ def target_of(kind: type) -> str:
 def default_choice(group: str) -> Any:
     defaults = read_yaml(CONF / "config.yaml")["defaults"]
     return next(entry[group] for entry in defaults if isinstance(entry, dict) and group in entry)
-
-
-def built_in_term(class_name: str) -> type | None:
-    for layer in ("ev", "aggregator", "dso"):
-        for option in options(layer):
-            for node in read_option(layer, option).values():
-                if node["_target_"].endswith(f".{class_name}"):
-                    return locate(node["_target_"], object, layer)
-    return None

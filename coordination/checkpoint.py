@@ -1,9 +1,8 @@
 """Saves how far a run has come, in one file of plain arrays, and reads it back."""
 
-import hashlib
 import json
 import os
-from dataclasses import Field, asdict, dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..agents.messages import Tuning
 from ..errors import InputError
+from .fingerprint import fingerprint_of
 from .problem import Problem
 from .solution import Iteration
 from .warm_start import Start
@@ -96,48 +96,3 @@ def _progress(facts: dict[str, Any], arrays: dict[str, np.ndarray], problem: Pro
     )
     tuning = facts["tuning"] and Tuning(**{name: float(value) for name, value in facts["tuning"].items()})
     return Progress(start, tuning, tuple(Iteration(**row) for row in facts["history"]), tuple(facts["notes"]))
-
-
-def fingerprint_of(problem: Problem) -> dict[str, str]:
-    """A hash of each part of the problem, under the name by which a user knows it."""
-    scenario = problem.scenario
-    parts = {
-        "horizon": scenario.horizon.edges,
-        "sessions": scenario.sessions,
-        "load": (scenario.load.bus, scenario.load.power_kw, scenario.load.reactive_kvar, scenario.load.high_kw),
-        "prices": scenario.prices,
-        "weather": (scenario.ambient_c, scenario.pv_share),
-        "aggregators": scenario.aggregators,
-        "network": (problem.feeder, problem.model),
-        "objectives": problem.objectives,
-    }
-    hashes = {name: hashlib.sha256() for name in parts}
-    for name, part in parts.items():
-        _feed(hashes[name], part)
-    return {name: each.hexdigest() for name, each in hashes.items()}
-
-
-def _feed(digest: Any, value: Any) -> None:
-    if isinstance(value, np.ndarray):
-        plain = "\0".join(map(str, value.ravel())).encode() if value.dtype == object else value.tobytes()
-        digest.update(repr(value.shape).encode())
-        digest.update(plain)
-    elif is_dataclass(value) and not isinstance(value, type):
-        # By name and without defaults, so that a release which adds a setting still accepts older checkpoints.
-        given = {each.name: getattr(value, each.name) for each in fields(value) if not _is_default(value, each)}
-        _feed(digest, [type(value).__name__, given])
-    elif isinstance(value, dict):
-        _feed(digest, sorted(value.items(), key=lambda item: str(item[0])))
-    elif isinstance(value, list | tuple):
-        for item in (len(value), *value):
-            _feed(digest, item)
-    elif isinstance(value, int | float | np.integer | np.floating):
-        digest.update(f"{float(value)!r},".encode())
-    else:
-        # Any other object's repr may hold its address, which changes from run to run.
-        digest.update(repr(value if isinstance(value, str) else type(value).__name__).encode())
-
-
-def _is_default(owner: Any, each: Field[Any]) -> bool:
-    value = getattr(owner, each.name)
-    return value is each.default or (isinstance(value, int | float | str) and value == each.default)

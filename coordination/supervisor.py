@@ -17,6 +17,7 @@ from ..errors import InputError, nearest
 from . import checkpoint
 from .algorithms import Admm, Nested
 from .checkpoint import Progress
+from .fingerprint import fingerprint_of
 from .links import Links
 from .lossy_team import LossyTeam
 from .penalty import Tuner
@@ -155,7 +156,7 @@ class Supervisor:
 
     @cached_property
     def _fingerprint(self) -> dict[str, str]:
-        return checkpoint.fingerprint_of(self._problem)
+        return fingerprint_of(self._problem)
 
     def _keep(self, only_on_disk: bool = False) -> None:
         """Take a snapshot of the loop, and write it if there is a folder."""

@@ -1,2 +1,2 @@
 connection_cap:
-  _target_: gridchorus.agents.aggregator_terms.ConnectionCap
+  _target_: gridchorus.ConnectionCap

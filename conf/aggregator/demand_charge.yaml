@@ -1,2 +1,2 @@
 demand_charge:
-  _target_: gridchorus.agents.aggregator_terms.DemandCharge
+  _target_: gridchorus.DemandCharge

@@ -1,2 +1,2 @@
 energy_cost:
-  _target_: gridchorus.agents.aggregator_terms.EnergyCost
+  _target_: gridchorus.EnergyCost

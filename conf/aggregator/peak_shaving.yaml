@@ -1,2 +1,2 @@
 peak_shaving:
-  _target_: gridchorus.agents.aggregator_terms.PeakShaving
+  _target_: gridchorus.PeakShaving

@@ -1,2 +1,2 @@
 price_risk:
-  _target_: gridchorus.agents.price_risk.PriceRisk
+  _target_: gridchorus.PriceRisk

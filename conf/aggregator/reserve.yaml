@@ -1,2 +1,2 @@
 reserve:
-  _target_: gridchorus.agents.reserve.Reserve
+  _target_: gridchorus.Reserve

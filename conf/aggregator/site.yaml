@@ -1,2 +1,2 @@
 site:
-  _target_: gridchorus.agents.site.Site
+  _target_: gridchorus.Site

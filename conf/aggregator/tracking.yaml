@@ -1,2 +1,2 @@
 tracking:
-  _target_: gridchorus.agents.aggregator_terms.Tracking
+  _target_: gridchorus.Tracking

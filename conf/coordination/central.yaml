@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.Central
+_target_: gridchorus.Central

@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.Constant
+_target_: gridchorus.Constant

@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.Exchange
+_target_: gridchorus.Exchange

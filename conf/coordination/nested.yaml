@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.Nested
+_target_: gridchorus.Nested

@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.SingleLoop
+_target_: gridchorus.SingleLoop

@@ -1,4 +1,4 @@
 # The single loop as Kiani (2023) runs it: EVs, then aggregators, then the DSO, with no over-relaxation.
-_target_: gridchorus.coordination.algorithms.SingleLoop
+_target_: gridchorus.SingleLoop
 order: thesis
 relaxation: 1.0

@@ -1,1 +1,1 @@
-_target_: gridchorus.coordination.algorithms.Uncoordinated
+_target_: gridchorus.Uncoordinated

@@ -1,2 +1,2 @@
 losses:
-  _target_: gridchorus.agents.dso_terms.Losses
+  _target_: gridchorus.Losses

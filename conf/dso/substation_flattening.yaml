@@ -1,2 +1,2 @@
 substation_flattening:
-  _target_: gridchorus.agents.dso_terms.SubstationFlattening
+  _target_: gridchorus.SubstationFlattening

@@ -1,2 +1,2 @@
 transformer_ageing:
-  _target_: gridchorus.agents.transformer.TransformerAgeing
+  _target_: gridchorus.TransformerAgeing

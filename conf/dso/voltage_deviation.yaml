@@ -1,2 +1,2 @@
 voltage_deviation:
-  _target_: gridchorus.agents.dso_terms.VoltageDeviation
+  _target_: gridchorus.VoltageDeviation

@@ -1,2 +1,2 @@
 carbon:
-  _target_: gridchorus.agents.ev_terms.Carbon
+  _target_: gridchorus.Carbon

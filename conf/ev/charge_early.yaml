@@ -1,2 +1,2 @@
 charge_early:
-  _target_: gridchorus.agents.ev_terms.ChargeEarly
+  _target_: gridchorus.ChargeEarly

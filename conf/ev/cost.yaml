@@ -1,2 +1,2 @@
 cost:
-  _target_: gridchorus.agents.ev_terms.Cost
+  _target_: gridchorus.Cost

@@ -1,2 +1,2 @@
 rate_wear:
-  _target_: gridchorus.agents.battery_terms.RateWear
+  _target_: gridchorus.RateWear

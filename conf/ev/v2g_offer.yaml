@@ -1,2 +1,2 @@
 v2g_offer:
-  _target_: gridchorus.agents.battery_terms.V2GOffer
+  _target_: gridchorus.V2GOffer

@@ -1,2 +1,2 @@
 v2h:
-  _target_: gridchorus.agents.battery_terms.V2H
+  _target_: gridchorus.V2H

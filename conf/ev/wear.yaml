@@ -1,2 +1,2 @@
 wear:
-  _target_: gridchorus.agents.ev_terms.Wear
+  _target_: gridchorus.Wear
