@@ -1,5 +1,5 @@
 """`python -m gridchorus`."""
 
-from .app.cli import script
+from .app.cli.main import script
 
 script()

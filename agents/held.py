@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import cached_property
 
-from .cohort import Cohort, CompiledCohort
-from .ev import EVShard
 from .messages import EVBound, EVIntroduction, EVReport, EVSignal, Tuning
+from .shard import EVShard
+from .storage.solver import Cohort, CompiledCohort
 
 
 class HeldShard(EVShard):
@@ -31,6 +31,6 @@ class HeldShard(EVShard):
 def _cost(cohort: Cohort) -> float:
     if isinstance(cohort, CompiledCohort):
         return cohort.cost(cohort.power_kw())
-    from .ev_convex import cost_at
+    from .storage.convex import cost_at
 
     return cost_at(cohort.data, cohort.terms, cohort.power_kw())

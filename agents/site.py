@@ -11,13 +11,13 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..scenario.scenario import Prices
-from .aggregator_terms import EnergyCost
-from .batteries import Batteries
-from .battery_terms import RateWear
-from .coefficients import AggregatorCoefficients
-from .ev_terms import Wear
-from .terms import AggregatorTerm, Device
-from .views import AggregatorData, AggregatorView
+from .devices.batteries import Batteries
+from .terms.aggregator import EnergyCost
+from .terms.base import AggregatorTerm, Device
+from .terms.battery import RateWear
+from .terms.coefficients import AggregatorCoefficients
+from .terms.ev import Wear
+from .terms.views import AggregatorData, AggregatorView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

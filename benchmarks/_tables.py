@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from gridchorus.coordination.solution import Solution
+from gridchorus.coordination.model.solution import Solution
 
 
 def row(*cells: object) -> None:

@@ -16,10 +16,10 @@ import numpy as np
 from _tables import dso_steps, head, row
 
 import gridchorus as gc
-from gridchorus.agents.objectives import Objectives
-from gridchorus.coordination.algorithms import Algorithm
-from gridchorus.coordination.problem import Problem
-from gridchorus.coordination.solution import Solution
+from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.coordination.model.algorithms import Algorithm
+from gridchorus.coordination.model.problem import Problem
+from gridchorus.coordination.model.solution import Solution
 from gridchorus.coordination.solve import solve
 
 DAYS = (("ieee13", 0.97), ("ieee13", 0.978), ("case33bw", 0.95), ("case33bw", 0.966))

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridchorus.operation.cars import Cars
-from gridchorus.operation.policies import dispatcher_of
+from gridchorus.operation.control.policies import dispatcher_of
+from gridchorus.operation.dispatch.state import Cars
 from gridchorus.operation.settings import DISPATCHERS, OperationSettings
 from gridchorus.scenario.sessions import Sessions
 

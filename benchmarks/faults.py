@@ -8,9 +8,9 @@ from statistics import median
 from typing import Any
 
 import gridchorus as gc
-from gridchorus.coordination.links import Links
-from gridchorus.coordination.problem import Problem
-from gridchorus.coordination.runtime import Handle, Layout, Post
+from gridchorus.coordination.admm.links import Links
+from gridchorus.coordination.model.problem import Problem
+from gridchorus.coordination.runtime.base import Handle, Layout, Post
 from gridchorus.coordination.solve import solve
 
 DAYS = {

@@ -16,8 +16,8 @@ from _tables import head, row
 from scipy.stats import binom
 
 import gridchorus as gc
-from gridchorus.agents.reserve_bids import safe_bid_kw
-from gridchorus.agents.views import Holdings
+from gridchorus.agents.terms.reserve_bids import safe_bid_kw
+from gridchorus.agents.terms.views import Holdings
 from gridchorus.scenario.horizon import Horizon
 
 KNOWN = {"forecast": "perfect"}

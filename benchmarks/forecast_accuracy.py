@@ -22,9 +22,9 @@ from gridchorus.forecasting.scoring import QUANTILES, daily_cases, score
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.forecasting.training import History, draw_cases, split_history, train
 from gridchorus.scenario.horizon import Horizon
-from gridchorus.scenario.load_file import read_load
-from gridchorus.scenario.table_options import TableOptions
-from gridchorus.scenario.weather_file import read_weather
+from gridchorus.scenario.readers.load import read_load
+from gridchorus.scenario.readers.weather import read_weather
+from gridchorus.scenario.tables.options import TableOptions
 
 ZONE, STAMPS = "Australia/Sydney", "Etc/GMT-10"
 TASKS = (("consumption_53_kW", True), ("netload_53_kW", True), ("netload_53_kW", False))

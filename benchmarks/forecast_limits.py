@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridchorus.app.settings import Settings
-from gridchorus.app.study import Study, build_study
-from gridchorus.coordination.local import LocalRuntime
+from gridchorus.app.config.settings import Settings
+from gridchorus.app.study.study import Study, build_study
+from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.forecasting.forecast import Forecaster
 from gridchorus.forecasting.scoring import evaluate_forecaster

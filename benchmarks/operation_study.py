@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from gridchorus.app.operate_inputs import build_trial
-from gridchorus.app.settings import Settings
-from gridchorus.coordination.local import LocalRuntime
+from gridchorus.app.config.settings import Settings
+from gridchorus.app.study.simulation import build_trial
+from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
-from gridchorus.operation.controller import Controller
-from gridchorus.operation.policies import POLICIES
-from gridchorus.operation.trial import compare
+from gridchorus.operation.control.controller import Controller
+from gridchorus.operation.control.policies import POLICIES
+from gridchorus.operation.simulation.experiment import compare
 
 COLD_EVERY = 5
 """Which re-plans are solved again from cold. It shares no factor with the 48 slots, so all times of day are met."""

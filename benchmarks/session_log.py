@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridchorus.scenario.session_log import read_session_log
-from gridchorus.scenario.table_options import TableOptions
+from gridchorus.scenario.readers.session_log import read_session_log
+from gridchorus.scenario.tables.options import TableOptions
 
 
 def write_log(path: Path, rows: int) -> float:

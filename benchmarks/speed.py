@@ -19,9 +19,9 @@ from _command import run
 from _tables import table
 
 import gridchorus as gc
-from gridchorus.agents.cohort import Cohort, CompiledCohort
-from gridchorus.agents.ev_convex import ConvexCohort
-from gridchorus.coordination.runtime import Runtime
+from gridchorus.agents.storage.convex import ConvexCohort
+from gridchorus.agents.storage.solver import Cohort, CompiledCohort
+from gridchorus.coordination.runtime.base import Runtime
 from gridchorus.coordination.solve import solve
 
 CURVES: dict[str, dict[int, float]] = {"single loop": {}, "central": {}}

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..coordination.links import Links
+from ..coordination.admm.links import Links
 from ..forecasting.settings import ForecastSettings
-from ..network import loading
+from ..network.cases import build as loading
 from ..operation.settings import OperationSettings
-from ..scenario.settings import FleetSettings, HorizonSettings, LoadSettings, PriceSettings, WeatherSettings
+from ..scenario.generation.settings import FleetSettings, HorizonSettings, LoadSettings, PriceSettings, WeatherSettings
 
 
 @dataclass

@@ -3,19 +3,19 @@
 import time
 from dataclasses import replace
 
-from .admm import Callback, run_admm
-from .algorithms import Admm, Algorithm, Central, Constant, SingleLoop, Uncoordinated
-from .baselines import run_baseline
-from .links import Links
-from .local import LocalRuntime
-from .problem import Problem
-from .roster import census
-from .runtime import Runtime
-from .screening import screen
-from .solution import Solution
-from .supervisor import Saving
-from .warm_start import start_from
-from .warm_up import load_kernels
+from .admm.links import Links
+from .admm.loop import Callback, run_admm
+from .admm.partition import census
+from .admm.recovery import Saving
+from .admm.warm_start import start_from
+from .model.algorithms import Admm, Algorithm, Central, Constant, SingleLoop, Uncoordinated
+from .model.problem import Problem
+from .model.solution import Solution
+from .model.term_checks import screen
+from .precompile import load_kernels
+from .reference.baselines import run_baseline
+from .runtime.base import Runtime
+from .runtime.local import LocalRuntime
 
 
 def solve(
@@ -46,7 +46,7 @@ def solve(
         if problem.slow_terms:
             solution = replace(solution, notes=(*solution.notes, _slow_path_note(problem, solution)))
     elif isinstance(algorithm, Central):
-        from .central import run_central
+        from .reference.central import run_central
 
         began = time.perf_counter()
         solution = run_central(problem, algorithm, callback)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from .balanced.power_flow import Flow, sweep
 from .feeder import Feeder
 from .names import labels
 from .network import Network
-from .sweep import Flow, sweep
 
 VOLTAGE_TOLERANCE_PU = 1e-6
 LOADING_TOLERANCE = 1e-5

@@ -4,15 +4,15 @@ import math
 
 import pandas as pd
 
-from ..coordination.solution import Solution
+from ..coordination.model.solution import Solution
 from ..network.network import Network
 from ..scenario.scenario import Scenario
 from . import tables as make
+from .checks.evaluation import play
+from .checks.status import collapse_notes, judge, shortfall_notes
+from .checks.violations import violations_table
 from .metrics import measure
-from .outcome import play
 from .summary import Summary
-from .verdict import collapse_notes, judge, shortfall_notes
-from .violations import violations_table
 
 _EFFORT = ("ev_solves", "messages", "bytes")
 

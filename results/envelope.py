@@ -5,9 +5,9 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from ..agents.batteries import Batteries, batteries_of
+from ..agents.devices.batteries import Batteries, batteries_of
 from ..arrays import Floats, Ints
-from ..coordination.solution import Schedule
+from ..coordination.model.solution import Schedule
 from ..scenario.horizon import Horizon
 from ..scenario.sessions import Sessions
 

@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 import yaml
 
-from ..coordination.solution import Solution
+from ..coordination.model.solution import Solution
 from ..errors import InputError
 from ..network.network import Network
 from ..scenario.horizon import Horizon
 from ..scenario.scenario import Scenario
 from .assemble import assemble
 from .envelope import envelope_table
-from .folder import Claim, claim
-from .schedule_file import schedule_table
-from .store import TABLES, horizon_of, read_files, write_files
+from .labels import headline
+from .store.files import TABLES, horizon_of, read_files, write_files
+from .store.folder import Claim, claim
+from .store.schedule_file import schedule_table
 from .summary import Section, Summary, plain
-from .wording import headline
 
 if TYPE_CHECKING:
-    from .plots import Plots
+    from .plots.accessor import Plots
 
 _RESERVED = {*TABLES, "schedule", "summary", "network"}
 
@@ -217,13 +217,13 @@ class Result:
     @property
     def plot(self) -> "Plots":
         """The pictures, such as `result.plot.load()`."""
-        from .plots import Plots
+        from .plots.accessor import Plots
 
         return Plots(self)
 
     def report(self) -> str:
         """The page that is saved as report.html."""
-        from .report import render_report
+        from .report.html import render_report
 
         return render_report(self)
 
@@ -231,7 +231,7 @@ class Result:
         return f"<Result {self.status}: {headline(self.about)}>"
 
     def _repr_html_(self) -> str:
-        from .report import render_card
+        from .report.html import render_card
 
         return render_card(self)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..errors import InputError
-from .folder import SUMMARY
+from .store.folder import SUMMARY
 
 if TYPE_CHECKING:
     import pandas as pd

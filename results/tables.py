@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Instants
-from ..coordination.solution import Iteration
+from ..coordination.model.solution import Iteration
 from ..errors import InputError
-from ..network.layout import layout
-from .outcome import Outcome, sum_rows
+from ..network.coordinates import layout
+from .checks.evaluation import Outcome, sum_rows
 
 BEFORE = "uncoordinated_"
 PRICES = ("coordination_per_kwh", "network_per_kwh")

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gridchorus.agents.objectives import Objectives
-from gridchorus.app.settings import Settings
-from gridchorus.app.study import build_study
-from gridchorus.network.sweep import sweep
+from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.app.config.settings import Settings
+from gridchorus.app.study.study import build_study
+from gridchorus.network.balanced.power_flow import sweep
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.sessions import Sessions
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridchorus.network.feeder import Feeder
-from gridchorus.operation.cars import Cars
+from gridchorus.operation.dispatch.state import Cars
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario
 from gridchorus.scenario.sessions import Sessions

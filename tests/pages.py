@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gridchorus.app.cli import main
+from gridchorus.app.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gridchorus.coordination.solution import Iteration, Schedule, Solution
-from gridchorus.network.loading import NetworkSettings, load_network
+from gridchorus.coordination.model.solution import Iteration, Schedule, Solution
+from gridchorus.network.cases.build import NetworkSettings, load_network
 from gridchorus.results.result import Result
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario

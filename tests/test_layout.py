@@ -59,7 +59,7 @@ def test_every_folder_is_packaged():
     "code",
     [
         "import gridchorus",
-        "from gridchorus.app.cli import main; main(['--help']); main(['run', '--help']); main(['run', '--cfg'])",
+        "from gridchorus.app.cli.main import main; main(['--help']); main(['run', '--help']); main(['run', '--cfg'])",
     ],
 )
 def test_nothing_heavy_is_loaded_until_it_is_needed(code, tmp_path):

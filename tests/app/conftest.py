@@ -2,7 +2,7 @@ import textwrap
 
 import pytest
 
-from gridchorus.app.cli import main
+from gridchorus.app.cli.main import main
 
 
 @pytest.fixture

@@ -13,12 +13,12 @@ from cases import (
     with_scenario,
 )
 
-from gridchorus.agents.aggregator_terms import PeakShaving
-from gridchorus.agents.dso_terms import Losses, VoltageDeviation
-from gridchorus.agents.ev_terms import Cost, Wear
-from gridchorus.agents.objectives import Objectives
-from gridchorus.coordination.algorithms import Central, Constant, Exchange, Nested, SingleLoop, Uncoordinated
-from gridchorus.coordination.local import LocalRuntime
+from gridchorus.agents.terms.aggregator import PeakShaving
+from gridchorus.agents.terms.dso import Losses, VoltageDeviation
+from gridchorus.agents.terms.ev import Cost, Wear
+from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.coordination.model.algorithms import Central, Constant, Exchange, Nested, SingleLoop, Uncoordinated
+from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError
 

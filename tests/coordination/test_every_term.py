@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from cases import assert_batteries_hold, lowest_voltage, small_problem, with_scenario
 
-from gridchorus.agents.aggregator_terms import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
-from gridchorus.agents.battery_terms import V2H, RateWear, V2GOffer
-from gridchorus.agents.dso_terms import Losses, SubstationFlattening, VoltageDeviation
-from gridchorus.agents.ev_terms import Carbon, ChargeEarly, Cost, Wear
-from gridchorus.agents.objectives import Objectives, Varied
-from gridchorus.agents.price_risk import PriceRisk
-from gridchorus.agents.reserve import Reserve
 from gridchorus.agents.site import Site
-from gridchorus.agents.transformer import TransformerAgeing
-from gridchorus.app.groups import options
-from gridchorus.app.settings import Settings
-from gridchorus.coordination.algorithms import Central
-from gridchorus.coordination.evaluate import evaluate
+from gridchorus.agents.terms.aggregator import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
+from gridchorus.agents.terms.battery import V2H, RateWear, V2GOffer
+from gridchorus.agents.terms.dso import Losses, SubstationFlattening, VoltageDeviation
+from gridchorus.agents.terms.ev import Carbon, ChargeEarly, Cost, Wear
+from gridchorus.agents.terms.objectives import Objectives, Varied
+from gridchorus.agents.terms.price_risk import PriceRisk
+from gridchorus.agents.terms.reserve import Reserve
+from gridchorus.agents.terms.transformer import TransformerAgeing
+from gridchorus.app.config.groups import options
+from gridchorus.app.config.settings import Settings
+from gridchorus.coordination.model.algorithms import Central
+from gridchorus.coordination.model.evaluate import evaluate
 from gridchorus.coordination.solve import solve
 
 OBJECTIVES = {

@@ -7,7 +7,7 @@ from forecasting_cases import ZONE, between, changed, day, quick, world
 from sklearn import metrics
 
 import gridchorus as gc
-from gridchorus.app.cli import main
+from gridchorus.app.cli.main import main
 from gridchorus.errors import InputError
 from gridchorus.forecasting.forecast import Forecaster
 from gridchorus.forecasting.scoring import QUANTILES, evaluate_forecaster, score

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridchorus.app.cli import main
-from gridchorus.app.operate_command import operate
-from gridchorus.app.operate_inputs import build_trial
-from gridchorus.app.settings import Settings
+from gridchorus.app.cli.main import main
+from gridchorus.app.cli.operate import operate
+from gridchorus.app.config.settings import Settings
+from gridchorus.app.study.simulation import build_trial
 from gridchorus.errors import InputError
-from gridchorus.operation.dispatch import Dispatcher
+from gridchorus.operation.dispatch.rules import Dispatcher
 from gridchorus.results.result import Result
 
 SMALL = {"forecast": "yesterday", "fleet.size": 30, "horizon.step_minutes": 60, "operation.step_seconds": 600}

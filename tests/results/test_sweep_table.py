@@ -3,7 +3,7 @@ import pytest
 from results_cases import day, ieee13, plain_result, result_of
 
 from gridchorus.errors import InputError
-from gridchorus.results.sweep import sweep, tabulate
+from gridchorus.results.many_runs import sweep, tabulate
 
 
 def run(size, seed=0):

@@ -1,0 +1,1 @@
+"""The aggregator agents and their own problems."""

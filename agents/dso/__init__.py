@@ -1,0 +1,1 @@
+"""The DSO agent and its own problem."""

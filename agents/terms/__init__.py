@@ -1,0 +1,1 @@
+"""The term seam, and the built-in objective terms of EVs, aggregators and the DSO."""

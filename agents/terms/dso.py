@@ -1,0 +1,81 @@
+"""What the DSO may want."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...arrays import Floats
+from .base import DSOTerm
+from .coefficients import DSOCoefficients
+from .views import DSOData, DSOView
+
+if TYPE_CHECKING:
+    from cvxpy import Expression
+
+
+@dataclass(frozen=True)
+class VoltageDeviation(DSOTerm):
+    """The mean squared deviation of the buses' voltages, times the aggregators' size. The weight is per kWh and pu²."""
+
+    weight: float = 10.0
+    reference_pu: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.refuse_negative("weight", "reference_pu")
+
+    def cost(self, view: DSOView) -> Expression | float:
+        import cvxpy as cp
+
+        deviation = (view.squared_voltage[:, np.flatnonzero(view.feeder.limited)] - self.reference_pu**2) / 2
+        return view.step_hours * self._per_bus(view) * cp.sum_squares(deviation)
+
+    def coefficients(self, data: DSOData) -> DSOCoefficients:
+        each, reference = data.feeder.limited * self._per_bus(data) / 4, self.reference_pu**2
+        return DSOCoefficients(each, -2 * reference * each, constant=reference**2 * float(each.sum()))
+
+    def _per_bus(self, data: DSOData) -> float:
+        return data.size_kw / max(int(data.feeder.limited.sum()), 1)
+
+
+@dataclass(frozen=True)
+class Losses(DSOTerm):
+    """The energy lost in the resistance of lines and transformers. The weight is its price per kWh."""
+
+    weight: float = 0.1
+
+    def cost(self, view: DSOView) -> Expression | float:
+        import cvxpy as cp
+
+        return view.step_hours * cp.sum(view.losses_kw)
+
+    def coefficients(self, data: DSOData) -> DSOCoefficients:
+        return DSOCoefficients(losses_per_kwh=1.0)
+
+
+@dataclass(frozen=True)
+class SubstationFlattening(DSOTerm):
+    """The squared distance of each substation's supply from its mean base load, over its share of the size."""
+
+    weight: float = 0.05
+
+    def cost(self, view: DSOView) -> Expression | float:
+        import cvxpy as cp
+
+        roots = np.flatnonzero(view.feeder.parent < 0)
+        mean, size = self._mean_kw(view), view.size_kw / len(roots)
+        return view.step_hours * size * sum(cp.sum_squares((view.power_kw[:, n] - mean[n]) / size) for n in roots)
+
+    def coefficients(self, data: DSOData) -> DSOCoefficients:
+        roots, mean = data.feeder.parent < 0, self._mean_kw(data)
+        each = roots * roots.sum() / data.size_kw
+        return DSOCoefficients(power_quadratic=each, power_linear=-2 * mean * each, constant=float(each @ mean**2))
+
+    def _mean_kw(self, data: DSOData) -> Floats:
+        mean = data.base_kw.mean(axis=0)
+        for node, parent in reversed(list(enumerate(data.feeder.parent))):
+            if parent >= 0:
+                mean[parent] += mean[node]
+        return mean

@@ -1,0 +1,129 @@
+"""The `gridchorus` command. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...errors import InputError, nearest
+
+OK, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 2, 3, 130
+
+COMMANDS = {
+    "run": "Plan a day and write a run folder",
+    "forecast": "Train and score the load forecaster",
+    "operate": "Plan a day, play it against what really happens, and settle it",
+    "inspect": "Say how a file is read",
+    "export": "Write a run's schedules as OCPP charging profiles, or as CSV",
+}
+
+_HELP = """\
+usage: gridchorus COMMAND [key=value ...]
+
+Plans the charging of EV fleets on a distribution feeder.
+
+commands:
+{commands}
+
+examples:
+  gridchorus run
+  gridchorus run network=case33bw fleet.size=500 'ev=[cost,wear]' out=runs/mine
+  gridchorus run --multirun seed=1,2,3 runtime=local
+
+`gridchorus COMMAND --help` says more. The exit status is 0 for an optimal schedule that has passed the AC
+check, 2 for bad input, and 3 where limits cannot be met or the run did not converge."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        complain(str(error))
+        return BAD_INPUT
+    except MemoryError:
+        complain("The memory ran out. Lower fleet.size, scale or horizon.hours.")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("\ngridchorus: interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def script() -> None:
+    """The entry point. Being told to end is handled as Ctrl-C is, so that Ray's processes end too."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(main())
+
+
+def complain(message: str) -> None:
+    printable = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message)
+    print(f"gridchorus: error: {printable}", file=sys.stderr)
+
+
+def _dispatch(argv: list[str]) -> int:
+    if not argv or argv[0] in ("-h", "--help", "help"):
+        print(_HELP.format(commands="\n".join(f"  {name:<10}{text}" for name, text in COMMANDS.items())))
+        return OK if argv else BAD_INPUT
+    command, *arguments = argv
+    if command == "--version":
+        from importlib.metadata import version
+
+        print(f"gridchorus {version('gridchorus')}")
+        return OK
+    if command not in COMMANDS:
+        hint = nearest(command, COMMANDS) or (f" Did you mean gridchorus run {command}?" if "=" in command else "")
+        raise InputError(f"'{command}' is not a command. Choose from {', '.join(COMMANDS)}.{hint}")
+    try:
+        if command in ("inspect", "export"):
+            return importlib.import_module(f".{command}", __package__).main(arguments)
+        options = _parser(command).parse_intermixed_args(arguments)
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    from .run import run_jobs
+
+    return run_jobs(command, options.overrides, options.multirun, _saved(options), options.config_dir, options.cfg)
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    from ..config.groups import CONF, options
+
+    groups = sorted(path.name for path in CONF.iterdir() if options(path.name))
+    listing = "\n".join(f"  {group:<14}{', '.join(options(group))}" for group in groups)
+    parser = argparse.ArgumentParser(
+        prog=f"gridchorus {command}",
+        description=f"{COMMANDS[command]}.",
+        epilog=f"groups, chosen as in fleet=workplace or 'ev=[cost,wear]':\n{listing}\n\n"
+        "Keys are set as in fleet.size=500, horizon.start=2025-03-01T12:00 or out=runs/mine.\n"
+        "--cfg prints every key with its value.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="settings, in Hydra's syntax")
+    parser.add_argument("-m", "--multirun", action="store_true", help="run every combination, as of seed=1,2,3")
+    parser.add_argument("--config", metavar="RUN", help="start from a run folder's config.yaml, or another YAML file")
+    parser.add_argument(
+        "-cd", "--config-dir", action="append", default=[], metavar="DIR", help="a folder of your own terms and configs"
+    )
+    parser.add_argument("-c", "--cfg", action="store_true", help="print the config, and run nothing")
+    # Hydra's spellings of --config and --cfg.
+    parser.add_argument("-cp", "--config-path", help=argparse.SUPPRESS)
+    parser.add_argument("-cn", "--config-name", help=argparse.SUPPRESS)
+    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
+    return parser
+
+
+def _saved(options: argparse.Namespace) -> str | None:
+    if options.cfg and "job" in options.overrides:
+        options.overrides.remove("job")
+    if not (options.config_path or options.config_name):
+        return options.config
+    folder = options.config_path or next(iter(options.config_dir), ".")
+    return str(Path(folder) / f"{(options.config_name or 'config').removesuffix('.yaml')}.yaml")

@@ -1,0 +1,1 @@
+"""From keys, YAML files and overrides to settings."""

@@ -1,0 +1,81 @@
+"""Hashes a problem, so that a checkpoint is resumed only on the problem that it was made for.
+
+The hashes are part of the checkpoint's format. So no private name goes into them as the code spells it: a record is
+hashed under its name in `_STORED_NAMES`, and a renamed field keeps its old name as `metadata={"stored_as": ...}`.
+"""
+
+import hashlib
+from dataclasses import Field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from ...agents.terms.objectives import Objectives
+from ...network.feeder import Feeder
+from ...scenario.scenario import Aggregators, Prices
+from ...scenario.sessions import Sessions
+from .problem import Problem
+
+_STORED_NAMES: dict[type, str] = {
+    Aggregators: "Aggregators",
+    Feeder: "Feeder",
+    Objectives: "Objectives",
+    Prices: "Prices",
+    Sessions: "Sessions",
+}
+"""Any other class is public or the user's own, and is hashed under its own name."""
+
+
+def fingerprint_of(problem: Problem) -> dict[str, str]:
+    """Return a hash of each part of the problem, under the name by which a user knows that part."""
+    scenario = problem.scenario
+    load = scenario.load
+    parts = {
+        "horizon": scenario.horizon.edges,
+        "sessions": scenario.sessions,
+        "load": (load.bus, load.power_kw, load.reactive_kvar, load.high_kw),
+        "prices": scenario.prices,
+        "weather": (scenario.ambient_c, scenario.pv_share),
+        "aggregators": scenario.aggregators,
+        "network": (problem.feeder, problem.model),
+        "objectives": problem.objectives,
+    }
+    hashes = {}
+    for name, part in parts.items():
+        digest = hashlib.sha256()
+        _feed(digest, part)
+        hashes[name] = digest.hexdigest()
+    return hashes
+
+
+def _feed(digest: Any, value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        plain = "\0".join(map(str, value.ravel())).encode() if value.dtype == object else value.tobytes()
+        digest.update(repr(value.shape).encode())
+        digest.update(plain)
+    elif is_dataclass(value) and not isinstance(value, type):
+        name = _STORED_NAMES.get(type(value), type(value).__name__)
+        _feed(digest, [name, _given_fields(value)])
+    elif isinstance(value, dict):
+        _feed(digest, sorted(value.items(), key=lambda item: str(item[0])))
+    elif isinstance(value, list | tuple):
+        for item in (len(value), *value):
+            _feed(digest, item)
+    elif isinstance(value, int | float | np.integer | np.floating):
+        digest.update(f"{float(value)!r},".encode())
+    else:
+        # Any other object's repr may hold its address, which changes from run to run.
+        digest.update(repr(value if isinstance(value, str) else type(value).__name__).encode())
+
+
+def _given_fields(record: Any) -> dict[str, Any]:
+    """Leave out fields at their defaults, so that a release which adds a setting still accepts older checkpoints."""
+    return {
+        field.metadata.get("stored_as", field.name): getattr(record, field.name)
+        for field in fields(record)
+        if not _is_default(getattr(record, field.name), field)
+    }
+
+
+def _is_default(value: Any, field: Field[Any]) -> bool:
+    return value is field.default or (isinstance(value, int | float | str) and value == field.default)

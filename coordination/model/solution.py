@@ -1,0 +1,88 @@
+"""What an algorithm returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+
+Status = Literal["optimal", "iteration_limit", "infeasible", "baseline", "operated"]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Net power of every session in the slots in which it is plugged in, in the scenario's order.
+
+    Session `i` has the entries `power_kw[offset[i]:offset[i + 1]]`, starting at slot `first_slot[i]`.
+    """
+
+    session_id: np.ndarray
+    first_slot: Ints
+    offset: Ints
+    power_kw: Floats
+    shortfall_kwh: Floats
+    """By session: how far it ends below its target."""
+    reserve_kw: Floats | None = None
+    """[(up, down), entry], where reserve is bid: by how much the power can be lowered and raised on call."""
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One row of a run's history. Objectives are those of the EVs' own schedules; residuals are relative."""
+
+    iteration: int
+    objective: float
+    ev_objective: float
+    aggregator_objective: float
+    dso_objective: float
+    primal_residual: float
+    dual_residual: float
+    ev_primal_residual: float
+    ev_dual_residual: float
+    dso_primal_residual: float
+    dso_dual_residual: float
+    ev_penalty: float
+    dso_penalty: float
+    worst_violation: float
+    """In pu for a voltage, and as a share of the rating or cap otherwise."""
+    lower_bound: float
+    """NaN in the iterations in which the agents did not compute it."""
+    ev_solves: int
+    """Like `messages`, `bytes` and `seconds`, counted from the start of the run."""
+    messages: int
+    bytes: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Profiles are [aggregator, slot]. `optimal` speaks of the network model; the AC check comes after."""
+
+    status: Status
+    start: np.datetime64
+    """Of the first slot, in UTC."""
+    step_minutes: int
+    aggregators: tuple[str, ...]
+    schedule: Schedule
+    ev_kw: Floats
+    other_kw: Floats
+    """Flexible devices other than EVs."""
+    objective: float
+    layer_objectives: dict[str, float]
+    """By `ev`, `aggregator` and `dso`."""
+    solve_seconds: float
+    history: tuple[Iteration, ...] = ()
+    lower_bound: float | None = None
+    """No schedule within the limits has a lower objective."""
+    coordination_per_kwh: Floats | None = None
+    """The price that an aggregator's EVs see on top of their own terms."""
+    network_per_kwh: Floats | None = None
+    """The DSO's part of that price."""
+    penalty: float | None = None
+    """Where the penalty ended, for a warm start."""
+    cap_kw: Floats | None = None
+    """By aggregator: its connection cap, infinite where it has none."""
+    notes: tuple[str, ...] = ()
+    details: dict[str, Floats] = field(default_factory=dict)
+    """Further [aggregator, slot] profiles that terms and devices report, by a name with its unit."""

@@ -1,0 +1,1 @@
+"""What the loop is compared with: the central solve, and charging without coordination."""

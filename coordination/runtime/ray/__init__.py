@@ -1,0 +1,1 @@
+"""Hosts agents as Ray actors. No other package imports Ray."""

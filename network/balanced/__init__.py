@@ -1,0 +1,1 @@
+"""The models of a balanced radial feeder: DistFlow, and its compiled step on the tree."""

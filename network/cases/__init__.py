@@ -1,0 +1,1 @@
+"""The named networks, and the building of a study's network from its settings."""

@@ -1,0 +1,1 @@
+"""The controller: commitment, re-plans and reserve bids."""

@@ -1,0 +1,1 @@
+"""Shares an aggregator's setpoint among its cars."""

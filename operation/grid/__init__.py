@@ -1,0 +1,1 @@
+"""Keeps setpoints within the feeder's limits between plans."""

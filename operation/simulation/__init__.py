@@ -1,0 +1,1 @@
+"""Plays days against a simulated plant, and settles them."""

@@ -1,0 +1,1 @@
+"""Turns schedules into charging profiles, as OCPP payloads or CSV."""

@@ -1,0 +1,1 @@
+"""The pictures of a result and of many runs."""

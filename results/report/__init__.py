@@ -1,0 +1,1 @@
+"""A result for people: the HTML report and the terminal's summary."""

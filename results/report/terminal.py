@@ -1,0 +1,92 @@
+"""What a run shows in the terminal. Users' text goes through `Text`, so that it is never read as markup."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ...coordination.model.solution import Iteration
+from ..checks.violations import describe
+from ..labels import comparison_rows, count, effort, headline
+
+if TYPE_CHECKING:
+    from ..export.export import Export
+    from ..result import Result
+
+_COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
+_VIOLATIONS_SHOWN = 4
+
+
+@contextmanager
+def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], bool]]:
+    """Yields a callback for `solve` that keeps one live line on stderr, or does nothing where that is no terminal."""
+    console = console or Console(stderr=True)
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield lambda _: False
+        return
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=console, transient=True, refresh_per_second=5, redirect_stdout=False) as live:
+        task = live.add_task("Starting the agents", total=None)
+
+        def watch(row: Iteration) -> bool:
+            residuals = f"{row.primal_residual:.1e} / {row.dual_residual:.1e}"
+            text = f"Iteration {row.iteration}  objective {row.objective:,.6g}  residuals {residuals}"
+            live.update(task, description=text)
+            return False
+
+        yield watch
+
+
+def show(result: "Result", folder: str | Path | None = None, console: Console | None = None) -> None:
+    """Print the status, the table beside uncoordinated charging, broken limits and notes."""
+    console = console or Console()
+    about, say = result.about, partial(_say, console)
+    say((about.status, f"bold {_COLOURS.get(about.status, 'cyan')}"), f": {headline(about)}")
+    say((effort(about), "dim"))
+    header, rows = comparison_rows(about, short=True)
+    table = Table(box=box.SIMPLE_HEAD)
+    for index, title in enumerate(header):
+        table.add_column(Text(_printable(title, console)), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell, console)) for cell in row))
+    console.print(table)
+    if about.reason:
+        say((about.reason, "bold"))
+    for sentence in describe(result.violations, _VIOLATIONS_SHOWN):
+        say(("Limit: ", "red"), sentence)
+    for note in about.notes:
+        say(("Note: ", "yellow"), note)
+    if folder is not None:
+        say("Run folder: ", (str(folder), "bold"))
+
+
+def show_export(done: "Export", console: Console | None = None) -> None:
+    say = partial(_say, console or Console())
+    profiles = sum(name.endswith(".json") for name in done.files)
+    written = [count(profiles, "charging profile")] * bool(profiles) + [n for n in done.files if n.endswith(".csv")]
+    say(f"Wrote {', '.join(written)} to ", (str(done.folder), "bold"))
+    for note in done.notes:
+        say(("Note: ", "yellow"), note)
+    for phrase in done.violations[:_VIOLATIONS_SHOWN]:
+        say(("Limit: ", "red"), phrase)
+    if len(done.violations) > _VIOLATIONS_SHOWN:
+        say(("Limit: ", "red"), f"{len(done.violations) - _VIOLATIONS_SHOWN:,} more are broken")
+
+
+def _say(console: Console, *parts: str | tuple[str, str]) -> None:
+    """The terminal wraps long lines itself, so that a path or a message stays whole for copying and grep."""
+    styled = ((part, "") if isinstance(part, str) else part for part in parts)
+    console.print(Text.assemble(*((_printable(text, console), style) for text, style in styled)), soft_wrap=True)
+
+
+def _printable(text: str, console: Console) -> str:
+    """Without control characters, which could drive the terminal, and without what its encoding lacks."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).encode(console.encoding, "replace").decode(console.encoding)

@@ -1,0 +1,1 @@
+"""Writes a run folder safely, and reads it back."""

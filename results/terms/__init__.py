@@ -1,0 +1,1 @@
+"""The figures that terms, devices and reserve add to a result."""

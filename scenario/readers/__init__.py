@@ -1,0 +1,1 @@
+"""Reads load, prices, weather, regulation signals, tariffs and session logs."""

@@ -1,0 +1,1 @@
+"""Finds a table's time axis: its stamps, zone and intervals."""
