@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 
-from .messages import EVBound, EVIntroduction, EVReport, EVSignal, Tuning
+from .messages import EVBound, EVIntroduction, EVReport, EVSignal, StepParameters
 from .shard import EVShard
 from .storage.solver import Cohort, CompiledCohort
 
@@ -15,7 +15,7 @@ class HeldShard(EVShard):
         introduction = super().open()
         return replace(introduction, connected_kw=0 * introduction.connected_kw)
 
-    def step(self, tuning: Tuning, signal: EVSignal) -> EVReport:
+    def step(self, tuning: StepParameters, signal: EVSignal) -> EVReport:
         return self._report
 
     def bound(self, signal: EVSignal) -> EVBound:

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Tuning:
+class StepParameters:
     """From the coordinator to everyone."""
 
     ev_penalty: float
@@ -87,7 +87,7 @@ class DSOReport:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Evaluation:
     """From aggregators or the DSO to the coordinator: how the EVs' own schedules do at that layer."""
 
     cost: float
@@ -100,7 +100,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Link:
+class Residuals:
     """Sums of squares on one link, each weighted by connected power. Powers are shares of it."""
 
     mismatch: float = 0.0
@@ -109,16 +109,16 @@ class Link:
     """Of the targets, since the last iteration."""
     price: float = 0.0
 
-    def __add__(self, other: "Link") -> "Link":
-        return Link(self.mismatch + other.mismatch, self.movement + other.movement, self.price + other.price)
+    def __add__(self, other: "Residuals") -> "Residuals":
+        return Residuals(self.mismatch + other.mismatch, self.movement + other.movement, self.price + other.price)
 
 
 @dataclass(frozen=True)
 class AggregatorReport:
     """From aggregators to the coordinator."""
 
-    standing: Standing
+    evaluation: Evaluation
     ev_cost: float
     wasteful: int
-    ev_link: Link
-    dso_link: Link
+    ev_link: Residuals
+    dso_link: Residuals

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..scenario.sessions import Sessions
 from .devices.batteries import Batteries, batteries_of
-from .messages import EVBound, EVIntroduction, EVReport, EVSignal, Tuning
+from .messages import EVBound, EVIntroduction, EVReport, EVSignal, StepParameters
 from .storage.solver import Cohort, CompiledCohort
 from .terms.base import EVTerm
 from .terms.views import Day, EVData
@@ -58,7 +58,7 @@ class EVShard:
             spread = np.maximum(spread, own * present)
         return EVIntroduction(connected, power, spread)
 
-    def step(self, tuning: Tuning, signal: EVSignal) -> EVReport:
+    def step(self, tuning: StepParameters, signal: EVSignal) -> EVReport:
         sums, shift, price = np.zeros((2, *self._shape)), np.array(signal.shift), np.array(signal.price_per_kwh)
         steps = [cohort.step(shift, price, tuning.ev_penalty, tuning.relaxation, sums) for cohort in self._cohorts]
         cost, squared_step, wasteful = (sum(step[part] for step in steps) for part in range(3))

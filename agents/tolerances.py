@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Floats
 
-MET = 5e-7
+LIMIT_TOLERANCE = 5e-7
 """An excess up to this counts as none."""
-ROOM = 2e-5
+RELAXATION_ROOM = 2e-5
 """What a conceded limit leaves beyond the least violation, so that the cheapest such schedule can be found."""
 
 
-def concession(excess: Floats) -> Floats:
+def limit_widening(excess: Floats) -> Floats:
     """How far to widen each limit. One that is broken only by the noise of an unfinished loop stays as it is."""
-    broken = excess > np.clip(0.1 * excess.max(), MET, ROOM)
-    return np.where(broken, 1.001 * excess + ROOM, 0.0)
+    broken = excess > np.clip(0.1 * excess.max(), LIMIT_TOLERANCE, RELAXATION_ROOM)
+    return np.where(broken, 1.001 * excess + RELAXATION_ROOM, 0.0)

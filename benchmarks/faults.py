@@ -10,7 +10,7 @@ from typing import Any
 import gridchorus as gc
 from gridchorus.coordination.admm.links import Links
 from gridchorus.coordination.model.problem import Problem
-from gridchorus.coordination.runtime.base import Handle, Layout, Post
+from gridchorus.coordination.runtime.base import AgentSpec, Handle, Layout
 from gridchorus.coordination.solve import solve
 
 DAYS = {
@@ -43,7 +43,7 @@ def links_table(problems: dict[str, Problem]) -> None:
 class Padded:
     """A shard whose steps and bounds take so many seconds."""
 
-    def __init__(self, post: Post, seconds: float) -> None:
+    def __init__(self, post: AgentSpec, seconds: float) -> None:
         self._agent, self._seconds = post.build(*post.arguments), seconds
 
     def __getattr__(self, method: str) -> Callable[..., Any]:
@@ -70,7 +70,7 @@ class Straggling(gc.LocalRuntime):
         rows = tuple(range(len(names)))
         return [Layout(rows[first::SHARDS], 1) for first in range(SHARDS)] if self._whole else [Layout(rows, SHARDS)]
 
-    def host(self, posts: Sequence[Post]) -> list[Handle]:
+    def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
         seconds = iter([self._seconds * self._slow, *[self._seconds] * (SHARDS - 1)])
         return super().host(
             [

@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from gridchorus.app.config.settings import Settings
-from gridchorus.app.study.simulation import build_trial
+from gridchorus.app.study.simulation import build_experiment
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.operation.control.controller import Controller
@@ -46,7 +46,7 @@ def real_days(data: Path) -> Settings:
 
 
 def policies(settings: Settings) -> dict[str, bool]:
-    _, trial = build_trial(settings)
+    _, trial = build_experiment(settings)
     iterations = []
 
     def solve_cold(slot: int, controller: Controller) -> None:
@@ -98,7 +98,7 @@ def policies(settings: Settings) -> dict[str, bool]:
 def regulation(settings: Settings, data: Path) -> dict[str, bool]:
     signal = str(data / "regulation/pjm_regd_2020-07-16_2s.csv")
     settings = settings.replace({"operation.days": 1, "operation.step_seconds": 2, "operation.regulation.path": signal})
-    _, trial = build_trial(settings)
+    _, trial = build_experiment(settings)
     print("\n| Reaction, s | Score | Hours with a bid | Mean bid, kW | Payment | Delivered | Outside limits |")
     print("|---|---|---|---|---|---|---|")
     scores = []

@@ -23,7 +23,7 @@ QUANTILES = np.arange(1, 20) / 20
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluation:
+class ForecastEvaluation:
     """Forecasts of the test split, one entry a case, and their scores."""
 
     model: Model
@@ -70,7 +70,7 @@ def evaluate_forecaster(
     settings: ForecastSettings | None = None,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Evaluation:
+) -> ForecastEvaluation:
     """Scores a forecast made on each test day at the clock time at which `horizon` starts, and as long as it.
 
     With `settings.path`, the saved model is scored and none is trained.
@@ -127,7 +127,7 @@ def evaluate_forecaster(
     scores["split"] = {"train": cuts[:2], "validation": cuts[1:3], "test": cuts[2:], "test_values": len(cases)}
     scores["made_at"] = f"{horizon.times[0]:%H:%M} {horizon.timezone}"
     scores |= {"hours": horizon.hours, "step_minutes": record.step_minutes, "weather": list(model.design.weather)}
-    return Evaluation(
+    return ForecastEvaluation(
         model,
         history.columns,
         cases.column,

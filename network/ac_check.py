@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from .balanced.power_flow import Flow, sweep
+from .balanced.power_flow import Flow, solve_power_flow
 from .feeder import Feeder
 from .names import labels
 from .network import Network
@@ -100,7 +100,7 @@ def check_ac(network: Network, buses: Ints, kw: Floats, kvar: Floats, confirm: b
         raise InputError(f"kw {kw.shape} and kvar {kvar.shape} must both be [row, slot], for {len(buses)} rows")
     if not (np.isfinite(kw).all() and np.isfinite(kvar).all()):
         raise InputError("the load to be checked in AC has values that are missing or infinite")
-    flow = sweep(feeder, feeder.by_node(buses, kw), feeder.by_node(buses, kvar))
+    flow = solve_power_flow(feeder, feeder.by_node(buses, kw), feeder.by_node(buses, kvar))
     voltage_pu, load_kw = flow.voltage_pu, kw.sum(axis=0)
     watched = voltage_pu[:, feeder.limited] if feeder.limited.any() else voltage_pu
     low, high, loading = watched.min(axis=1), watched.max(axis=1), flow.loading.max(axis=1)

@@ -10,7 +10,7 @@ from ..arrays import Floats, Instants
 from ..coordination.model.solution import Iteration
 from ..errors import InputError
 from ..network.coordinates import layout
-from .checks.evaluation import Outcome, sum_rows
+from .checks.evaluation import CheckedSchedule, sum_rows
 
 BEFORE = "uncoordinated_"
 PRICES = ("coordination_per_kwh", "network_per_kwh")
@@ -26,7 +26,7 @@ _BATTERY = (
 )
 
 
-def sessions_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
+def sessions_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
     scenario, schedule = outcome.scenario, outcome.solution.schedule
     cars, zone = scenario.sessions, scenario.horizon.timezone
     columns = {
@@ -47,11 +47,11 @@ def sessions_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def session_totals(outcome: Outcome) -> dict[str, Floats]:
+def session_totals(outcome: CheckedSchedule) -> dict[str, Floats]:
     return {name: getattr(outcome.played, name) for name in ("shortfall_kwh", "charged_kwh", "discharged_kwh", "cost")}
 
 
-def buses_table(outcome: Outcome) -> pd.DataFrame:
+def buses_table(outcome: CheckedSchedule) -> pd.DataFrame:
     load, aggregators = outcome.scenario.load, outcome.scenario.aggregators
     buses = np.union1d(load.bus, aggregators.bus).astype(np.int64)
     profiles = {
@@ -64,15 +64,15 @@ def buses_table(outcome: Outcome) -> pd.DataFrame:
     return _long(outcome, {"bus": buses}, by_bus)
 
 
-def aggregators_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
+def aggregators_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
     aggregators, solution = outcome.scenario.aggregators, outcome.solution
     profiles = {"base_kw": outcome.base_kw, "ev_kw": outcome.played.ev_kw, "other_kw": solution.other_kw}
     profiles["load_kw"] = profiles["base_kw"] + outcome.flexible_kw
     if before:
         profiles[BEFORE + "ev_kw"] = before.played.ev_kw
         profiles[BEFORE + "load_kw"] = profiles["base_kw"] + before.flexible_kw
-    if solution.cap_kw is not None:
-        profiles["cap_kw"] = np.broadcast_to(solution.cap_kw[:, None], solution.other_kw.shape)
+    if solution.import_cap_kw is not None:
+        profiles["cap_kw"] = solution.import_cap_kw
     profiles |= {name: price for name in PRICES if (price := getattr(solution, name)) is not None}
     if taken := sorted(solution.details.keys() & {"aggregator", "bus", "time", "cap_kw", *PRICES, *profiles}):
         raise InputError(f"the solution's details use the name of a standard column: {', '.join(taken)}")
@@ -81,7 +81,7 @@ def aggregators_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
     )
 
 
-def slots_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
+def slots_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
     scenario, prices = outcome.scenario, outcome.scenario.prices
     given = {
         "time": scenario.horizon.times,
@@ -97,7 +97,7 @@ def slots_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def flows_table(outcome: Outcome) -> pd.DataFrame:
+def flows_table(outcome: CheckedSchedule) -> pd.DataFrame:
     feeder, ac = outcome.network.feeder, outcome.ac
     profiles = {
         "voltage_pu": ac.voltage_pu.T,
@@ -108,7 +108,7 @@ def flows_table(outcome: Outcome) -> pd.DataFrame:
     return _long(outcome, {"node": np.arange(len(feeder)), "name": _labels(feeder.node_name)}, profiles)
 
 
-def nodes_table(outcome: Outcome, before: Outcome | None) -> pd.DataFrame:
+def nodes_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
     feeder = outcome.network.feeder
     position = layout(feeder, outcome.network.net)
     nodes, first = np.unique(feeder.bus_node, return_index=True)
@@ -137,7 +137,7 @@ def history_table(history: Sequence[Iteration]) -> pd.DataFrame:
     return table.astype({item.name: item.type for item in fields(Iteration) if item.type in (int, float)})
 
 
-def _by_slot(outcome: Outcome) -> dict[str, np.ndarray]:
+def _by_slot(outcome: CheckedSchedule) -> dict[str, np.ndarray]:
     ac, limited = outcome.ac, outcome.network.feeder.limited
     voltage = ac.voltage_pu[:, limited] if limited.any() else ac.voltage_pu
     return {
@@ -151,7 +151,7 @@ def _by_slot(outcome: Outcome) -> dict[str, np.ndarray]:
     }
 
 
-def _by_node(outcome: Outcome) -> dict[str, Floats]:
+def _by_node(outcome: CheckedSchedule) -> dict[str, Floats]:
     """Over the slots that have a power flow."""
     ac = outcome.ac
     return {
@@ -161,7 +161,9 @@ def _by_node(outcome: Outcome) -> dict[str, Floats]:
     }
 
 
-def _long(outcome: Outcome, keys: dict[str, np.ndarray | pd.Categorical], profiles: dict[str, Floats]) -> pd.DataFrame:
+def _long(
+    outcome: CheckedSchedule, keys: dict[str, np.ndarray | pd.Categorical], profiles: dict[str, Floats]
+) -> pd.DataFrame:
     """One row for each key and slot, from [key, slot] profiles."""
     times = outcome.scenario.horizon.times
     row, slot = np.divmod(np.arange(len(next(iter(keys.values()))) * len(times)), len(times))

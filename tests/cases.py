@@ -9,7 +9,7 @@ import pandas as pd
 from gridchorus.agents.terms.objectives import Objectives
 from gridchorus.app.config.settings import Settings
 from gridchorus.app.study.study import build_study
-from gridchorus.network.balanced.power_flow import sweep
+from gridchorus.network.balanced.power_flow import solve_power_flow
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.sessions import Sessions
 
@@ -52,7 +52,7 @@ def ac_flow(problem, solution):
     data, buses = problem.grid.data, problem.scenario.aggregators.bus
     # What a site cannot move is both in the DSO's base load and in `other_kw`.
     flexible = problem.feeder.by_node(buses, solution.ev_kw + solution.other_kw - sum(problem.fixed_kw.values()))
-    return sweep(problem.feeder, data.base_kw + flexible, data.base_kvar)
+    return solve_power_flow(problem.feeder, data.base_kw + flexible, data.base_kvar)
 
 
 def lowest_voltage(problem, solution):

@@ -77,7 +77,7 @@ def at_once(scenario):
     )
 
 
-def evenly(scenario, status="optimal", **changes):
+def evenly(scenario, status="optimal", cap_kw=None, **changes):
     """Constant power. A V2G car first gives 2 kW in its second and third slots, and charges after them."""
     cars, share = scenario.sessions, shares(scenario)
     order = (share > 0).cumsum(1)
@@ -95,6 +95,8 @@ def evenly(scenario, status="optimal", **changes):
     )  # fmt: skip
     dual = np.outer(np.linspace(0.5, 1, len(scenario.aggregators)), scenario.prices.import_per_kwh - 0.2)
     extras = {"coordination_per_kwh": dual, "network_per_kwh": dual / 3, "penalty": 2.0, "lower_bound": 100 - 0.6**12}
+    if cap_kw is not None:
+        extras["import_cap_kw"] = np.repeat(np.asarray(cap_kw, dtype=float)[:, None], scenario.horizon.slots, axis=1)
     return replace(solution_of(scenario, power, status), history=history, **extras | changes)
 
 

@@ -6,7 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..messages import AggregatorReport, DSOReport, DSOSignal, EVIntroduction, EVReport, EVSignal, Link, Tuning
+from ..messages import (
+    AggregatorReport,
+    DSOReport,
+    DSOSignal,
+    EVIntroduction,
+    EVReport,
+    EVSignal,
+    Residuals,
+    StepParameters,
+)
 from ..terms.base import AggregatorTerm
 from ..terms.views import AggregatorData
 from .problem import AggregatorProblems
@@ -42,7 +51,7 @@ class AggregatorGroup:
         )
 
     def step(
-        self, tuning: Tuning, dso: DSOReport | None, *shards: EVReport
+        self, tuning: StepParameters, dso: DSOReport | None, *shards: EVReport
     ) -> tuple[EVSignal, DSOSignal, AggregatorReport]:
         """Choose the load between what the EVs and the DSO ask for, and price the difference on both links."""
         zero, weight = np.zeros(self._load.shape), self._weight
@@ -54,7 +63,7 @@ class AggregatorGroup:
             else (power, zero, zero)
         )
         centre = (below * state + above * grid_state) / (below + above)
-        choice = self._problems.choose(centre, self._connected / (below + above), tuning.margin)
+        choice = self._problems.prox(centre, self._connected / (below + above), tuning.margin)
         load = choice.flexible_kw
         shift, network_price = (load - state) * weight, above * (load - grid_state) * weight
 
@@ -65,13 +74,15 @@ class AggregatorGroup:
         moved = squares(load - self._load)
         among = max(sum(each.squared_step for each in shards) - squares(power - self._load), 0.0)
         report = AggregatorReport(
-            standing=replace(
-                self._problems.standing(power), dual_value=choice.dual_value, margin_price=choice.margin_price
+            evaluation=replace(
+                self._problems.evaluation(power), dual_value=choice.dual_value, margin_price=choice.margin_price
             ),
             ev_cost=sum(each.cost for each in shards),
             wasteful=sum(each.wasteful for each in shards),
-            ev_link=Link(squares(power - load), moved + among, below**2 * squares(load - state)),
-            dso_link=Link(squares(wish - load), moved, above**2 * squares(load - grid_state)) if dso else Link(),
+            ev_link=Residuals(squares(power - load), moved + among, below**2 * squares(load - state)),
+            dso_link=Residuals(squares(wish - load), moved, above**2 * squares(load - grid_state))
+            if dso
+            else Residuals(),
         )
         self._power, self._load = power, load
         return (
@@ -80,6 +91,6 @@ class AggregatorGroup:
             report,
         )
 
-    def concede(self) -> None:
+    def relax_limits(self) -> None:
         """Widen the limits that the EVs' present schedules break."""
-        self._problems.concede(self._power)
+        self._problems.relax_limits(self._power)

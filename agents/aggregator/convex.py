@@ -28,7 +28,7 @@ class ConvexAggregator:
         self._data, self._terms, self._base = data, terms, np.tile(data.base_kw, cases)
         self._problem: cp.Problem | None = None
 
-    def choose(
+    def prox(
         self, centre_kw: Floats, compliance: Floats, low_kw: Floats, high_kw: Floats
     ) -> tuple[Floats, float, Floats]:
         """The load, its cost, and the price of the limits."""

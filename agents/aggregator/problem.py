@@ -1,25 +1,17 @@
 """Aggregators' own problems: in closed form where all terms have coefficients, otherwise in cvxpy."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..messages import Standing
+from ..messages import Evaluation
+from ..prox import ProxResult
 from ..terms.base import AggregatorTerm
 from ..terms.coefficients import AggregatorCoefficients, weighted_sum
 from ..terms.views import AggregatorData
-from ..tolerances import MET, concession
-
-
-class Choice(NamedTuple):
-    flexible_kw: Floats
-    price_per_kwh: Floats
-    """The marginal cost there, limits included."""
-    dual_value: float
-    margin_price: float
+from ..tolerances import LIMIT_TOLERANCE, limit_widening
 
 
 class AggregatorProblems:
@@ -58,7 +50,7 @@ class AggregatorProblems:
         quadratic, linear, on_import, _ = self._coefficients
         return (2 * quadratic * connected_kw).mean(axis=1) + (linear + on_import).std(axis=1)
 
-    def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
+    def prox(self, centre_kw: Floats, compliance: Floats, margin: float) -> ProxResult:
         """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""
         quadratic, linear, on_import, _ = self._coefficients
         free, room = compliance > 0, np.minimum(margin * self.size_kw, (self.high_kw - self.low_kw) / 2)
@@ -71,17 +63,17 @@ class AggregatorProblems:
         price = 2 * quadratic * load + linear + on_import * (load > 0)
         cost = self._cost(load)
         for row, problem in self._convex.items():
-            load[row], own, limit_price[row] = problem.choose(centre_kw[row], compliance[row], low[row], high[row])
+            load[row], own, limit_price[row] = problem.prox(centre_kw[row], compliance[row], low[row], high[row])
             cost += own
         flexible = load - self.base_kw
         price = np.where(free, (centre_kw - flexible) * stiffness, price)
         dual_value = cost - self._hours * float((price * flexible + limit_price * room).sum())
-        if (np.maximum(self.low_kw - load, load - self.high_kw) > MET * self.size_kw)[~free].any():
+        if (np.maximum(self.low_kw - load, load - self.high_kw) > LIMIT_TOLERANCE * self.size_kw)[~free].any():
             # A limit is broken where nothing is plugged in.
             dual_value = np.inf
-        return Choice(flexible, price, dual_value, self._hours * float((limit_price * self.size_kw).sum()))
+        return ProxResult(flexible, price, dual_value, self._hours * float((limit_price * self.size_kw).sum()))
 
-    def standing(self, flexible_kw: Floats) -> Standing:
+    def evaluation(self, flexible_kw: Floats) -> Evaluation:
         load = flexible_kw + self.base_kw
         cost, violation = (
             self._cost(load),
@@ -90,12 +82,12 @@ class AggregatorProblems:
         for row, problem in self._convex.items():
             own, broken = problem.assess(flexible_kw[row])
             cost, violation = cost + own, max(violation, broken)
-        return Standing(cost, violation, 0.0, 0.0)
+        return Evaluation(cost, violation, 0.0, 0.0)
 
-    def concede(self, flexible_kw: Floats) -> None:
+    def relax_limits(self, flexible_kw: Floats) -> None:
         load = flexible_kw + self.base_kw
-        self.low_kw = self.low_kw - self.size_kw * concession((self.low_kw - load) / self.size_kw)
-        self.high_kw = self.high_kw + self.size_kw * concession((load - self.high_kw) / self.size_kw)
+        self.low_kw = self.low_kw - self.size_kw * limit_widening((self.low_kw - load) / self.size_kw)
+        self.high_kw = self.high_kw + self.size_kw * limit_widening((load - self.high_kw) / self.size_kw)
 
     def _cost(self, load_kw: Floats) -> float:
         quadratic, linear, on_import, constant = self._coefficients

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...arrays import Floats
 from ...network.balanced.convex import FlowModel, flow_model
-from ..terms.convex import Model, assess, minimise, model_of, number, solved
+from ..terms.convex import ConvexModel, assess, minimise, model_of, number, solved
 from ..terms.views import DSOView
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _BREACH_PRICE = 1e6
 """Per kWh of the aggregators' size and squared excess, where no load at all meets the limits."""
 
 
-def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[Model, FlowModel, cp.Expression]:
+def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[ConvexModel, FlowModel, cp.Expression]:
     """Cost and physics for [aggregator, column] loads, and each limit's excess over what is conceded."""
     grid, (columns, nodes) = problem.grid, problem.flow.base_kw.shape
     cells = (grid.node[:, None] + nodes * np.arange(columns)).ravel()
@@ -33,14 +33,14 @@ def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[Model, 
     excess = flow.excess - np.broadcast_to(problem.conceded, problem.excess.shape)[flow.limits]
     if own := _terms_excess(problem, view):
         excess = cp.hstack([excess, cp.hstack(own) - problem.terms_conceded])
-    return Model(cost, flow.equations + rules), flow, excess
+    return ConvexModel(cost, flow.equations + rules), flow, excess
 
 
 def _terms_excess(problem: DSOProblem, view: DSOView) -> list[cp.Expression]:
-    return [cp.vec(each, order="C") for term in problem.grid.terms for each in term._excess(view)]
+    return [cp.vec(limit.excess, order="C") for term in problem.grid.terms for limit in term.own_limits(view)]
 
 
-def choose(
+def prox(
     problem: DSOProblem, centre_kw: Floats, compliance: Floats, margin: float
 ) -> tuple[Floats, Floats, float, float, float]:
     """Power, price, cost, the sum of the limits' prices, and the worst excess over the margin.
@@ -52,9 +52,9 @@ def choose(
     move, reach = cp.Variable(centre_kw.shape), np.sqrt(compliance * size)
     (cost, rules), flow, excess = grid_model(problem, centre_kw + cp.multiply(reach, move))
     objective, within = cost / (size * hours) + cp.sum_squares(move) / 2, excess + margin <= 0
-    if problem.breach_price or not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
+    if problem.elastic_price or not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
         breach = cp.Variable(excess.shape)
-        within = excess + margin <= breach / (problem.breach_price or _BREACH_PRICE) ** 0.5
+        within = excess + margin <= breach / (problem.elastic_price or _BREACH_PRICE) ** 0.5
         minimise(
             cp.Problem(cp.Minimize(objective + cp.sum_squares(breach) / 2), [within, *rules]), "the DSO", grid.terms
         )

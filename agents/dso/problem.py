@@ -8,16 +8,16 @@ from ...arrays import Floats, Ints
 from ...network.balanced.distflow import DistFlow
 from ...network.balanced.tree_qp import tree_of
 from ...network.balanced.tree_qp_limits import Slots, solve_within_limits
-from ..aggregator.problem import Choice
-from ..messages import Standing
+from ..messages import Evaluation
+from ..prox import ProxResult
 from ..terms.base import DSOTerm
 from ..terms.coefficients import DSOCoefficients, weighted_sum
 from ..terms.views import DSOData
-from ..tolerances import MET, concession
+from ..tolerances import LIMIT_TOLERANCE, limit_widening
 
 
 @dataclass(frozen=True)
-class Grid:
+class DSOInputs:
     """All that the DSO is given."""
 
     data: DSOData
@@ -33,7 +33,7 @@ class Grid:
 class DSOProblem:
     """Each case adds a copy of all slots, in which the limits hold and nothing costs."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: DSOInputs) -> None:
         self.grid, data = grid, grid.data
         (base_kw, base_kvar), *band = (
             (np.tile(kw, (grid.cases, 1)), np.tile(kvar, (grid.cases, 1)))
@@ -41,7 +41,7 @@ class DSOProblem:
         )
         self.flow = DistFlow(data.feeder, grid.model, base_kw, base_kvar, band)
         self.conceded: Floats | float = 0.0
-        self.breach_price: float | None = None
+        self.elastic_price: float | None = None
         """If set, the limits are a cost: half this price on each squared excess, for each kWh of the size."""
         self.excess = np.zeros((*base_kw.shape, 4))
         self.terms_conceded: Floats | float = 0.0
@@ -52,44 +52,44 @@ class DSOProblem:
         self._tree = tree_of(data.feeder, self.flow.shunt_kva)
         self._active = np.zeros(self.excess.shape, dtype=bool)
 
-    def follow(self, flexible_kw: Floats) -> Standing:
+    def linearise_at(self, flexible_kw: Floats) -> Evaluation:
         """How [aggregator, column] loads do. The model's losses are corrected there."""
-        state, self.excess = self.flow.follow(self._by_node(flexible_kw))
+        state, self.excess = self.flow.linearise_at(self._by_node(flexible_kw))
         violation = float((self.excess - self.conceded).max())
         if self._compiled:
-            return Standing(self._cost(state), violation, 0.0, 0.0)
+            return Evaluation(self._cost(state), violation, 0.0, 0.0)
         from .convex import assess_state
 
         cost, broken, self._terms_excess = assess_state(self, state)
         broken = float((self._terms_excess - self.terms_conceded).max(initial=broken))
-        return Standing(cost, max(violation, broken), 0.0, 0.0)
+        return Evaluation(cost, max(violation, broken), 0.0, 0.0)
 
-    def concede(self) -> None:
-        self.breach_price = None
-        self.conceded = self.conceded + concession(self.excess - self.conceded)
+    def relax_limits(self) -> None:
+        self.elastic_price = None
+        self.conceded = self.conceded + limit_widening(self.excess - self.conceded)
         if len(self._terms_excess):
-            self.terms_conceded = self.terms_conceded + concession(self._terms_excess - self.terms_conceded)
+            self.terms_conceded = self.terms_conceded + limit_widening(self._terms_excess - self.terms_conceded)
 
-    def choose(self, centre_kw: Floats, compliance: Floats, margin: float) -> Choice:
+    def prox(self, centre_kw: Floats, compliance: Floats, margin: float) -> ProxResult:
         """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""
         hours, flow = self.grid.data.step_hours, self.flow
         if self._compiled:
             offset = flow.form.offset + (margin - self.conceded)
             loads = flow.base_kw + self._by_node(centre_kw), flow.base_kvar
-            softness = 1 / (self.breach_price * self.grid.data.size_kw) if self.breach_price else 0.0
+            softness = 1 / (self.elastic_price * self.grid.data.size_kw) if self.elastic_price else 0.0
             costs = self._by_node(compliance), self._hessians()
             slots = Slots(flow.form.current, *loads, *costs, flow.form.gradient, offset, softness)
             state, nodal, limit_price, slack, worst = solve_within_limits(self._tree, slots, self._active)
             price, cost = nodal.T[self.grid.node], self._cost(state) + hours * slack
             power = centre_kw - compliance * price
         else:
-            from .convex import choose
+            from .convex import prox
 
-            power, price, cost, limit_price, worst = choose(self, centre_kw, compliance, margin)
-        if worst - margin > MET:
+            power, price, cost, limit_price, worst = prox(self, centre_kw, compliance, margin)
+        if worst - margin > LIMIT_TOLERANCE:
             # No load at all meets the limits.
-            return Choice(power, price, np.inf, 0.0)
-        return Choice(
+            return ProxResult(power, price, np.inf, 0.0)
+        return ProxResult(
             power, price, cost - hours * (float((price * power).sum()) + margin * limit_price), hours * limit_price
         )
 

@@ -19,7 +19,7 @@ _U = np.uint64
 """Unsigned indices spare numba the check for negative ones, which would stop it from vectorising."""
 
 
-class Fleet(NamedTuple):
+class BatteryArrays(NamedTuple):
     """The fields of `Batteries`, in a form that numba takes."""
 
     aggregator: Ints
@@ -106,7 +106,7 @@ def _value_for(ramps: Floats, weight: Floats, a: int, b: int, need: float, value
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def step(
-    fleet: Fleet,
+    fleet: BatteryArrays,
     costs: Costs,
     memory: Memory,
     shift: Floats,
@@ -220,7 +220,7 @@ def step(
 
 
 @njit(cache=True, nogil=True)
-def add_up(fleet: Fleet, shares: Floats, total: Floats) -> None:
+def add_up(fleet: BatteryArrays, shares: Floats, total: Floats) -> None:
     """Add entries, given as shares of their connected power, to `total[aggregator, slot]`."""
     for i in range(len(fleet.aggregator)):
         j, first, at, rating = _U(fleet.aggregator[i]), _U(fleet.first_slot[i]), _U(fleet.offset[i]), fleet.rating_kw[i]

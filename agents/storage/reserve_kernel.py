@@ -11,7 +11,7 @@ from numba import njit
 
 from ...arrays import Bools, Floats
 from .banded_qp import AT_MOST, EQUAL, SQUARED, Rows, begin, empty_rows, minimise, put
-from .kernel import Fleet
+from .kernel import BatteryArrays
 
 _CHARGE, _DISCHARGE, _UP = 0, 1, 2
 _ROWS_A_SLOT = 18
@@ -33,7 +33,7 @@ class Rules(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def answer(fleet: Fleet, rules: Rules, prices: Floats, penalty: float, shares: Floats) -> tuple[float, float]:
+def answer(fleet: BatteryArrays, rules: Rules, prices: Floats, penalty: float, shares: Floats) -> tuple[float, float]:
     """Fill `shares` with what is cheapest at `prices`. Both are [(charge, discharge, up, down), entry].
 
     `penalty` is on the squares of the three cases' powers. Returns the duality gap in money, and the worst breach.
@@ -74,7 +74,9 @@ def _power(rows: Rows, t: int, stride: int, part: int, factor: float) -> None:
 
 
 @njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
-def _powers(rows: Rows, fleet: Fleet, rules: Rules, k: int, t: int, stride: int, penalty: float, scale: float) -> None:
+def _powers(
+    rows: Rows, fleet: BatteryArrays, rules: Rules, k: int, t: int, stride: int, penalty: float, scale: float
+) -> None:
     """The limits and the squares of one slot's powers."""
     share, per_square = fleet.share[k], 1 / (fleet.share[k] * scale)
     for part in range(2):
@@ -103,13 +105,13 @@ def _powers(rows: Rows, fleet: Fleet, rules: Rules, k: int, t: int, stride: int,
 
 
 @njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
-def _stored(rows: Rows, fleet: Fleet, i: int, t: int, stride: int, factor: float) -> None:
+def _stored(rows: Rows, fleet: BatteryArrays, i: int, t: int, stride: int, factor: float) -> None:
     put(rows, stride * t + _CHARGE, factor * fleet.charge_efficiency[i])
     put(rows, stride * t + _DISCHARGE, -factor / fleet.discharge_efficiency[i])
 
 
 @njit(cache=True, _nrt=False)  # pyright: ignore[reportCallIssue]
-def _energies(rows: Rows, fleet: Fleet, rules: Rules, i: int, t: int, stride: int) -> None:
+def _energies(rows: Rows, fleet: BatteryArrays, rules: Rules, i: int, t: int, stride: int) -> None:
     """The bounds on the stored energy in one slot, with the headroom in them."""
     unit, out_of = fleet.rating_kw[i] * rules.step_hours, 1 / fleet.discharge_efficiency[i]
     slots, spared = rules.sustain_slots, (1 - rules.deployment) * out_of

@@ -38,8 +38,8 @@ class Cohort:
     def __init__(self, data: EVData, terms: Sequence[EVTerm], cases: int, start_kw: Floats | None) -> None:
         self.data, self.terms = restricted(data, terms), terms
         batteries = self.data.batteries
-        self.fleet = ev_kernel.Fleet(
-            *(np.require(getattr(batteries, name), requirements=("C", "W")) for name in ev_kernel.Fleet._fields)
+        self.fleet = ev_kernel.BatteryArrays(
+            *(np.require(getattr(batteries, name), requirements=("C", "W")) for name in ev_kernel.BatteryArrays._fields)
         )
         self._limits = self.fleet.charge_limit, self.fleet.discharge_limit
         power = batteries.steady(data.step_hours)

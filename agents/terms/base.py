@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ..devices.batteries import Batteries
 from .coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Profile
+from .limit import Limit
 from .views import AggregatorData, AggregatorView, Day, DSOData, DSOView, EVData, EVView, Holdings
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ class Term:
         """Whether `coefficients` speaks for the whole term: a subclass that changes the cost must renew them."""
         bases = (EVTerm, AggregatorTerm, DSOTerm)
         if all(type(self).constraints is not base.constraints for base in bases):
+            return False
+        if isinstance(self, DSOTerm) and type(self).own_limits is not DSOTerm.own_limits:
             return False
         for kind in type(self).__mro__:
             if kind in bases or "coefficients" in vars(kind):
@@ -162,6 +165,6 @@ class DSOTerm(Term):
     def coefficients(self, data: DSOData, /) -> DSOCoefficients:
         return DSOCoefficients()
 
-    def _excess(self, view: DSOView, /) -> list[Expression]:
-        """By how much limits of its own are exceeded, as shares of their size. They are held like the feeder's."""
+    def own_limits(self, view: DSOView, /) -> list[Limit]:
+        """Limits of the term's own. They are held like the feeder's."""
         return []

@@ -14,12 +14,12 @@ _SLACK = 1e-5
 """A term's constraint on a sum of EVs is met only in the limit. Within this share of its size it counts as met."""
 
 
-class Model(NamedTuple):
+class ConvexModel(NamedTuple):
     cost: cp.Expression
     constraints: list[cp.Constraint]
 
 
-def model_of(terms: Sequence[Term], view: Any) -> Model:
+def model_of(terms: Sequence[Term], view: Any) -> ConvexModel:
     """The weighted sum of the terms, and their constraints."""
     cost, constraints = cp.Constant(0.0), []
     for term in terms:
@@ -41,7 +41,7 @@ def model_of(terms: Sequence[Term], view: Any) -> Model:
         if term.weight:
             cost = cost + term.weight * cp.sum(own)
         constraints += rules
-    return Model(cost, constraints)
+    return ConvexModel(cost, constraints)
 
 
 def solved(problem: cp.Problem, who: str, **options: Any) -> bool:

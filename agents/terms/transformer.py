@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError, nearest
 from .base import DSOTerm
+from .limit import Limit
 from .views import DSOData, DSOView
 
 if TYPE_CHECKING:
@@ -141,8 +142,10 @@ class TransformerAgeing(DSOTerm):
         price = np.tile(rating, view.horizon.slots) * self.price_per_kva / self.life_hours
         return view.step_hours * (cp.max(tangents, axis=1) @ price)
 
-    def _excess(self, view: DSOView) -> list[Expression]:
-        return [] if self.cap_c is None else [(self._model(view)[1] - self.cap_c) / _SIZE_C]
+    def own_limits(self, view: DSOView) -> list[Limit]:
+        if self.cap_c is None:
+            return []
+        return [Limit(name="hot_spot", value=self._model(view)[1], highest=self.cap_c, size=_SIZE_C, unit="°C")]
 
     def _model(self, view: DSOView) -> tuple[Floats, Expression]:
         """The ratings, and the hot spots as a convex [slot, transformer] expression."""

@@ -18,7 +18,7 @@ from rich.text import Text
 
 from ...errors import InputError
 from ...forecasting.model import FILE_NAME, save_model
-from ...forecasting.scoring import Evaluation, evaluate_forecaster
+from ...forecasting.scoring import ForecastEvaluation, evaluate_forecaster
 from ...scenario.checks import listed
 from ..api.planning import Base, settings_of
 from ..config.settings import Settings
@@ -32,7 +32,7 @@ _FILES = ("config.yaml", FILE_NAME, "forecasts.parquet", "forecast.png", "regres
 
 
 @dataclass(frozen=True, repr=False)
-class ForecastReport(Evaluation):
+class ForecastReport(ForecastEvaluation):
     """A trained forecaster's scores on the test split, its forecasts there, and their pictures."""
 
     def plot(self, column: str | None = None) -> Figure:
@@ -105,7 +105,7 @@ def _staged(out: Path, overwrite: bool) -> Iterator[Path]:
         raise InputError(f"Cannot write to {out} ({error.strerror}): choose another folder with `out`.") from error
 
 
-def _write(evaluation: Evaluation, config_yaml: str, folder: Path) -> None:
+def _write(evaluation: ForecastEvaluation, config_yaml: str, folder: Path) -> None:
     (folder / "config.yaml").write_text(config_yaml, encoding="utf-8")
     save_model(evaluation.model, folder / FILE_NAME)
     evaluation.to_frame().to_parquet(folder / "forecasts.parquet", index=False)
@@ -115,7 +115,7 @@ def _write(evaluation: Evaluation, config_yaml: str, folder: Path) -> None:
     (folder / "scores.json").write_text(json.dumps(scores, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _show(evaluation: Evaluation, out: Path) -> None:
+def _show(evaluation: ForecastEvaluation, out: Path) -> None:
     console, scores = Console(), evaluation.scores
 
     def say(label: str, text: str, style: str = "bold") -> None:

@@ -7,7 +7,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from ...arrays import Floats
-from ...forecasting.scoring import Evaluation
+from ...forecasting.scoring import ForecastEvaluation
 from ...results.plots.style import INK, PLANNED, UNCOORDINATED, legend, literal, mark_times, panels, power_unit, styled
 
 LABELS = {"ann": "ANN", "yesterday": "Yesterday", "last_week": "Last week"}
@@ -15,7 +15,7 @@ _COLOURS = {"ann": PLANNED, "yesterday": UNCOORDINATED, "last_week": "#6b7280"}
 
 
 @styled
-def forecast_plot(evaluation: Evaluation, column: int | None = None) -> Figure:
+def forecast_plot(evaluation: ForecastEvaluation, column: int | None = None) -> Figure:
     """One profile's median and worst week, then the error of all profiles by how far ahead the slot lay."""
     column = int(evaluation.column[0]) if column is None else column
     own = np.flatnonzero(evaluation.column == column)
@@ -44,7 +44,7 @@ def forecast_plot(evaluation: Evaluation, column: int | None = None) -> Figure:
 
 
 @styled
-def regression_plot(evaluation: Evaluation) -> Figure:
+def regression_plot(evaluation: ForecastEvaluation) -> Figure:
     """Forecast against measured load for each method, with the least-squares line and the correlation R."""
     figure, axes = panels([(len(evaluation.forecast_kw), 2.45)])
     per, unit = power_unit(evaluation.actual_kw)
@@ -66,7 +66,7 @@ def regression_plot(evaluation: Evaluation) -> Figure:
     return figure
 
 
-def _week(axes: Axes, evaluation: Evaluation, cases: np.ndarray) -> None:
+def _week(axes: Axes, evaluation: ForecastEvaluation, cases: np.ndarray) -> None:
     step = np.timedelta64(evaluation.model.design.step_minutes, "m")
     slot = (evaluation.time[cases] - evaluation.time[cases[0]]) // step
     times = evaluation.time[cases[0]] + np.arange(slot[-1] + 1) * step

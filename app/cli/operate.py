@@ -24,7 +24,7 @@ from ..api.planning import Base, settings_of
 from ..config.settings import Settings
 from ..study.planning import checked
 from ..study.runtimes import open_runtime
-from ..study.simulation import build_trial
+from ..study.simulation import build_experiment
 from .progress import activity, training_bar
 
 _COLUMNS = {
@@ -69,7 +69,7 @@ def run(settings: Settings, config_yaml: str) -> int:
 
 def _operate(settings: Settings, runtime: Runtime, dispatcher: Dispatcher | None) -> Result:
     with training_bar() as trained:
-        study, trial = build_trial(settings, trained)
+        study, trial = build_experiment(settings, trained)
     operation, scenario, runs = settings.operation, trial.truth.scenario, {}
     for policy in POLICIES if operation.compare else [operation.policy]:
         with _bar(POLICIES[policy].label, scenario.horizon.times) as advance:

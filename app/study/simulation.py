@@ -15,8 +15,8 @@ from ...operation.control.replanning import window
 from ...operation.dispatch.state import duration
 from ...operation.regulation import SAMPLE_SECONDS
 from ...operation.settings import OperationSettings
-from ...operation.simulation.experiment import Trial
-from ...operation.simulation.plant import Truth
+from ...operation.simulation.experiment import Experiment
+from ...operation.simulation.plant import Realisation
 from ...scenario.checks import check_scenario
 from ...scenario.generation.fleet import FleetSource
 from ...scenario.generation.stays import Fleet
@@ -37,7 +37,7 @@ _WEEKS_BACK = 4
 _SHORTEST_STAY = np.timedelta64(1, "s")
 
 
-def build_trial(settings: Settings, progress: Progress | None = None) -> tuple[Study, Trial]:
+def build_experiment(settings: Settings, progress: Progress | None = None) -> tuple[Study, Experiment]:
     """The study of the first day, and the trial of all."""
     check_settings(settings)
     operation = settings.operation
@@ -74,9 +74,9 @@ def build_trial(settings: Settings, progress: Progress | None = None) -> tuple[S
 
     # Only the ANN learns from the latest readings. Other forecasts are corrected by the controller itself.
     forecast = refresh if settings.forecast.method == "ann" else None
-    truth = Truth(scenario, declared, regulation)
+    truth = Realisation(scenario, declared, regulation)
     tools = study.objectives, settings.coordination, settings.network.model, settings.seed
-    return study, Trial(truth, study.network.feeder, outlook, forecast, *tools)
+    return study, Experiment(truth, study.network.feeder, outlook, forecast, *tools)
 
 
 def _fleets(source: FleetSource, horizon: Horizon) -> tuple[Fleet, Callable[[Horizon], Sessions], tuple[str, ...]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.messages import Tuning
+from ...agents.messages import StepParameters
 from ...errors import InputError
 from ..model.fingerprint import fingerprint_of
 from ..model.problem import Problem
@@ -25,7 +25,7 @@ class Progress:
     """All that a run goes on from. It does not depend on the runtime or on how cars were sharded."""
 
     start: Start
-    tuning: Tuning | None = None
+    tuning: StepParameters | None = None
     history: tuple[Iteration, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -94,5 +94,5 @@ def _progress(facts: dict[str, Any], arrays: dict[str, np.ndarray], problem: Pro
         network_price=arrays.get("network_price"),
         device_kw={int(name.split("_")[1]): power for name, power in arrays.items() if name not in _PROFILES},
     )
-    tuning = facts["tuning"] and Tuning(**{name: float(value) for name, value in facts["tuning"].items()})
+    tuning = facts["tuning"] and StepParameters(**{name: float(value) for name, value in facts["tuning"].items()})
     return Progress(start, tuning, tuple(Iteration(**row) for row in facts["history"]), tuple(facts["notes"]))

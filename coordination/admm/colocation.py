@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..runtime.base import Future, Handle, Layout, Post, Runtime
+from ..runtime.base import AgentSpec, Future, Handle, Layout, Runtime
 
 
 class Bundle:
     """Several agents in one host."""
 
-    def __init__(self, posts: Sequence[Post]) -> None:
+    def __init__(self, posts: Sequence[AgentSpec]) -> None:
         self._agents = [post.build(*post.arguments) for post in posts]
 
     def ask(self, index: int, method: str, *arguments: Any) -> Any:
@@ -43,9 +43,9 @@ class Bundled(Runtime):
             key=lambda each: each.aggregators,
         )
 
-    def host(self, posts: Sequence[Post]) -> list[Handle]:
+    def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
         """An aggregator's post must come just before those of its shards."""
-        contents: dict[tuple[str, int, int], list[Post]] = {}
+        contents: dict[tuple[str, int, int], list[AgentSpec]] = {}
         places, group, shard = [], 0, 0
         for post in posts:
             if post.layer == "aggregator":
@@ -70,6 +70,6 @@ class Bundled(Runtime):
         return self._runtime.wait(futures, seconds)
 
 
-def _bundle_of(posts: Sequence[Post]) -> Post:
+def _bundle_of(posts: Sequence[AgentSpec]) -> AgentSpec:
     names = tuple(dict.fromkeys(name for post in posts for name in post.aggregators))
-    return Post(posts[0].layer, names, Bundle, (list(posts),), posts[0].held)
+    return AgentSpec(posts[0].layer, names, Bundle, (list(posts),), posts[0].held)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...agents.dso.agent import DSO
-from ...agents.messages import AggregatorReport, EVBound, Link, Standing, Tuning
+from ...agents.messages import AggregatorReport, Evaluation, EVBound, Residuals, StepParameters
 from ...arrays import Floats
-from ..model.builder import Outcome
+from ..model.builder import SolutionBuilder
 from ..model.problem import Problem
-from ..runtime.base import AgentLostError, Future, Post, Runtime
+from ..runtime.base import AgentLostError, AgentSpec, Future, Runtime
 from .partition import branch_of, census
 from .warm_start import Start
 
@@ -28,8 +28,8 @@ class Round:
     """The aggregators' and the DSO's part of the lower bound."""
     margin_price: float
     wasteful: int
-    ev_link: Link
-    dso_link: Link
+    ev_link: Residuals
+    dso_link: Residuals
     full: bool = True
     """Whether it ends a whole step of the method. Where messages are lost or late, that takes several iterations."""
 
@@ -46,7 +46,7 @@ class Team:
         names, layouts = problem.scenario.aggregators.name, runtime.arrange(*census(problem))
         self._branches = [branch_of(problem, layout, start) for layout in layouts]
         posts = [post for each in self._branches for post in (each.post, *(shard.post for shard in each.shards))]
-        self._handles = runtime.host(posts + ([Post("dso", names, DSO, (problem.grid, *dso))] if dso else []))
+        self._handles = runtime.host(posts + ([AgentSpec("dso", names, DSO, (problem.grid, *dso))] if dso else []))
         handles = iter(self._handles)
         hosted = [(next(handles), [next(handles) for _ in each.shards]) for each in self._branches]
         self._groups, self._shards = [group for group, _ in hosted], [shards for _, shards in hosted]
@@ -72,7 +72,7 @@ class Team:
         connected, scales = np.array(self._runtime.get(totals)[: len(answers)]).T
         return float(connected.sum()), float(connected @ scales / max(connected.sum(), 1e-300))
 
-    def step_evs(self, tuning: Tuning) -> None:
+    def step_evs(self, tuning: StepParameters) -> None:
         self._ev_reports = [
             [shard.call("step", tuning, signal) for shard in shards]
             for shards, signal in zip(self._shards, self._ev_signals, strict=True)
@@ -80,12 +80,12 @@ class Team:
         self.ev_solves += len(self._problem.scenario.sessions)
         self._count(sum(len(each.rows) * len(each.shards) for each in self._branches), EV_PROFILES)
 
-    def step_dso(self, tuning: Tuning) -> None:
+    def step_dso(self, tuning: StepParameters) -> None:
         if self._dso:
             self._dso_report = self._dso.call("step", tuning, *self._dso_signals)
             self._count(len(self._problem.aggregators), DSO_PROFILES)
 
-    def step_aggregators(self, tuning: Tuning) -> Round:
+    def step_aggregators(self, tuning: StepParameters) -> Round:
         answers = [
             group.call("step", tuning, self._dso_report, *reports, returns=3)
             for group, reports in zip(self._groups, self._ev_reports, strict=True)
@@ -94,7 +94,7 @@ class Team:
         if self._dso:
             *reports, grid = self._runtime.get([*pending, self._dso.call("assess", *self._dso_signals)])
         else:
-            reports, grid = self._runtime.get(pending), Standing(0.0, -np.inf, 0.0, 0.0)
+            reports, grid = self._runtime.get(pending), Evaluation(0.0, -np.inf, 0.0, 0.0)
         self._agreed = list(zip(self._ev_signals, self._dso_signals, strict=True))
         return _round(reports, grid)
 
@@ -112,12 +112,12 @@ class Team:
     def unlock(self) -> None:
         self._runtime.get([shard.call("unlock") for shards in self._shards for shard in shards])
 
-    def soften(self, breach_price: float) -> None:
+    def soften(self, elastic_price: float) -> None:
         if self._dso:
-            self._runtime.get([self._dso.call("soften", breach_price)])
+            self._runtime.get([self._dso.call("soften", elastic_price)])
 
-    def concede(self) -> None:
-        self._runtime.get([agent.call("concede") for agent in (*self._groups, self._dso) if agent])
+    def relax_limits(self) -> None:
+        self._runtime.get([agent.call("relax_limits") for agent in (*self._groups, self._dso) if agent])
 
     def prices(self) -> tuple[Floats, Floats]:
         """[aggregator, slot]: what a kWh costs the aggregator and the DSO together, and the DSO alone."""
@@ -129,8 +129,8 @@ class Team:
         shape = (len(total), self._problem.cases, -1)
         return total.reshape(shape).sum(axis=1), network.reshape(shape).sum(axis=1)
 
-    def deliver(self) -> Outcome:
-        outcome = Outcome(self._problem)
+    def deliver(self) -> SolutionBuilder:
+        outcome = SolutionBuilder(self._problem)
         for branch, handles in zip(self._branches, self._shards, strict=True):
             for shard, delivery in zip(
                 branch.shards, self._runtime.get([each.call("deliver") for each in handles]), strict=True
@@ -169,18 +169,18 @@ class Team:
         self.bytes += 8 * links * profiles * self._width
 
 
-def _round(reports: list[AggregatorReport], grid: Standing) -> Round:
-    standings = [grid, *(report.standing for report in reports)]
+def _round(reports: list[AggregatorReport], grid: Evaluation) -> Round:
+    standings = [grid, *(report.evaluation for report in reports)]
     return Round(
         layers={
             "ev": float(sum(report.ev_cost for report in reports)),
-            "aggregator": sum(report.standing.cost for report in reports),
+            "aggregator": sum(report.evaluation.cost for report in reports),
             "dso": grid.cost,
         },
         violation=max(each.violation for each in standings),
         dual_value=sum(each.dual_value for each in standings),
         margin_price=sum(each.margin_price for each in standings),
         wasteful=sum(report.wasteful for report in reports),
-        ev_link=sum((report.ev_link for report in reports), Link()),
-        dso_link=sum((report.dso_link for report in reports), Link()),
+        ev_link=sum((report.ev_link for report in reports), Residuals()),
+        dso_link=sum((report.dso_link for report in reports), Residuals()),
     )

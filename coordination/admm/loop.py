@@ -72,9 +72,9 @@ def _iterate(
         if verdict == "lock":
             team.lock()
         elif verdict == "soften":
-            team.soften(referee.breach_price)
+            team.soften(referee.elastic_price)
         elif verdict == "concede":
-            team.concede()
+            team.relax_limits()
         if verdict in ("soften", "concede"):
             team.open(Start())
             tuner.reset()

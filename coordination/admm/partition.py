@@ -11,13 +11,13 @@ from ...agents.held import HeldShard
 from ...agents.shard import EVShard
 from ...arrays import Bools, Ints
 from ..model.problem import Cars, Problem, device_members
-from ..runtime.base import Layout, Post
+from ..runtime.base import AgentSpec, Layout
 from .warm_start import Start
 
 
 @dataclass(frozen=True)
 class Shard:
-    post: Post
+    post: AgentSpec
     sources: list[Cars | str]
     """For each of its members, the cars or the device's name."""
     devices: list[int]
@@ -29,7 +29,7 @@ class Branch:
     """A group of aggregators, and the shards that hold their EVs and devices."""
 
     rows: Ints
-    post: Post
+    post: AgentSpec
     shards: list[Shard]
 
 
@@ -57,7 +57,7 @@ def branch_of(problem: Problem, layout: Layout, start: Start) -> Branch:
             sources.append(device.name)
             members.append(replace(device_members(device, local[row]), start_kw=start.device_kw.get(number)))
         arguments = (problem.day, len(rows), problem.cases, members)
-        return Shard(Post("ev", names, HeldShard if held else EVShard, arguments, held), sources, devices)
+        return Shard(AgentSpec("ev", names, HeldShard if held else EVShard, arguments, held), sources, devices)
 
     own = _those(problem.cars, local[scenario.sessions.aggregator] >= 0)
     devices = [number for number, (row, _) in enumerate(problem.devices) if local[row] >= 0]
@@ -80,7 +80,7 @@ def branch_of(problem: Problem, layout: Layout, start: Start) -> Branch:
         shards.append(shard(parts, [] if shards else devices))
 
     data, terms = [problem.aggregators[row] for row in rows], [problem.aggregator_terms[row] for row in rows]
-    post = Post("aggregator", names, AggregatorGroup, (rows, data, terms, problem.cases))
+    post = AgentSpec("aggregator", names, AggregatorGroup, (rows, data, terms, problem.cases))
     return Branch(rows, post, shards + silent_shards)
 
 

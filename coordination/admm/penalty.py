@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from ...agents.messages import Tuning
-from ...agents.tolerances import MET, ROOM
+from ...agents.messages import StepParameters
+from ...agents.tolerances import LIMIT_TOLERANCE, RELAXATION_ROOM
 from ..model.algorithms import Admm, SingleLoop
 from .coordinator import Round
 
@@ -26,7 +26,7 @@ class Tuner:
         # The thesis's order has three blocks, for which over-relaxation is not known to converge.
         relaxation = 1.0 if isinstance(settings, SingleLoop) and settings.order == "thesis" else settings.relaxation
         self._adaptive, self._widest = settings.adaptive, min(3 * settings.tolerance, 1e-3)
-        self.first = self.tuning = Tuning(penalty, settings.dso_penalty or penalty, relaxation, self._widest)
+        self.first = self.tuning = StepParameters(penalty, settings.dso_penalty or penalty, relaxation, self._widest)
         self._seen: list[tuple[float, float, float]] = []
         self._changes, self._stalled = 0, False
         self._rises, self._floor = 0, 0.0
@@ -43,7 +43,7 @@ class Tuner:
 
     def reset(self) -> None:
         """Start again, on limits that were conceded and so have little room."""
-        self._widest = min(self._widest, ROOM / 2)
+        self._widest = min(self._widest, RELAXATION_ROOM / 2)
         self.tuning = replace(self.first, margin=self._widest)
         self._seen, self._changes, self._stalled = [], 0, False
         self._rises, self._floor = 0, 0.0
@@ -51,8 +51,8 @@ class Tuner:
     def _balance(self) -> None:
         mismatch, movement, violation = zip(*self._seen, strict=True)
         # A violation that does not shrink is waiting for prices to climb, which a higher penalty speeds up.
-        stalled = min(violation) > MET and violation[-1] > violation[0] / 2
-        self._stalled = stalled or (self._stalled and violation[-1] > MET)
+        stalled = min(violation) > LIMIT_TOLERANCE and violation[-1] > violation[0] / 2
+        self._stalled = stalled or (self._stalled and violation[-1] > LIMIT_TOLERANCE)
         recent = len(mismatch) // 2
         ratio = math.sqrt((sum(mismatch[recent:]) + 1e-300) / (sum(movement[recent:]) + 1e-300))
         factor = min(max(math.sqrt(ratio * (2 if self._stalled else 1)), 0.1), 10)

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from ...agents.messages import Tuning
-from ...agents.tolerances import MET
+from ...agents.messages import StepParameters
+from ...agents.tolerances import LIMIT_TOLERANCE
 from ...errors import InputError, nearest
 from ..model.algorithms import Admm, Nested
 from ..model.fingerprint import fingerprint_of
@@ -139,7 +139,12 @@ class Supervisor:
 
     def _firm_up(self, row: Iteration) -> None:
         """A limit that is still broken after two round trips needs its price to climb, which low penalties slow."""
-        if self._eased and self._loop and row.iteration >= 2 * self._links.round_trip and row.worst_violation > MET:
+        if (
+            self._eased
+            and self._loop
+            and row.iteration >= 2 * self._links.round_trip
+            and row.worst_violation > LIMIT_TOLERANCE
+        ):
             tuner = self._loop[1]
             tuner.tuning, self._eased = _scaled(tuner.tuning, *self._eased), None
 
@@ -222,7 +227,7 @@ class Supervisor:
             self._progress = replace(self._progress, notes=(*self._progress.notes, sentence))
 
 
-def _scaled(tuning: Tuning, below: float, above: float) -> Tuning:
+def _scaled(tuning: StepParameters, below: float, above: float) -> StepParameters:
     return replace(tuning, ev_penalty=tuning.ev_penalty * below, dso_penalty=tuning.dso_penalty * above)
 
 

@@ -4,8 +4,8 @@ import math
 import time
 from typing import Literal
 
-from ...agents.messages import Link, Tuning
-from ...agents.tolerances import MET, ROOM
+from ...agents.messages import Residuals, StepParameters
+from ...agents.tolerances import LIMIT_TOLERANCE, RELAXATION_ROOM
 from ..model.algorithms import Admm
 from ..model.solution import Iteration
 from .coordinator import Round, Team
@@ -33,7 +33,7 @@ class Referee:
         self._money = connected_kw * step_hours * penalty
         self._next_bound = 1
         self.hopeless_at = self._conceded_at = 0
-        self.breach_price = _BREACH * penalty
+        self.elastic_price = _BREACH * penalty
         self.locked = False
         self.history: list[Iteration] = []
 
@@ -41,9 +41,9 @@ class Referee:
         """The tolerance in money. An objective that happens to be near zero is not what sets it."""
         return self._tolerance * max(abs(latest.objective), 0.01 * _gross(latest), 1e-3 * self._money, 1e-12)
 
-    def judge(self, latest: Round, tuning: Tuning) -> Verdict:
+    def judge(self, latest: Round, tuning: StepParameters) -> Verdict:
         """Where the limits prove impossible: soften them to find the least violation, concede that, and go on."""
-        number, allowed, met = len(self.history) + 1, self.allowed(latest), latest.violation <= MET
+        number, allowed, met = len(self.history) + 1, self.allowed(latest), latest.violation <= LIMIT_TOLERANCE
         if self.hopeless_at and not self._conceded_at:
             self.history.append(self._row(number, latest, tuning, math.nan))
             self._conceded_at = number * self._has_settled(number - self.hopeless_at)
@@ -63,7 +63,9 @@ class Referee:
         gap = abs(latest.objective - bound) + 2 * max(latest.violation, 0.0) * latest.margin_price
         if met and not latest.wasteful and gap <= allowed:
             return "done"
-        if self._conceded_at and number >= self._conceded_at + _PATIENCE * (1 if latest.violation <= ROOM else 2):
+        if self._conceded_at and number >= self._conceded_at + _PATIENCE * (
+            1 if latest.violation <= RELAXATION_ROOM else 2
+        ):
             return "done"
         if not self.hopeless_at and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
             self.hopeless_at = number
@@ -73,7 +75,7 @@ class Referee:
             return "lock"
         return "go_on"
 
-    def _is_close(self, latest: Round, tuning: Tuning, allowed: float) -> bool:
+    def _is_close(self, latest: Round, tuning: StepParameters, allowed: float) -> bool:
         """A guess, by the objective's last change, or in a first iteration by the money in the residuals."""
         if self.history:
             return abs(latest.objective - self.history[-1].objective) <= 5 * allowed
@@ -88,8 +90,8 @@ class Referee:
     def _size(self, squares: float) -> float:
         return math.sqrt(squares / self._connected)
 
-    def _row(self, number: int, latest: Round, tuning: Tuning, bound: float) -> Iteration:
-        def residuals(link: Link, penalty: float) -> tuple[float, float]:
+    def _row(self, number: int, latest: Round, tuning: StepParameters, bound: float) -> Iteration:
+        def residuals(link: Residuals, penalty: float) -> tuple[float, float]:
             price = max(self._size(link.price), self._price)
             return self._size(link.mismatch), penalty * self._size(link.movement) / price
 

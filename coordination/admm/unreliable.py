@@ -16,7 +16,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, Tuning
+from ...agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, StepParameters
 from ...arrays import Floats
 from ..model.problem import Problem
 from ..runtime.base import Future, Handle, Runtime
@@ -94,7 +94,7 @@ class LossyTeam(Team):
         self._moved, self._movement, self._whole_movement = Fraction(), np.zeros(2), None
         return opened
 
-    def step_evs(self, tuning: Tuning) -> None:
+    def step_evs(self, tuning: StepParameters) -> None:
         self._now += 1
         self._began = time.perf_counter()
         random = np.random.default_rng([self._links.seed or 0, self._now])
@@ -114,7 +114,7 @@ class LossyTeam(Team):
             self._count(len(blocks), EV_PROFILES)
         self._started = [host for host in self._steps if host not in busy]
 
-    def step_dso(self, tuning: Tuning) -> None:
+    def step_dso(self, tuning: StepParameters) -> None:
         if not self._dso:
             return
         signals = [self._carry(_TO_DSO, row, 0, signal) for row, signal in enumerate(self._to_dso)]
@@ -127,7 +127,7 @@ class LossyTeam(Team):
         self._dso_answer, self._dso_stepped = _Answer(report, 0, tuning.dso_penalty, dual_kw), True
         self._count(len(signals), DSO_PROFILES)
 
-    def step_aggregators(self, tuning: Tuning) -> Round:
+    def step_aggregators(self, tuning: StepParameters) -> Round:
         """Ends when every shard has answered. Until then, the others take up to `max_staleness` further steps."""
         self._squared_steps: dict[int, float] = {}
         for left in range(self._links.max_staleness, -1, -1):
@@ -141,20 +141,20 @@ class LossyTeam(Team):
         self._dso_stepped = False
         return self._assess(tuning)
 
-    def soften(self, breach_price: float) -> None:
+    def soften(self, elastic_price: float) -> None:
         """From here on an iteration waits for its messages: the stages that follow have a fixed number of them."""
         self._links = Links()
         if self._dso:
-            self._runtime.get([self._live[self._dso].call("soften", breach_price)])
+            self._runtime.get([self._live[self._dso].call("soften", elastic_price)])
 
-    def concede(self) -> None:
+    def relax_limits(self) -> None:
         if self._dso:
             self._live[self._dso].call("assess", *self._dso_signals)
-        super().concede()
+        super().relax_limits()
         for group, reports in zip(self._groups, self._ev_reports, strict=True):
             # An aggregator concedes what the schedules that it last saw break.
             self._live[group].call("step", self._tuning, self._dso_report, *reports, returns=3)
-        self._runtime.get([twin.call("concede") for twin in self._live.values()])
+        self._runtime.get([twin.call("relax_limits") for twin in self._live.values()])
 
     def _carry(self, direction: int, row: int, shard: int, message: Any) -> Any:
         """An aggregator's shards share one fate, so that a run does not depend on how cars are sharded."""
@@ -178,7 +178,7 @@ class LossyTeam(Team):
             block.answer = _Answer(report, block.version, penalty, dual_kw)
             self._squared_steps[id(block)] = report.squared_step
 
-    def _answer(self, tuning: Tuning) -> None:
+    def _answer(self, tuning: StepParameters) -> None:
         """Each aggregator's step, from what has reached it."""
         heard, pending = [], []
         for row, (group, blocks) in enumerate(zip(self._groups, self._blocks, strict=True)):
@@ -195,7 +195,7 @@ class LossyTeam(Team):
                 old = _per_connected(answer.offset_kw(tuning.ev_penalty), block.connected_kw)
                 block.signal = replace(signal, shift=signal.shift + old), answer.version
 
-    def _assess(self, tuning: Tuning) -> Round:
+    def _assess(self, tuning: StepParameters) -> Round:
         self._tuning = tuning
         self._ev_reports = [
             [replace(b.answer.at(tuning.ev_penalty), squared_step=self._squared_steps.get(id(b), 0.0)) for b in blocks]
@@ -206,11 +206,11 @@ class LossyTeam(Team):
         latest = super().step_aggregators(tuning)
         self._dso_report = future
         if self._dso:
-            standing = self._dso_standing
+            evaluation = self._dso_standing
             latest = replace(
                 latest,
-                dual_value=latest.dual_value + standing.dual_value,
-                margin_price=latest.margin_price + standing.margin_price,
+                dual_value=latest.dual_value + evaluation.dual_value,
+                margin_price=latest.margin_price + evaluation.margin_price,
             )
         # An iteration in which few blocks moved must not look like convergence, so movement is that of a whole step.
         self._movement += latest.ev_link.movement, latest.dso_link.movement

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ...agents.terms.caps import load_limits_kw
 from ...agents.terms.views import Holdings
 from ...arrays import Floats, Ints
 from .problem import Cars, Problem
 from .solution import Schedule, Solution, Status
 
 
-class Outcome:
+class SolutionBuilder:
     """Totals are [aggregator, column]."""
 
     def __init__(self, problem: Problem) -> None:
@@ -47,12 +48,9 @@ class Outcome:
         other = sum(details.values(), np.zeros((self._shape[0], slots)))
         if self._reserve_kw is not None:
             details |= self._reserves(self._reserve_kw)
-        owners = zip(problem.aggregators, problem.aggregator_terms, strict=True)
-        limits = [[term.limits_kw(data) for term in terms] for data, terms in owners]
-        caps = [min((np.max(high) for _, high in own), default=np.inf) for own in limits]
-        exports = np.array([min((-np.min(low) for low, _ in own), default=np.inf) for own in limits])
-        if np.isfinite(exports).any():
-            details["export_cap_kw"] = np.repeat(exports[:, None], slots, axis=1)
+        lowest, highest = load_limits_kw(problem.aggregators, problem.aggregator_terms)
+        if np.isfinite(lowest).any():
+            details["export_cap_kw"] = -lowest
         return Solution(
             status=status,
             start=scenario.horizon.edges[0],
@@ -71,7 +69,7 @@ class Outcome:
             objective=sum(layers.values()),
             layer_objectives=layers,
             solve_seconds=0.0,
-            cap_kw=np.array(caps, dtype=float),
+            import_cap_kw=highest,
             details=details,
             **more,
         )

@@ -8,7 +8,7 @@ from ...agents.aggregator.problem import AggregatorProblems
 from ...agents.dso.problem import DSOProblem
 from ...agents.storage.solver import CompiledCohort
 from ...arrays import Floats
-from .builder import Outcome
+from .builder import SolutionBuilder
 from .problem import Problem
 from .solution import Schedule
 
@@ -21,8 +21,8 @@ def evaluate(problem: Problem, schedule: Schedule) -> dict[str, float]:
     return assess(problem, schedule.power_kw)[1]
 
 
-def assess(problem: Problem, power_kw: Floats) -> tuple[Outcome, dict[str, float]]:
-    outcome, cost = Outcome(problem), 0.0
+def assess(problem: Problem, power_kw: Floats) -> tuple[SolutionBuilder, dict[str, float]]:
+    outcome, cost = SolutionBuilder(problem), 0.0
     count, slots = len(problem.aggregators), problem.scenario.horizon.slots
     for whole in problem.cars:
         for begin in range(0, len(whole.index), _CARS_AT_ONCE):
@@ -40,6 +40,6 @@ def assess(problem: Problem, power_kw: Floats) -> tuple[Outcome, dict[str, float
     grid = DSOProblem(problem.grid)
     return outcome, {
         "ev": cost,
-        "aggregator": aggregators.standing(outcome.ev_kw).cost,
-        "dso": grid.follow(outcome.ev_kw).cost,
+        "aggregator": aggregators.evaluation(outcome.ev_kw).cost,
+        "dso": grid.linearise_at(outcome.ev_kw).cost,
     }

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...agents.devices.batteries import plugged_slots
-from ...agents.dso.problem import Grid
+from ...agents.dso.problem import DSOInputs
 from ...agents.shard import Members
 from ...agents.terms.base import AggregatorTerm, Device, EVTerm
 from ...agents.terms.objectives import Objectives
@@ -79,7 +79,7 @@ class Problem:
         return 3 if any(term.bids_reserve for terms in self.aggregator_terms for term in terms) else 1
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> DSOInputs:
         scenario, feeder, load = self.scenario, self.feeder, self.scenario.load
         fixed_kw = sum(feeder.by_node(scenario.aggregators.bus, fixed) for fixed in self.fixed_kw.values())
         (base_kw, base_kvar), *band = (
@@ -89,7 +89,7 @@ class Problem:
         size = float(scenario.aggregators.size_kw.sum())
         data = DSOData(scenario.horizon, scenario.prices, feeder, size, base_kw, base_kvar, scenario.ambient_c)
         nodes = feeder.nodes_of(scenario.aggregators.bus)
-        return Grid(data, tuple(self.objectives.dso), self.model, nodes, tuple(band), self.cases)
+        return DSOInputs(data, tuple(self.objectives.dso), self.model, nodes, tuple(band), self.cases)
 
     @cached_property
     def cars(self) -> list[Cars]:

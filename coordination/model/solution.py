@@ -81,8 +81,13 @@ class Solution:
     """The DSO's part of that price."""
     penalty: float | None = None
     """Where the penalty ended, for a warm start."""
-    cap_kw: Floats | None = None
-    """By aggregator: its connection cap, infinite where it has none."""
+    import_cap_kw: Floats | None = None
+    """The most that each aggregator may draw in each slot, infinite where it has no cap."""
     notes: tuple[str, ...] = ()
     details: dict[str, Floats] = field(default_factory=dict)
     """Further [aggregator, slot] profiles that terms and devices report, by a name with its unit."""
+
+    @property
+    def cap_kw(self) -> Floats | None:
+        """The highest import cap of each aggregator over the horizon."""
+        return None if self.import_cap_kw is None else self.import_cap_kw.max(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy.constraints.nonpos import Inequality
 
 from ...agents.aggregator.problem import AggregatorProblems
-from ...agents.dso.problem import DSOProblem, Grid
+from ...agents.dso.problem import DSOInputs, DSOProblem
 from ...agents.storage.convex import cost_at
 from ...agents.storage.solver import CompiledCohort
 from ...agents.terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
@@ -104,17 +104,19 @@ def check_aggregator_term(term: AggregatorTerm, data: AggregatorData) -> None:
         term = replace(term, weight=1.0)
         flexible = np.random.default_rng(0).uniform(-1, 1, (1, data.horizon.slots)) * data.size_kw
         paths = ([term, _SlowAggregator()], [term])
-        _compare(term, *(AggregatorProblems([data], [terms], 1).standing(flexible).cost for terms in paths))
+        _compare(term, *(AggregatorProblems([data], [terms], 1).evaluation(flexible).cost for terms in paths))
 
 
-def check_dso_term(term: DSOTerm, grid: Grid) -> None:
+def check_dso_term(term: DSOTerm, grid: DSOInputs) -> None:
     if term.compiled:
         term, count = replace(term, weight=1.0), len(grid.node)
         flexible = (
             np.random.default_rng(0).uniform(0, 0.1, (count, grid.data.horizon.slots)) * grid.data.size_kw / count
         )
         paths = ((term, _SlowDSO()), (term,))
-        _compare(term, *(DSOProblem(replace(grid, terms=terms, cases=1)).follow(flexible).cost for terms in paths))
+        _compare(
+            term, *(DSOProblem(replace(grid, terms=terms, cases=1)).linearise_at(flexible).cost for terms in paths)
+        )
 
 
 def _compare(term: Term, by_cost: float, by_coefficients: float) -> None:

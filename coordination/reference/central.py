@@ -17,13 +17,13 @@ from ...agents.dso.problem import DSOProblem
 from ...agents.shard import Members
 from ...agents.storage.convex import battery_model, cases_of, one_way
 from ...agents.storage.solver import restricted
-from ...agents.terms.convex import Model, minimise, model_of, number, solved
-from ...agents.tolerances import MET
+from ...agents.terms.convex import ConvexModel, minimise, model_of, number, solved
+from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
 from ..admm.loop import Callback, run_admm
 from ..admm.warm_start import Start
 from ..model.algorithms import Central, Constant, SingleLoop
-from ..model.builder import Outcome
+from ..model.builder import SolutionBuilder
 from ..model.evaluate import assess
 from ..model.problem import Cars, Problem, device_members
 from ..model.solution import Iteration, Solution
@@ -54,7 +54,7 @@ class _Fleet:
     def _build(self) -> None:
         self._view, physics = battery_model(self._data, self._members.reserve, self._limits)
         cost, rules = model_of(self._members.terms, self._view)
-        self.model = Model(cost, physics + rules)
+        self.model = ConvexModel(cost, physics + rules)
         totals = (cp.Constant(self._sum) @ power for power in cases_of(self._view, self._cases))
         self.total_kw = cp.hstack([cp.reshape(total, (-1, self._slots), order="C") for total in totals])
 
@@ -84,7 +84,7 @@ class _Model:
         self.aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
         self.grid = DSOProblem(problem.grid)
         self.predicted = math.nan
-        self.grid.follow(assess(problem, baseline_kw(problem, Constant()))[0].ev_kw)
+        self.grid.linearise_at(assess(problem, baseline_kw(problem, Constant()))[0].ev_kw)
 
     def solve(self, least_violation: bool, precise: bool = False) -> bool:
         """Minimise the objective within the limits, or else the squared violations."""
@@ -140,12 +140,12 @@ def run_central(problem: Problem, settings: Central, callback: Callback | None) 
         within = model.solve(least_violation=False, precise=len(history) >= 2)
         if not within:
             model.solve(least_violation=True)
-        outcome, flexible = Outcome(problem), np.zeros(model.aggregators.base_kw.shape)
+        outcome, flexible = SolutionBuilder(problem), np.zeros(model.aggregators.base_kw.shape)
         for fleet in model.fleets:
             power, total = fleet.delivery()
             outcome.add(fleet.source, power, total)
             flexible += total
-        own, grid = model.aggregators.standing(flexible), model.grid.follow(flexible)
+        own, grid = model.aggregators.evaluation(flexible), model.grid.linearise_at(flexible)
         layers = {"ev": sum(number(each.model.cost) for each in model.fleets), "aggregator": own.cost, "dso": grid.cost}
         latest = _row(len(history) + 1, layers, max(own.violation, grid.violation, 0.0), time.perf_counter() - began)
         history.append(latest)
@@ -153,13 +153,17 @@ def run_central(problem: Problem, settings: Central, callback: Callback | None) 
         locked = within and sum(each.lock(lambda cars: directions()[problem.entries_of(cars)]) for each in model.fleets)
         ever_locked = ever_locked or bool(locked)
         allowed = 0.1 * settings.tolerance * max(abs(latest.objective), 0.01 * sum(map(abs, layers.values())), 1e-6)
-        done = not locked and abs(latest.objective - model.predicted) <= allowed and latest.worst_violation <= MET
+        done = (
+            not locked
+            and abs(latest.objective - model.predicted) <= allowed
+            and latest.worst_violation <= LIMIT_TOLERANCE
+        )
         if (callback is not None and callback(latest)) or done or len(history) >= settings.max_iterations:
             break
         # The first solve's losses may be far off.
         if not within and len(history) > 1:
-            model.aggregators.concede(flexible)
-            model.grid.concede()
+            model.aggregators.relax_limits(flexible)
+            model.grid.relax_limits()
             conceded = True
     total, network = model.prices() if within else (None, None)
     return outcome.solution(

@@ -14,7 +14,7 @@ class AgentLostError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Post:
+class AgentSpec:
     """One host's share of the agents."""
 
     layer: Literal["ev", "aggregator", "dso"]
@@ -64,7 +64,7 @@ class Runtime:
         """Share out aggregators with so many cars each. `compiled` is false if the cars take the slow path."""
         raise NotImplementedError
 
-    def host(self, posts: Sequence[Post]) -> list[Handle]:
+    def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
         raise NotImplementedError
 
     def release(self, handles: Sequence[Handle]) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
-from .base import Future, Handle, Layout, Post, Runtime
+from .base import AgentSpec, Future, Handle, Layout, Runtime
 
 _CARS_PER_THREAD = 1000
 """Below this, handing a step to a thread costs more than it saves."""
@@ -31,7 +31,7 @@ def _value(item: Any) -> Any:
 
 
 class _Handle:
-    def __init__(self, post: Post, threaded: bool) -> None:
+    def __init__(self, post: AgentSpec, threaded: bool) -> None:
         self.thread = ThreadPoolExecutor(1) if threaded else None
         self._last = self._agent = self._run(lambda: post.build(*post.arguments))
 
@@ -66,7 +66,7 @@ class LocalRuntime(Runtime):
         shards = min(self.threads, sum(cars) // _CARS_PER_THREAD) if compiled else 1
         return [Layout(tuple(range(len(names))), max(shards, 1))]
 
-    def host(self, posts: Sequence[Post]) -> list[Handle]:
+    def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
         shards = [post for post in posts if post.layer == "ev" and not post.held]
         return [_Handle(post, len(shards) > 1 and post.layer == "ev" and not post.held) for post in posts]
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ..feeder import Feeder
-from .power_flow import Flow, sweep
+from .power_flow import Flow, solve_power_flow
 from .tree_qp import linear_flow
 
 MODELS = ("lossy", "alpha", "linear")
@@ -69,16 +69,16 @@ class DistFlow:
         flat[..., 2] = 1
         self.form = Linearisation(np.zeros_like(flat), flat, *self._limits(flat, np.zeros(base_kw.shape)))
         if model == "lossy":
-            self.follow(np.zeros(base_kw.shape))
+            self.linearise_at(np.zeros(base_kw.shape))
         else:
             self._fix(flat)
 
-    def follow(self, flexible_kw: Floats) -> tuple[Floats, Floats]:
+    def linearise_at(self, flexible_kw: Floats) -> tuple[Floats, Floats]:
         """The state, and the excess over each limit, with this much more load. `lossy` moves its tangent there."""
         if self.model != "lossy":
             state = self._linear_state(self.base_kw + flexible_kw)
             return state, self.form.excess(state)
-        flows = [sweep(self.feeder, kw + flexible_kw, kvar) for kw, kvar in self._loads]
+        flows = [solve_power_flow(self.feeder, kw + flexible_kw, kvar) for kw, kvar in self._loads]
         state = _state(flows[0])
         gradient, excess = self._slopes_and_excess(state, flows[0].loading)
         for flow in flows[1:]:

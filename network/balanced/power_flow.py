@@ -30,7 +30,7 @@ class Flow:
         return np.sqrt(self.squared_voltage)
 
 
-def sweep(feeder: Feeder, load_kw: Floats, load_kvar: Floats) -> Flow:
+def solve_power_flow(feeder: Feeder, load_kw: Floats, load_kvar: Floats) -> Flow:
     """Solve the power flow for constant-power loads given as [slot, node]."""
     power, reactive, voltage, solved = _sweep(
         feeder.parent, feeder.resistance, feeder.reactance, feeder.gain, feeder.shunt_kva, load_kw, load_kvar

@@ -185,7 +185,7 @@ def _placement(net: "pandapowerNet", feeder: Feeder, wanted: list[str] | None) -
 def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints, evs_per_home: float) -> float:
     """`evs_per_home` at each aggregator, or as many as can charge overnight within the limits."""
     # Settings are imported at every start, and should not bring numba with them.
-    from ..balanced.power_flow import sweep
+    from ..balanced.power_flow import solve_power_flow
 
     homes, served = np.zeros(len(loads.bus)), loads.homes[aggregated]
     # An aggregator without load counts as an average one, and there is at least a home for each.
@@ -193,7 +193,7 @@ def _hosted_fleet(feeder: Feeder, loads: LoadPoints, aggregated: Ints, evs_per_h
     homes *= max(1, len(aggregated) / homes.sum())
     shares = evs_per_home * np.linspace(0.02, 1, 50)
     base_kw = np.outer(_NIGHT_SHARE * loads.peak_kw, np.ones(len(shares)))
-    flow = sweep(
+    flow = solve_power_flow(
         feeder,
         feeder.by_node(loads.bus, base_kw + _NIGHT_KW_PER_EV * np.outer(homes, shares)),
         feeder.by_node(loads.bus, base_kw * loads.kvar_per_kw[:, None]),

@@ -7,7 +7,7 @@ from ...agents.terms.reserve_bids import hourly_least
 from ...arrays import Bools, Floats
 from ...coordination.model.solution import Solution
 from ...scenario.scenario import Scenario
-from ..grid.supervision import Guard
+from ..grid.supervision import GridSupervisor
 from ..settings import RegulationSettings
 from .planner import Plan
 
@@ -41,7 +41,7 @@ def _room_kw(scenario: Scenario, plan: Solution) -> tuple[Floats, Floats]:
     return room[0], room[1]
 
 
-def reserve_kw(plan: Plan, caps_kw: Floats, guard: Guard, market: RegulationSettings, slots: Bools) -> Floats:
+def reserve_kw(plan: Plan, caps_kw: Floats, guard: GridSupervisor, market: RegulationSettings, slots: Bools) -> Floats:
     """Hourly bids as [(up, down), aggregator, slot], right for `slots`. `caps_kw` is as `replanning.caps_kw` gives.
 
     They are the plan's own if it has any, and else a share of its room to move within the caps and the feeder.

@@ -17,7 +17,7 @@ from ...network.feeder import Feeder
 from ...scenario.scenario import BaseLoad, Scenario
 from ..dispatch.rules import Dispatcher
 from ..dispatch.state import Cars, duration, fraction, total
-from ..grid.supervision import Guard
+from ..grid.supervision import GridSupervisor
 from ..settings import OperationSettings
 from .bids import reserve_kw
 from .measurement import Commands, Measurement
@@ -76,7 +76,7 @@ class Controller:
         """
         self.settings.check(outlook.horizon.step_minutes)
         outlook = replace(outlook, load=replace(outlook.load, actual_kw=None))
-        guard = Guard(self._planner.feeder, outlook, self.settings)
+        guard = GridSupervisor(self._planner.feeder, outlook, self.settings)
         if self._outlook is not None and self._outlook.aggregators.name == outlook.aggregators.name:
             guard.envelope = self._guard.envelope
         self._guard = guard

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...network.balanced.power_flow import Flow, sweep
+from ...network.balanced.power_flow import Flow, solve_power_flow
 from ...network.feeder import Feeder
 
 _SETTLED = 1e-6
@@ -113,7 +113,7 @@ class Headroom:
     def _sweep(self, base_kw: Floats, base_kvar: Floats, points: Floats) -> Flow:
         load = np.repeat(base_kw[None], len(points), axis=0)
         np.add.at(load.T, self._nodes, points.T)
-        return sweep(self._feeder, load, np.repeat(base_kvar[None], len(points), axis=0))
+        return solve_power_flow(self._feeder, load, np.repeat(base_kvar[None], len(points), axis=0))
 
 
 @dataclass(frozen=True)

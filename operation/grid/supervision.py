@@ -13,7 +13,7 @@ _RENEWALS = 3
 """An envelope is renewed this often within its validity, so that a short silence never outlasts it."""
 
 
-class Guard:
+class GridSupervisor:
     """Base loads are by row of the scenario's load; everything else is EV power by aggregator."""
 
     def __init__(self, feeder: Feeder, scenario: Scenario, settings: OperationSettings) -> None:

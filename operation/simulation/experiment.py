@@ -23,7 +23,7 @@ from ..control.replanning import caps_kw
 from ..dispatch.rules import Dispatcher
 from ..settings import OperationSettings
 from .limit_check import Limits, check_limits
-from .plant import Truth
+from .plant import Realisation
 from .run import Played, as_planned, play
 from .settlement import Settlement, settle
 
@@ -50,10 +50,10 @@ class Operated:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Experiment:
     """`outlook` and `forecast` are as `play` takes them."""
 
-    truth: Truth
+    truth: Realisation
     feeder: Feeder
     outlook: Callable[[Horizon], Scenario]
     forecast: Callable[[Horizon, pd.Timestamp], BaseLoad] | None = None
@@ -101,7 +101,7 @@ class Trial:
             objective=sum(layers.values()),
             layer_objectives=layers,
             solve_seconds=seconds,
-            cap_kw=caps[1].min(axis=1),
+            import_cap_kw=caps[1],
         )
         limits = check_limits(played, self.feeder, self.objectives)
         settlement = settle(played, limits, self.objectives, settings)

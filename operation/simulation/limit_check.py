@@ -7,7 +7,7 @@ import numpy as np
 from ...agents.terms.objectives import Objectives
 from ...arrays import Bools, Floats
 from ...network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
-from ...network.balanced.power_flow import sweep
+from ...network.balanced.power_flow import solve_power_flow
 from ...network.feeder import Feeder
 from ..control.replanning import by_aggregator, caps_kw
 from ..grid.curtailment import excess, paths
@@ -40,7 +40,7 @@ def check_limits(played: Played, feeder: Feeder, objectives: Objectives) -> Limi
         ev_kw = np.vstack([ev_kw, np.zeros(len(nodes))])  # The last row is the base load alone.
         power = np.tile(base_kw[slot], (per_slot + 1, 1))
         np.add.at(power.T, nodes, ev_kw.T)
-        flow = sweep(feeder, power, np.tile(base_kvar[slot], (per_slot + 1, 1)))
+        flow = solve_power_flow(feeder, power, np.tile(base_kvar[slot], (per_slot + 1, 1)))
         broken = (excess(feeder, flow) > tolerance).any(axis=1)
         capped = np.maximum(ev_kw - ceiling[:, slot], floor[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
         outside = np.asarray(np.hstack([broken, capped]).any(axis=-1))

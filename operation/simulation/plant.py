@@ -16,7 +16,7 @@ ON_KW = 0.05
 
 
 @dataclass(frozen=True)
-class Truth:
+class Realisation:
     """A scenario whose load and departures are the real ones, and what goes with it."""
 
     scenario: Scenario
@@ -38,10 +38,10 @@ class Meters:
     switchings: Floats
 
 
-class World:
+class Plant:
     """Call `measure` and `advance` in turn, once for each step."""
 
-    def __init__(self, truth: Truth, step_seconds: int, reaction_seconds: float) -> None:
+    def __init__(self, truth: Realisation, step_seconds: int, reaction_seconds: float) -> None:
         scenario = truth.scenario
         self._sessions, self._load, self._start = scenario.sessions, scenario.load, scenario.horizon.edges[0]
         declared = self._sessions.departure if truth.declared_departure is None else truth.declared_departure

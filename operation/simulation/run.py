@@ -15,7 +15,7 @@ from ...scenario.scenario import BaseLoad, Scenario
 from ..control.controller import Controller
 from ..control.planner import Plan
 from ..control.replanning import on_slots, window
-from .plant import ON_KW, Meters, Truth, World
+from .plant import ON_KW, Meters, Plant, Realisation
 
 _REPLAN_COLUMNS = ("slot", "commitment", "status", "iterations", "solve_seconds", "cars", "expected_cars")
 
@@ -58,7 +58,7 @@ class Played:
 
 
 def play(
-    truth: Truth,
+    truth: Realisation,
     controller: Controller,
     outlook: Callable[[Horizon], Scenario],
     forecast: Callable[[Horizon, pd.Timestamp], BaseLoad] | None = None,
@@ -77,7 +77,7 @@ def play(
     signal = np.zeros(horizon.slots * per_slot) if truth.regulation is None else truth.regulation
     if len(signal) != horizon.slots * per_slot:
         raise InputError(f"the regulation signal has {len(signal)} values for {horizon.slots * per_slot} steps")
-    world = World(truth, settings.step_seconds, settings.reaction_seconds)
+    world = Plant(truth, settings.step_seconds, settings.reaction_seconds)
     random = np.random.default_rng(seed % 2**64)
     steps = Steps(*np.zeros((len(fields(Steps)), len(signal), count)))
     committed, plans, notes = np.zeros((2, count, horizon.slots)), [], []

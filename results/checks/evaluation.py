@@ -14,7 +14,7 @@ from .replay import Replay, replay
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckedSchedule:
     """Profiles are [aggregator, slot]."""
 
     scenario: Scenario
@@ -34,15 +34,15 @@ class Outcome:
         return self.played.ev_kw + self.solution.other_kw
 
 
-def play(scenario: Scenario, network: Network, solution: Solution, confirm: bool) -> Outcome:
+def play(scenario: Scenario, network: Network, solution: Solution, confirm: bool) -> CheckedSchedule:
     """The load is the sum of the EVs' own schedules, not the solver's copy of it. `confirm` also runs pandapower."""
     _check_fit(scenario, solution)
     played = replay(scenario, solution.schedule)
-    ac = power_flow(scenario, network, scenario.load.power_kw, played.ev_kw + solution.other_kw, confirm)
-    return Outcome(scenario, network, solution, played, ac)
+    ac = check_in_ac(scenario, network, scenario.load.power_kw, played.ev_kw + solution.other_kw, confirm)
+    return CheckedSchedule(scenario, network, solution, played, ac)
 
 
-def power_flow(
+def check_in_ac(
     scenario: Scenario, network: Network, base_kw: Floats, flexible_kw: Floats, confirm: bool = False
 ) -> ACCheck:
     """`base_kw` is by row of the base load, and `flexible_kw` by aggregator, at unity power factor."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .evaluation import Outcome
+from .evaluation import CheckedSchedule
 from .replay import TOLERANCE_KWH, battery_faults
 
 _LEAST = (
@@ -16,7 +16,7 @@ _APPROXIMATE = {
 }
 
 
-def judge(outcome: Outcome, violations: pd.DataFrame, algorithm: str, model: str) -> tuple[str, str]:
+def judge(outcome: CheckedSchedule, violations: pd.DataFrame, algorithm: str, model: str) -> tuple[str, str]:
     """The status, and the reason for any but a good one."""
     solution = outcome.solution
     faults = " ".join(battery_faults(outcome.played, solution.schedule.session_id))
@@ -44,7 +44,7 @@ def judge(outcome: Outcome, violations: pd.DataFrame, algorithm: str, model: str
     return "optimal", ""
 
 
-def shortfall_notes(outcome: Outcome) -> list[str]:
+def shortfall_notes(outcome: CheckedSchedule) -> list[str]:
     shortfall = outcome.played.shortfall_kwh
     count = np.count_nonzero(shortfall > TOLERANCE_KWH)
     if not count:
@@ -61,7 +61,7 @@ def shortfall_notes(outcome: Outcome) -> list[str]:
     ]
 
 
-def collapse_notes(before: Outcome | None) -> list[str]:
+def collapse_notes(before: CheckedSchedule | None) -> list[str]:
     count = np.count_nonzero(~before.ac.flow.solved) if before else 0
     return [f"Under uncoordinated charging the voltage collapses in {count} of the slots."] if count else []
 

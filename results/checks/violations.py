@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...coordination.model.solution import Solution
 from ...network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, ACCheck, Violation
 from ..labels import count
-from .evaluation import Outcome, power_flow
+from .evaluation import CheckedSchedule, check_in_ac
 from .replay import TOLERANCE_KW
 
 _COLUMNS = {
@@ -34,7 +34,7 @@ EXPORT_CAP = "export_cap_kw"
 """The entry of `Solution.details` that holds the most an aggregator may feed in."""
 
 
-def violations_table(outcome: Outcome) -> pd.DataFrame:
+def violations_table(outcome: CheckedSchedule) -> pd.DataFrame:
     """One row for each element and kind of limit, at its worst slot. The worst, relative to its limit, comes first."""
     load = outcome.scenario.load
     rows = [*_in_network(outcome, outcome.ac, load.power_kw, PLANNED), *_over_caps(outcome)]
@@ -45,7 +45,7 @@ def violations_table(outcome: Outcome) -> pd.DataFrame:
         # The DSO may have been asked to hold its limits over a band of load, and failed only at an edge of it.
         for name, edge in load.band.items():
             scenario = replace(outcome.scenario, load=edge)
-            ac = power_flow(scenario, outcome.network, edge.power_kw, outcome.flexible_kw)
+            ac = check_in_ac(scenario, outcome.network, edge.power_kw, outcome.flexible_kw)
             rows += _in_network(replace(outcome, scenario=scenario), ac, edge.power_kw, f"{name} load")
     rows.sort(key=lambda row: -np.inf if row["kind"] == "collapse" else -row["excess"] / max(row["limit"], 1e-9))
     table = pd.DataFrame(rows, columns=pd.Index(_COLUMNS)).astype(_COLUMNS)
@@ -100,20 +100,20 @@ def _sentence(row: dict[Any, Any]) -> str:
     return f"{element} {state} {amount(row['value'])} at {when}, {excess} {side}{others}. {cause}{base}."
 
 
-def _on_call(outcome: Outcome, change_kw: Floats, case: str) -> list[dict[str, Any]]:
+def _on_call(outcome: CheckedSchedule, change_kw: Floats, case: str) -> list[dict[str, Any]]:
     """The limits broken if all the reserve that is held is called at once. pandapower confirms an optimal plan's."""
     scenario, solution = outcome.scenario, outcome.solution
     base_kw, optimal = scenario.load.power_kw, solution.status == "optimal"
-    ac = power_flow(scenario, outcome.network, base_kw, outcome.flexible_kw + change_kw, confirm=optimal)
+    ac = check_in_ac(scenario, outcome.network, base_kw, outcome.flexible_kw + change_kw, confirm=optimal)
     called = replace(outcome, solution=replace(solution, other_kw=solution.other_kw + change_kw))
     return [*_in_network(outcome, ac, base_kw, case), *(row | {"case": case} for row in _over_caps(called))]
 
 
-def _in_network(outcome: Outcome, ac: ACCheck, base_kw: Floats, case: str) -> list[dict[str, Any]]:
+def _in_network(outcome: CheckedSchedule, ac: ACCheck, base_kw: Floats, case: str) -> list[dict[str, Any]]:
     broken = [found for found in ac.violations if found.kind != "unconfirmed"]
     if not broken:
         return []
-    base = power_flow(outcome.scenario, outcome.network, base_kw, np.zeros_like(outcome.solution.other_kw))
+    base = check_in_ac(outcome.scenario, outcome.network, base_kw, np.zeros_like(outcome.solution.other_kw))
     voltage, loading = base.voltage_pu, base.loading
     return [{**_network_row(found, voltage, loading, base), "case": case} for found in broken]
 
@@ -142,14 +142,14 @@ def _network_row(found: Violation, voltage: Floats, loading: Floats, base: ACChe
 
 def cap_excess_kw(load_kw: Floats, solution: Solution) -> Floats:
     """By how much [aggregator, slot] loads pass their connection caps: negative for exports, zero within tolerance."""
-    imports = np.inf if solution.cap_kw is None else solution.cap_kw[:, None]
+    imports = np.inf if solution.import_cap_kw is None else solution.import_cap_kw
     exports = solution.details.get(EXPORT_CAP, np.inf)
     allowed = np.clip(load_kw, -exports, imports)
     excess = load_kw - allowed
     return np.where(np.abs(excess) > np.maximum(LOADING_TOLERANCE * np.abs(allowed), TOLERANCE_KW), excess, 0.0)
 
 
-def _over_caps(outcome: Outcome) -> Iterator[dict[str, Any]]:
+def _over_caps(outcome: CheckedSchedule) -> Iterator[dict[str, Any]]:
     base = outcome.base_kw
     load = base + outcome.flexible_kw
     excess, base_excess = cap_excess_kw(load, outcome.solution), cap_excess_kw(base, outcome.solution)

@@ -11,7 +11,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ...agents.tolerances import MET
+from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
 from ..labels import label, number, split_unit
 from ..result import Result
@@ -35,7 +35,7 @@ def convergence(result: Result) -> Figure:
     iteration, objective = history["iteration"].to_numpy(), history["objective"].to_numpy()
     size = max(abs(result.objective), _FLOOR)
     # Breaking a limit lowers the objective, which must not look like accuracy.
-    within = (history["worst_violation"].to_numpy() <= MET) & (result.about.model_status != "infeasible")
+    within = (history["worst_violation"].to_numpy() <= LIMIT_TOLERANCE) & (result.about.model_status != "infeasible")
     bound = np.where(within, np.fmax.accumulate(history["lower_bound"].to_numpy()), np.nan)
     curves = {
         residuals: ("Residuals", {"Primal": history["primal_residual"], "Dual": history["dual_residual"]}),

@@ -7,7 +7,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -129,7 +128,7 @@ def _solution(about: Summary, horizon: Horizon, schedule: Schedule, tables: dict
         coordination_per_kwh=coordination,
         network_per_kwh=network,
         penalty=about.penalty,
-        cap_kw=np.ascontiguousarray(profile("cap_kw")[:, 0]) if "cap_kw" in table else None,
+        import_cap_kw=profile("cap_kw") if "cap_kw" in table else None,
         notes=about.solver_notes,
         details={name: profile(name) for name in about.details},
     )

@@ -17,7 +17,7 @@ from ...arrays import Floats
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...network.network import Network
-from ..checks.evaluation import power_flow
+from ..checks.evaluation import check_in_ac
 from ..result import Result
 from ..tables import BEFORE
 from .findings import Findings
@@ -91,7 +91,7 @@ def _reserve(problem: Problem, network: Network, solution: Solution) -> Findings
     )
     table = pd.DataFrame({"time": scenario.horizon.times, **{name: details[name].sum(axis=0) for name in names}})
     for side, sign in (("up", -1), ("down", 1)):
-        ac = power_flow(scenario, network, scenario.load.power_kw, planned + sign * details[f"reserve_{side}_kw"])
+        ac = check_in_ac(scenario, network, scenario.load.power_kw, planned + sign * details[f"reserve_{side}_kw"])
         voltage = ac.voltage_pu[:, limited] if limited.any() else ac.voltage_pu
         table[f"{side}_lowest_voltage_pu"], table[f"{side}_highest_voltage_pu"] = voltage.min(1), voltage.max(1)
         table[f"{side}_highest_loading_percent"] = 100 * ac.loading.max(axis=1)

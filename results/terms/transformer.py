@@ -7,7 +7,7 @@ from ...agents.terms.transformer import TransformerAgeing, ageing_factor
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...network.network import Network
-from ..checks.evaluation import power_flow
+from ..checks.evaluation import check_in_ac
 from ..checks.violations import PLANNED
 from ..summary import Section
 from .findings import Findings
@@ -22,7 +22,7 @@ def ageing(term: TransformerAgeing, problem: Problem, network: Network, solution
     units, ambient = term.covered(data), term.ambient(data)
 
     def heat(flexible_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        flow = power_flow(scenario, network, scenario.load.power_kw, flexible_kw).flow
+        flow = check_in_ac(scenario, network, scenario.load.power_kw, flexible_kw).flow
         loading = np.hypot(flow.power_kw, flow.reactive_kvar)[:, units.node] / units.rating_kva
         loading[~flow.solved] = np.nan
         return loading, term.hot_spot_c(loading, ambient, horizon.step_minutes)

@@ -7,7 +7,7 @@ import pytest
 from gridchorus.app.cli.main import main
 from gridchorus.app.cli.operate import operate
 from gridchorus.app.config.settings import Settings
-from gridchorus.app.study.simulation import build_trial
+from gridchorus.app.study.simulation import build_experiment
 from gridchorus.errors import InputError
 from gridchorus.operation.dispatch.rules import Dispatcher
 from gridchorus.results.result import Result
@@ -74,7 +74,7 @@ def test_following_the_recorded_signal_scores_at_least_095(data, tmp_path, check
 @pytest.mark.parametrize("mode", ["resample", "replay"])
 def test_no_session_that_really_comes_is_expected(mode):
     changes = {"fleet": log(20), "fleet.mode": mode, "horizon.start": "2025-06-15T12:00"}
-    _, trial = build_trial(Settings().replace(SMALL | changes))
+    _, trial = build_experiment(Settings().replace(SMALL | changes))
     truth = trial.truth.scenario
     expected = trial.outlook(truth.horizon).sessions
     assert len(expected) == len(truth.sessions) and not energies(expected) & energies(truth.sessions)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....errors import InputError
-from ..base import AgentLostError, Post
+from ..base import AgentLostError, AgentSpec
 from ..placement import Node
 from .actor import Host, version
 from .connection import connection
@@ -24,7 +24,7 @@ class Actor:
     node: Node
     ready: Any
     pid: int = 0
-    post: Post | None = None
+    post: AgentSpec | None = None
     """Without its arguments. None while the actor is free."""
 
 

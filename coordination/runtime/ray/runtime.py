@@ -10,7 +10,7 @@ from typing import Any
 
 from ....errors import InputError
 from .. import placement
-from ..base import AgentLostError, Future, Handle, Layout, Post, Runtime
+from ..base import AgentLostError, AgentSpec, Future, Handle, Layout, Runtime
 from ..placement import Node
 from .actor import Failure
 from .connection import connection
@@ -21,7 +21,7 @@ _PING_SECONDS = 5
 
 
 @dataclass(frozen=True)
-class Seat:
+class Placement:
     """Where an agent runs."""
 
     layer: str
@@ -125,7 +125,7 @@ class RayRuntime(Runtime):
             compiled=compiled,
         )
 
-    def host(self, posts: Sequence[Post]) -> list[Handle]:
+    def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
         self.start()
         with self._lock:
             actors = self._engage(posts, living_nodes())
@@ -172,10 +172,10 @@ class RayRuntime(Runtime):
         nodes = living_nodes()
         return [name for name, where in self.pin.items() if not placement.fitting(nodes, where)]
 
-    def seats(self) -> list[Seat]:
+    def seats(self) -> list[Placement]:
         """Where the agents of the runs in progress are."""
         return [
-            Seat(actor.layer, actor.post.aggregators, actor.node.id, actor.node.address, actor.pid)
+            Placement(actor.layer, actor.post.aggregators, actor.node.id, actor.node.address, actor.pid)
             for actor in list(self._actors)
             if actor.post
         ]
@@ -197,12 +197,12 @@ class RayRuntime(Runtime):
         """Have free actors for the DSO, and for each group of aggregators with so many shards."""
         posts = []
         for names, shards in groups:
-            posts += [Post("aggregator", names, object, ()), *[Post("ev", names, object, ())] * shards]
+            posts += [AgentSpec("aggregator", names, object, ()), *[AgentSpec("ev", names, object, ())] * shards]
         with self._lock:
-            for actor in self._engage([*posts, Post("dso", (), object, ())], living_nodes()):
+            for actor in self._engage([*posts, AgentSpec("dso", (), object, ())], living_nodes()):
                 actor.post = None
 
-    def _engage(self, posts: Sequence[Post], nodes: Sequence[Node]) -> list[Actor]:
+    def _engage(self, posts: Sequence[AgentSpec], nodes: Sequence[Node]) -> list[Actor]:
         """A warm actor for each post: a free one where there is one on the chosen node, else a new one."""
         busy = {layer: Counter[str]() for layer in ("ev", "aggregator", "dso")}
         for actor in self._actors:
@@ -224,7 +224,7 @@ class RayRuntime(Runtime):
                     homes.update(dict.fromkeys(post.aggregators, node.id))
                 free = (a for a in self._actors if not a.post and a.layer == post.layer and a.node.id == node.id)
                 actor = next(free, None) or self._pool.spawn(post.layer, node)
-                actor.post = Post(post.layer, post.aggregators, object, ())
+                actor.post = AgentSpec(post.layer, post.aggregators, object, ())
                 actors.append(actor)
             self._pool.wait_for([actor for actor in actors if not actor.pid])
         except BaseException:
@@ -246,7 +246,7 @@ class RayRuntime(Runtime):
             connection.close()
 
 
-def _recipe(post: Post) -> Parcel:
+def _recipe(post: AgentSpec) -> Parcel:
     try:
         return pack((post.build, post.arguments))
     except (TypeError, ValueError, AttributeError, PicklingError) as error:

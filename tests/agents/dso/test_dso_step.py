@@ -9,7 +9,7 @@ from gridchorus.agents.dso.problem import DSOProblem
 from gridchorus.agents.terms.dso import Losses, SubstationFlattening, VoltageDeviation
 from gridchorus.network.balanced import tree_qp_limits as tree_limits
 from gridchorus.network.balanced.distflow import DistFlow
-from gridchorus.network.balanced.power_flow import sweep
+from gridchorus.network.balanced.power_flow import solve_power_flow
 
 EVERY_TERM = (VoltageDeviation(), Losses(), SubstationFlattening(0.01))
 
@@ -28,36 +28,36 @@ def test_tree_takes_the_same_step_as_cvxpy(network, model):
         # Wishes far beyond the limits, in both directions, and some aggregators with nothing plugged in.
         compliance = size * random.uniform(1, 20, (len(size), 4)) * (random.random((len(size), 4)) < 0.8)
         centre = direction * size * random.uniform(0, 6, compliance.shape) * (compliance > 0)
-        choice = problem.choose(centre, compliance, 1e-4)
-        power, price, _, limit_price, _ = dso_convex.choose(problem, centre, compliance, 1e-4)
+        choice = problem.prox(centre, compliance, 1e-4)
+        power, price, _, limit_price, _ = dso_convex.prox(problem, centre, compliance, 1e-4)
         assert limit_price > 0
         np.testing.assert_allclose(choice.flexible_kw / size, power / size, atol=2e-3)
         np.testing.assert_allclose(choice.price_per_kwh, price, atol=2e-3 * np.abs(price).max())
         assert choice.margin_price == pytest.approx(limit_price * grid.data.step_hours, rel=1e-2)
-        problem.follow(choice.flexible_kw)
+        problem.linearise_at(choice.flexible_kw)
 
 
 @pytest.mark.parametrize("network", ["case33bw", "cigre_lv"])
 def test_interior_point_and_active_set_agree(network, monkeypatch):
     grid, size = grid_of(network)
     wish = (3 * size * np.ones(4), size * np.full(4, 5.0), 1e-4)
-    expected = DSOProblem(grid).choose(*wish)
+    expected = DSOProblem(grid).prox(*wish)
     monkeypatch.setattr("gridchorus.agents.dso.problem.solve_within_limits", tree_limits.solve_within_limits.py_func)
     monkeypatch.setattr(tree_limits, "_mend_active_set", lambda *_: False)
-    found = DSOProblem(grid).choose(*wish)
+    found = DSOProblem(grid).prox(*wish)
     assert expected.margin_price > 0
     np.testing.assert_allclose(found.flexible_kw / size, expected.flexible_kw / size, atol=1e-5)
 
 
-def voltage_error(model, follow):
+def voltage_error(model, linearise_at):
     grid, size = grid_of("ieee13")
     data = grid.data
     extra = np.zeros(data.base_kw.shape)
     extra[:, grid.node] = 0.5 * size.T
     flow = DistFlow(data.feeder, model, data.base_kw, data.base_kvar)
-    flow.follow(follow * extra)
+    flow.linearise_at(linearise_at * extra)
     modelled = np.sqrt(flow._linear_state(data.base_kw + extra)[..., 2])
-    return modelled - sweep(data.feeder, data.base_kw + extra, data.base_kvar).voltage_pu
+    return modelled - solve_power_flow(data.feeder, data.base_kw + extra, data.base_kvar).voltage_pu
 
 
 def test_lossy_model_is_exact_at_its_last_load_and_close_nearby():

@@ -12,7 +12,7 @@ from gridchorus.agents.terms.ev import Cost, Wear
 from gridchorus.agents.terms.objectives import Objectives
 from gridchorus.coordination.model.algorithms import Central, Constant, Nested, SingleLoop, Uncoordinated
 from gridchorus.coordination.solve import solve
-from gridchorus.network.balanced.power_flow import sweep
+from gridchorus.network.balanced.power_flow import solve_power_flow
 
 
 def priced(problem, price):
@@ -79,7 +79,9 @@ def test_a_rating_binds_in_ac():
     problem = study_problem(network="cigre_lv", fleet__size=60, horizon__step_minutes=60)
     problem = replace(problem, objectives=Objectives([Cost(), Wear(0.1)], [], []))
     data, wanted = problem.grid.data, ac_flow(problem, solve(problem)).loading.max(axis=0)
-    tighter = np.maximum(0.8 * wanted, 0.02 + sweep(problem.feeder, data.base_kw, data.base_kvar).loading.max(axis=0))
+    tighter = np.maximum(
+        0.8 * wanted, 0.02 + solve_power_flow(problem.feeder, data.base_kw, data.base_kvar).loading.max(axis=0)
+    )
     ratings = {end: getattr(problem.feeder, end) * tighter for end in ("upper_rating_kva", "lower_rating_kva")}
     problem = replace(problem, feeder=replace(problem.feeder, **ratings))
     loop = solve(problem)
@@ -97,7 +99,7 @@ def test_limits_hold_over_a_band_of_base_load():
         problem.scenario.aggregators.bus, solution.ev_kw
     )
     assert solution.status == "optimal"
-    assert 0.976 - 1e-6 <= sweep(problem.feeder, high, data.base_kvar).voltage_pu.min() <= 0.9764
+    assert 0.976 - 1e-6 <= solve_power_flow(problem.feeder, high, data.base_kvar).voltage_pu.min() <= 0.9764
 
 
 @settings(max_examples=8, phases=[Phase.generate])

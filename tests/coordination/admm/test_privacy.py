@@ -122,7 +122,7 @@ def test_until_the_schedules_are_gathered_nothing_is_sent_by_car(recorded):
 def test_the_dso_sees_only_each_aggregators_total(recorded):
     calls, solution = recorded
     seen = [call for call in calls if call.layer == "dso" and call.method != "build"]
-    assert {type(message).__name__ for call in seen for message in call.given} == {"Tuning", "DSOSignal"}
+    assert {type(message).__name__ for call in seen for message in call.given} == {"StepParameters", "DSOSignal"}
     for call in seen:
         rows = np.concatenate([message.aggregators for message in call.given if hasattr(message, "aggregators")])
         assert sorted(rows) == list(range(5))

@@ -11,7 +11,7 @@ from gridchorus.agents.terms.objectives import Objectives, Varied
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError
-from gridchorus.network.balanced.power_flow import sweep
+from gridchorus.network.balanced.power_flow import solve_power_flow
 from gridchorus.operation.control.controller import Controller
 from gridchorus.operation.control.measurement import Measurement
 from gridchorus.operation.control.replanning import carried_on, fleet_to_plan, for_groups
@@ -44,7 +44,7 @@ def committed(objectives=None, **settings):
 
 def lowest_voltage(base_kw, ev_kw):
     base = np.array([[0, *base_kw]])
-    return sweep(feeder(), base + np.array([0, *ev_kw]), 0.2 * base).voltage_pu.min()
+    return solve_power_flow(feeder(), base + np.array([0, *ev_kw]), 0.2 * base).voltage_pu.min()
 
 
 def test_a_user_steps_it_with_a_table_and_it_replans_once_a_slot():

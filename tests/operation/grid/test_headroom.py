@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from operation_cases import feeder
 
-from gridchorus.network.balanced.power_flow import sweep
+from gridchorus.network.balanced.power_flow import solve_power_flow
 from gridchorus.operation.grid.curtailment import Headroom, excess
 
 NONE = np.zeros(2)
@@ -47,7 +47,7 @@ def test_charging_stops_but_nobody_discharges_where_base_load_alone_is_too_much(
 
 def test_setpoints_that_would_collapse_the_voltage_come_back_to_the_limit():
     power = limited(feeder(), [1e5, 1e5])
-    flow = sweep(feeder(), np.array([[0, *(power + 10)]]), np.zeros((1, 3)))
+    flow = solve_power_flow(feeder(), np.array([[0, *(power + 10)]]), np.zeros((1, 3)))
     assert flow.voltage_pu.min() == pytest.approx(0.97, abs=3e-5)
 
 
@@ -65,5 +65,5 @@ def test_any_request_on_any_tree_ends_within_the_limits(seed):
     nodes, base, wanted = rng.integers(1, 9, 5), rng.uniform(0, 2, 9), rng.uniform(0, 300, 5)
     power = Headroom(grid, nodes).limit(base, 0 * base, wanted, [0.3 * wanted, 0 * wanted], [])
     load = base + np.bincount(nodes, power, 9)
-    assert excess(grid, sweep(grid, load[None], 0 * load[None])).max() <= 1e-6
+    assert excess(grid, solve_power_flow(grid, load[None], 0 * load[None])).max() <= 1e-6
     assert (power >= -1e-9).all() and (power <= wanted).all()

@@ -9,9 +9,9 @@ from gridchorus.agents.terms.objectives import Objectives
 from gridchorus.operation.control.policies import POLICIES
 from gridchorus.operation.control.replanning import window
 from gridchorus.operation.settings import OperationSettings
-from gridchorus.operation.simulation.experiment import Trial, compare
+from gridchorus.operation.simulation.experiment import Experiment, compare
 from gridchorus.operation.simulation.limit_check import check_limits
-from gridchorus.operation.simulation.plant import Truth, World
+from gridchorus.operation.simulation.plant import Plant, Realisation
 from gridchorus.operation.simulation.run import Played, Steps
 from gridchorus.operation.simulation.settlement import settle
 from gridchorus.scenario.scenario import Prices
@@ -20,7 +20,7 @@ SETTINGS = OperationSettings(step_seconds=300)
 
 
 def trial(truth=None, **more):
-    return Trial(Truth(truth or evening(1), **more), feeder(), lambda _: evening(0))
+    return Experiment(Realisation(truth or evening(1), **more), feeder(), lambda _: evening(0))
 
 
 @cache
@@ -83,8 +83,10 @@ def test_the_commitment_does_not_depend_on_the_cars_that_really_come():
 def test_the_margin_protects_drivers_who_leave_before_they_said():
     truth = evening(1)
     falling = np.linspace(0.5, 0.1, 24)
-    early = Trial(
-        Truth(replace(truth, prices=Prices(falling, falling)), truth.sessions.departure + np.timedelta64(45, "m")),
+    early = Experiment(
+        Realisation(
+            replace(truth, prices=Prices(falling, falling)), truth.sessions.departure + np.timedelta64(45, "m")
+        ),
         feeder(),
         lambda _: replace(evening(0), prices=Prices(falling, falling)),
     )
@@ -101,7 +103,7 @@ def test_where_no_plan_can_meet_the_limits_cars_do_not_wait_for_power_that_the_h
         fleet = replace(day.sessions, discharge_kw=day.sessions.charge_kw)
         return replace(day, sessions=fleet, load=replace(day.load, power_kw=1.7 * day.load.power_kw))
 
-    run = Trial(Truth(overloaded(1)), feeder(), lambda _: overloaded(0)).run(SETTINGS)
+    run = Experiment(Realisation(overloaded(1)), feeder(), lambda _: overloaded(0)).run(SETTINGS)
     totals = run.settlement.totals
     assert run.played.plans["status"][0] == "infeasible"
     # Following these plans as they stand delivers 95%.
@@ -118,7 +120,7 @@ def test_lost_messages_cost_no_limit_and_little_energy():
 
 def test_a_car_reacts_late_and_stops_when_it_leaves_or_is_full():
     fleet = sessions([0, 0], [2.5 / 60, 1], [5, 5], charge_kw=6.0, max_kwh=[60, 20.2], aggregator=[0, 1])
-    world, drawn = World(Truth(replace(evening(0), sessions=fleet)), 60, reaction_seconds=90), []
+    world, drawn = Plant(Realisation(replace(evening(0), sessions=fleet)), 60, reaction_seconds=90), []
     for step in range(5):
         drawn.append(world.advance(step, np.full(len(world.measure(step, None).sessions), 9.0)))
     assert np.transpose(drawn) == pytest.approx(np.array([[0, 4.5, 3, 0, 0], [0, 4.5, 6, 1.5, 0]]))
@@ -129,7 +131,7 @@ def test_a_settlement_by_hand():
     load = replace(scenario.load, power_kw=np.array([[10.0, 10], [10, 70]]), reactive_kvar=np.zeros((2, 2)))
     fleet = sessions(0, 1, [5, 12], charge_kw=8.0, discharge_kw=8.0)
     scenario = replace(scenario, sessions=fleet, load=load, prices=Prices(np.array([0.2, 0.4]), np.array([0.1, 0.3])))
-    world = World(Truth(scenario), 1800, 0)
+    world = Plant(Realisation(scenario), 1800, 0)
     ev_kw = np.array(
         [(world.measure(n, None), world.advance(n, np.array(kw)))[1] for n, kw in enumerate([[8.0, 8], [-4.0, 8]])]
     )

@@ -1,0 +1,35 @@
+"""A limit that a DSO term sets beside the feeder's own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ...arrays import Floats
+
+if TYPE_CHECKING:
+    from cvxpy import Expression
+
+
+@dataclass(frozen=True)
+class Limit:
+    """An upper bound on a convex expression. It is held exactly, or if that cannot be, broken as little as possible.
+
+    Attributes:
+        name: What the table of violations calls the limit.
+        value: The limited quantity, by slot or as [slot, element].
+        highest: Its bound, in the same unit: one number, or an array of the shape of `value`.
+        size: The excess that weighs as much as a line loaded to twice its rating, in the same unit.
+        unit: The unit of `value`, for the table of violations.
+    """
+
+    name: str
+    value: Expression
+    highest: Floats | float
+    size: float
+    unit: str = ""
+
+    @property
+    def excess(self) -> Expression:
+        """The excess over the bound, as a share of `size`."""
+        return (self.value - self.highest) / self.size
