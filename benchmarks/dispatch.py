@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridchorus.operation.control.policies import dispatcher_of
-from gridchorus.operation.dispatch.state import Cars
+from gridchorus.operation.dispatch.state import PluggedInCars
 from gridchorus.operation.settings import DISPATCHERS, OperationSettings
 from gridchorus.scenario.sessions import Sessions
 
@@ -15,7 +15,7 @@ STEP_SECONDS = 10
 LIMIT_MS_PER_CAR = 0.01
 
 
-def fleet(count: int, aggregators: int, random: np.random.Generator) -> Cars:
+def fleet(count: int, aggregators: int, random: np.random.Generator) -> PluggedInCars:
     now, ones = np.datetime64("2025-01-01T18:00", "ns"), np.ones(count)
     stored = random.uniform(15, 45, count)
     sessions = Sessions(
@@ -33,7 +33,9 @@ def fleet(count: int, aggregators: int, random: np.random.Generator) -> Cars:
         min_kwh=12 * ones,
         max_kwh=60 * ones,
     )
-    return Cars(now, STEP_SECONDS, sessions, stored, 0 * ones, random.uniform(0, 1, count) * sessions.charge_kw)
+    return PluggedInCars(
+        now, STEP_SECONDS, sessions, stored, 0 * ones, random.uniform(0, 1, count) * sessions.charge_kw
+    )
 
 
 def measure(name: str, count: int, aggregators: int, steps: int) -> tuple[float, float, float, float]:

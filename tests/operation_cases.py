@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridchorus.network.feeder import Feeder
-from gridchorus.operation.dispatch.state import Cars
+from gridchorus.operation.dispatch.state import PluggedInCars
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario
 from gridchorus.scenario.sessions import Sessions
@@ -41,7 +41,7 @@ def sessions(arrival, departure, need_kwh, **changes):
 def cars(departure, need_kwh, planned_kw=0.0, measured_kw=0.0, step_seconds=60, **changes):
     fleet = sessions(0, departure, need_kwh, **changes)
     zeros = np.zeros(len(fleet))
-    return Cars(START, step_seconds, fleet, fleet.initial_kwh.copy(), zeros + measured_kw, zeros + planned_kw)
+    return PluggedInCars(START, step_seconds, fleet, fleet.initial_kwh.copy(), zeros + measured_kw, zeros + planned_kw)
 
 
 def random_cars(rng, count, aggregators=3):

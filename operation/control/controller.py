@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...network.feeder import Feeder
 from ...scenario.scenario import BaseLoad, Scenario
 from ..dispatch.rules import Dispatcher
-from ..dispatch.state import Cars, duration, fraction, total
+from ..dispatch.state import PluggedInCars, duration, fraction, total
 from ..grid.supervision import GridSupervisor
 from ..settings import OperationSettings
 from .bids import reserve_kw
@@ -123,7 +123,7 @@ class Controller:
 
         sessions = replace(now.sessions, departure=now.sessions.departure - self._margin)
         planned = self._planned_kw(now, slot)
-        cars = Cars(
+        cars = PluggedInCars(
             now.time, self.settings.step_seconds, sessions, now.stored_kwh, now.power_kw, planned, bid_kw[owner] > 0
         )
         limits = cars.limits()

@@ -9,7 +9,7 @@ from numba import njit
 from ...arrays import Bools, Floats
 from ...errors import InputError
 from .rules import Dispatcher, level
-from .state import HOUR, Cars, fraction, total
+from .state import HOUR, PluggedInCars, fraction, total
 
 _CHANGE_KW = 0.1
 _MOST_BINARIES = 12
@@ -48,7 +48,7 @@ class Fair(Dispatcher):
         self._time = np.datetime64("NaT", "ns")
         self._memory = np.zeros((3, 0))
 
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         owner, count = cars.sessions.aggregator, len(setpoint_kw)
         last, unrest, locked_for = self._recall(cars)
         discharge = _discharge(cars, low_kw, high_kw, setpoint_kw)
@@ -89,7 +89,7 @@ class Fair(Dispatcher):
         self._memory = np.stack([power, unrest, np.where(changed, self.lock_seconds, locked_for)])
         return power
 
-    def _recall(self, cars: Cars) -> Floats:
+    def _recall(self, cars: PluggedInCars) -> Floats:
         """By car: its last setpoint, how much it has been moved lately (0.5 to 1), and the seconds left of its lock."""
         memory = np.stack([cars.measured_kw, np.full(len(cars), 0.5), np.zeros(len(cars))])
         ids = pd.Index(cars.sessions.session_id)
@@ -103,7 +103,7 @@ class Fair(Dispatcher):
         return memory
 
 
-def _need(cars: Cars) -> Floats:
+def _need(cars: PluggedInCars) -> Floats:
     """Harmonic mean of the power that a car needed on arrival and the power it needs now, over its rating (3.7)."""
     sessions = cars.sessions
     stay = np.maximum((sessions.departure - sessions.arrival) / HOUR, cars.step_hours)
@@ -112,7 +112,7 @@ def _need(cars: Cars) -> Floats:
     return 2 / (1 / at_first + 1 / now) / np.maximum(sessions.charge_kw, 1e-6)
 
 
-def _discharge(cars: Cars, low: Floats, high: Floats, setpoint: Floats) -> Floats:
+def _discharge(cars: PluggedInCars, low: Floats, high: Floats, setpoint: Floats) -> Floats:
     """The method covers charging only. Cars discharge as planned, more or less only where the setpoint demands it."""
     if not (low < 0).any():
         return np.zeros(len(cars))

@@ -9,7 +9,7 @@ from numba import njit
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from .state import Cars, fraction, total
+from .state import PluggedInCars, fraction, total
 
 
 class Dispatcher(ABC):
@@ -18,7 +18,9 @@ class Dispatcher(ABC):
     serves_urgent_first: ClassVar[bool] = True
     """Whether cars that can wait no longer get their power before `split` shares out the rest."""
 
-    def dispatch(self, cars: Cars, setpoint_kw: Floats, limits: tuple[Floats, Floats, Floats] | None = None) -> Floats:
+    def dispatch(
+        self, cars: PluggedInCars, setpoint_kw: Floats, limits: tuple[Floats, Floats, Floats] | None = None
+    ) -> Floats:
         """Power by car for setpoints by aggregator. `limits` is `cars.limits()`, for a caller who has it already."""
         setpoint_kw = np.atleast_1d(np.asarray(setpoint_kw, dtype=float))
         owner, count = cars.sessions.aggregator, len(setpoint_kw)
@@ -38,7 +40,7 @@ class Dispatcher(ABC):
         return np.clip(self.split(cars, low, high, setpoint_kw), low, high)
 
     @abstractmethod
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         """Power by car, within its bounds. Each setpoint lies between the sums of its cars' bounds."""
 
 
@@ -52,7 +54,7 @@ class ScheduleFollowing(Dispatcher):
         if not 0 <= self.smoothing < np.inf:
             raise InputError(f"smoothing must be zero or more, not {self.smoothing}")
 
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         centre = (self.smoothing * cars.measured_kw + cars.planned_kw) / (self.smoothing + 1)
         return level(cars.sessions.aggregator, centre, np.ones(len(cars)), low_kw, high_kw, setpoint_kw)
 
@@ -72,7 +74,7 @@ class LaxityGroups(Dispatcher):
         if self.groups < 1:
             raise InputError(f"groups must be at least 1, not {self.groups}")
 
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         owner, laxity = cars.sessions.aggregator, cars.laxity_hours
         longest = np.zeros(len(setpoint_kw))
         np.maximum.at(longest, owner, laxity)
@@ -87,7 +89,7 @@ class EarliestDeadline(Dispatcher):
 
     serves_urgent_first: ClassVar[bool] = False
 
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         return _fill(cars.sessions.aggregator, cars.hours_left, low_kw, high_kw, setpoint_kw)
 
 
@@ -97,7 +99,7 @@ class LeastLaxity(Dispatcher):
 
     serves_urgent_first: ClassVar[bool] = False
 
-    def split(self, cars: Cars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
         return _fill(cars.sessions.aggregator, cars.laxity_hours, low_kw, high_kw, setpoint_kw)
 
 

@@ -11,7 +11,7 @@ HOUR = np.timedelta64(3600, "s")
 
 
 @dataclass(frozen=True)
-class Cars:
+class PluggedInCars:
     """What a dispatcher knows. In `sessions`, `departure` is the time by which a car should be ready."""
 
     time: np.datetime64

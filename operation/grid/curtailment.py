@@ -32,7 +32,7 @@ def paths(feeder: Feeder, nodes: Ints) -> Bools:
     return on_path
 
 
-class Headroom:
+class Curtailment:
     """Moves aggregators' setpoints until the feeder is within its limits, each by as much as it matters."""
 
     def __init__(self, feeder: Feeder, nodes: Ints, margin_pu: float = 0.0, margin_loading: float = 0.0) -> None:

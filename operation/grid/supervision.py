@@ -7,7 +7,7 @@ from ...network.feeder import Feeder
 from ...scenario.scenario import Scenario
 from ..dispatch.state import duration, total
 from ..settings import OperationSettings
-from .curtailment import Envelope, Headroom
+from .curtailment import Curtailment, Envelope
 
 _RENEWALS = 3
 """An envelope is renewed this often within its validity, so that a short silence never outlasts it."""
@@ -20,14 +20,14 @@ class GridSupervisor:
         count = len(scenario.aggregators)
         self._nodes, self._rows = len(feeder), feeder.nodes_of(scenario.load.bus)
         nodes = feeder.nodes_of(scenario.aggregators.bus)
-        self._headroom = Headroom(feeder, nodes, settings.margin_pu, settings.margin_loading)
+        self._curtailment = Curtailment(feeder, nodes, settings.margin_pu, settings.margin_loading)
         self.validity = duration(settings.envelope_minutes / 60)
         self.envelope = Envelope(np.zeros(count), np.zeros(count), np.full(count, np.datetime64(0, "ns")))
 
     def limit(self, base: tuple[Floats, Floats], wanted: Floats, down: list[Floats], up: list[Floats]) -> Floats:
-        """`Headroom.limit` for a base load of kW and kvar by row."""
+        """`Curtailment.limit` for a base load of kW and kvar by row."""
         power, reactive = (total(self._rows, values, self._nodes) for values in base)
-        return self._headroom.limit(power, reactive, wanted, down, up)
+        return self._curtailment.limit(power, reactive, wanted, down, up)
 
     def setpoints(
         self,

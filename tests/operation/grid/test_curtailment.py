@@ -6,14 +6,16 @@ from hypothesis import strategies as st
 from operation_cases import feeder
 
 from gridchorus.network.balanced.power_flow import solve_power_flow
-from gridchorus.operation.grid.curtailment import Headroom, excess
+from gridchorus.operation.grid.curtailment import Curtailment, excess
 
 NONE = np.zeros(2)
 
 
 def limited(grid, wanted, base=(0, 10, 10), down=(NONE,), up=(NONE,)):
     base = np.array(base, dtype=float)
-    return Headroom(grid, np.array([1, 2])).limit(base, 0 * base, np.array(wanted, dtype=float), list(down), list(up))
+    return Curtailment(grid, np.array([1, 2])).limit(
+        base, 0 * base, np.array(wanted, dtype=float), list(down), list(up)
+    )
 
 
 def test_setpoints_that_fit_are_left_alone():
@@ -63,7 +65,7 @@ def test_any_request_on_any_tree_ends_within_the_limits(seed):
     rng = np.random.default_rng(seed)
     grid = feeder([-1, *(rng.integers(n) for n in range(1, 9))], [0, *rng.uniform(0, 1e-4, 8)], rng.uniform(30, 200, 9))
     nodes, base, wanted = rng.integers(1, 9, 5), rng.uniform(0, 2, 9), rng.uniform(0, 300, 5)
-    power = Headroom(grid, nodes).limit(base, 0 * base, wanted, [0.3 * wanted, 0 * wanted], [])
+    power = Curtailment(grid, nodes).limit(base, 0 * base, wanted, [0.3 * wanted, 0 * wanted], [])
     load = base + np.bincount(nodes, power, 9)
     assert excess(grid, solve_power_flow(grid, load[None], 0 * load[None])).max() <= 1e-6
     assert (power >= -1e-9).all() and (power <= wanted).all()
