@@ -1,24 +1,30 @@
 """Checks load profiles against a network's limits in the exact AC power flow."""
 
 import copy
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..errors import DataError
 from .balanced.power_flow import Flow, solve_power_flow
 from .feeder import Feeder
+from .limits import LIMIT_KINDS, LimitKind, beyond_tolerance, limit_excess
+from .limits import LOADING_TOLERANCE as LOADING_TOLERANCE
+from .limits import VOLTAGE_TOLERANCE_PU as VOLTAGE_TOLERANCE_PU
 from .names import labels
 from .network import Network
 
-VOLTAGE_TOLERANCE_PU = 1e-6
-LOADING_TOLERANCE = 1e-5
-_AGREEMENT_PU = 1e-5
+logger = logging.getLogger(__name__)
 
-Kind = Literal["undervoltage", "overvoltage", "overload", "collapse", "unconfirmed"]
+_AGREEMENT_PU = 1e-5
+"""How far pandapower's voltages may be from ours."""
+_WHOLE_FEEDER = "the feeder"
+
+Kind = LimitKind | Literal["collapse", "unconfirmed"]
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,11 @@ class Violation:
 
     @property
     def size(self) -> float:
-        """How far beyond the limit, in its unit."""
+        """How far the value is beyond the limit, in its unit."""
         return np.inf if self.kind == "collapse" else abs(self.value - self.limit)
 
     def describe(self, times: Sequence[Any] | Any = None) -> str:
-        """A phrase that names the element, the time and the size. `times` holds the start of each slot."""
+        """Return a phrase that names the element, the time and the size. `times` holds the start of each slot."""
         when = f"in slot {self.slot}" if times is None else f"at {times[self.slot]:%Y-%m-%d %H:%M %Z}".rstrip()
         if self.slots > 1:
             when += f" (the worst of {self.slots} slots)"
@@ -61,19 +67,22 @@ class Violation:
 
 @dataclass(frozen=True)
 class ACCheck:
-    """Arrays are [slot, node] or [slot], and NaN in a slot whose voltage collapses. Extremes skip such slots."""
+    """The exact power flow of some load profiles, and the limits that it breaks.
+
+    Arrays are [slot, node] or [slot], and NaN in a slot whose voltage collapses. Extremes skip such slots.
+    """
 
     flow: Flow
     voltage_pu: Floats
     lowest_pu: float
-    """Among the nodes to which the limits apply."""
+    """The lowest voltage among the nodes to which the limits apply."""
     highest_pu: float
     highest_loading: float
     supply_kw: Floats
-    """Drawn from the external grids."""
+    """The power drawn from the external grids."""
     losses_kw: Floats
     violations: tuple[Violation, ...]
-    """The largest first."""
+    """The broken limits, the largest first."""
     confirmed_slots: tuple[int, ...]
     """The slots that pandapower solved too."""
     mismatch_pu: float
@@ -81,80 +90,140 @@ class ACCheck:
 
     @property
     def loading(self) -> Floats:
-        """Current over rating in the branch that feeds each node."""
+        """The current over the rating in the branch that feeds each node."""
         return self.flow.loading
 
     @property
     def passed(self) -> bool:
+        """Whether every limit holds."""
         return not self.violations
+
+
+class _Extremes(NamedTuple):
+    """The extreme voltages and loading of a power flow, and the slots in which they occur."""
+
+    lowest_pu: float = np.nan
+    highest_pu: float = np.nan
+    highest_loading: float = np.nan
+    slots: tuple[int, ...] = ()
 
 
 def check_ac(network: Network, buses: Ints, kw: Floats, kvar: Floats, confirm: bool = True) -> ACCheck:
     """Check consumption given as [row, slot], each row at a pandapower bus.
 
-    Every slot is solved by the exact sweep. With `confirm`, pandapower's Newton-Raphson solves again the slots with the
-    lowest voltage, the highest voltage and the highest loading.
+    Every slot is solved by the exact backward-forward sweep. With `confirm`, pandapower's Newton-Raphson solves again
+    the slots with the lowest voltage, the highest voltage and the highest loading.
     """
-    feeder, buses, kw, kvar = network.feeder, np.asarray(buses), np.asarray(kw, float), np.asarray(kvar, float)
+    feeder = network.feeder
+    buses = np.asarray(buses)
+    kw = np.asarray(kw, float)
+    kvar = np.asarray(kvar, float)
     if not (kw.ndim == 2 and kw.shape == kvar.shape and len(kw) == len(buses)):
-        raise InputError(f"kw {kw.shape} and kvar {kvar.shape} must both be [row, slot], for {len(buses)} rows")
+        raise DataError(f"kw {kw.shape} and kvar {kvar.shape} must both be [row, slot], for {len(buses)} rows")
     if not (np.isfinite(kw).all() and np.isfinite(kvar).all()):
-        raise InputError("the load to be checked in AC has values that are missing or infinite")
-    flow = solve_power_flow(feeder, feeder.by_node(buses, kw), feeder.by_node(buses, kvar))
-    voltage_pu, load_kw = flow.voltage_pu, kw.sum(axis=0)
-    watched = voltage_pu[:, feeder.limited] if feeder.limited.any() else voltage_pu
-    low, high, loading = watched.min(axis=1), watched.max(axis=1), flow.loading.max(axis=1)
-    violations = list(_violations(feeder, flow, voltage_pu, load_kw))
+        raise DataError("the load to be checked in AC has values that are missing or infinite")
 
-    extremes, confirmed, mismatch_pu = (np.nan, np.nan, np.nan), (), 0.0
-    if flow.solved.any():
-        critical = int(np.nanargmin(low)), int(np.nanargmax(high)), int(np.nanargmax(loading))
-        extremes = float(low[critical[0]]), float(high[critical[1]]), float(loading[critical[2]])
-        confirmed = tuple(sorted(set(critical))) if confirm else ()
-    for slot, net in _newton_raphson(network, buses, kw, kvar, confirmed):
+    flow = solve_power_flow(feeder, feeder.by_node(buses, kw), feeder.by_node(buses, kvar))
+    voltage_pu = flow.voltage_pu
+    load_kw = kw.sum(axis=0)
+    violations = [*_collapse(flow, load_kw), *_broken_limits(feeder, voltage_pu, flow.loading)]
+    extremes = _extremes(feeder, flow, voltage_pu)
+
+    confirmed_slots = extremes.slots if confirm else ()
+    mismatch_pu = 0.0
+    for slot, net in _newton_raphson(network, buses, kw, kvar, confirmed_slots):
         if net is None:
             # Close to collapse, which other violations report already, Newton-Raphson runs out of iterations.
-            violations += [] if violations else [Violation("unconfirmed", "the feeder", 0, slot, np.inf, 0.0, 1)]
+            if not violations:
+                violations.append(_unconfirmed(_WHOLE_FEEDER, 0, slot, np.inf))
             continue
-        error = np.abs(net.res_bus.vm_pu.loc[feeder.bus].to_numpy() - voltage_pu[slot, feeder.bus_node])
-        mismatch_pu = max(mismatch_pu, float(error.max()))
-        if not error.max() <= _AGREEMENT_PU:
-            node = int(feeder.bus_node[error.argmax()])
-            violations.append(Violation("unconfirmed", feeder.node_name[node], node, slot, error.max(), 0.0, 1))
+        error_pu = np.abs(net.res_bus.vm_pu.loc[feeder.bus].to_numpy() - voltage_pu[slot, feeder.bus_node])
+        mismatch_pu = max(mismatch_pu, float(error_pu.max()))
+        if not error_pu.max() <= _AGREEMENT_PU:
+            node = int(feeder.bus_node[error_pu.argmax()])
+            violations.append(_unconfirmed(feeder.node_name[node], node, slot, error_pu.max()))
         if not violations:
             violations += _hidden_overloads(feeder, net, slot)
 
-    supply_kw = flow.power_kw[:, feeder.parent < 0].sum(axis=1)
     violations.sort(key=lambda violation: -violation.size)
+    logger.debug("AC check: %d violations, slots %s confirmed by pandapower", len(violations), confirmed_slots)
+    supply_kw = flow.power_kw[:, feeder.parent < 0].sum(axis=1)
     return ACCheck(
-        flow, voltage_pu, *extremes, supply_kw, supply_kw - load_kw, tuple(violations), confirmed, mismatch_pu
+        flow=flow,
+        voltage_pu=voltage_pu,
+        lowest_pu=extremes.lowest_pu,
+        highest_pu=extremes.highest_pu,
+        highest_loading=extremes.highest_loading,
+        supply_kw=supply_kw,
+        losses_kw=supply_kw - load_kw,
+        violations=tuple(violations),
+        confirmed_slots=confirmed_slots,
+        mismatch_pu=mismatch_pu,
     )
 
 
-def _violations(feeder: Feeder, flow: Flow, voltage_pu: Floats, load_kw: Floats) -> Iterator[Violation]:
-    if not flow.solved.all():
-        slot = int(np.argmax(np.where(flow.solved, -1, np.abs(load_kw))))
-        yield Violation("collapse", "the feeder", 0, slot, float(load_kw[slot]), np.nan, int((~flow.solved).sum()))
-    checks: tuple[tuple[Kind, Floats, float, int], ...] = (
-        ("undervoltage", voltage_pu, feeder.vmin, -1),
-        ("overvoltage", voltage_pu, feeder.vmax, 1),
-        ("overload", flow.loading, 1.0, 1),
+def _extremes(feeder: Feeder, flow: Flow, voltage_pu: Floats) -> _Extremes:
+    """Return the extremes over the slots that have a solution."""
+    if not flow.solved.any():
+        return _Extremes()
+    watched_pu = voltage_pu[:, feeder.limited] if feeder.limited.any() else voltage_pu
+    lowest_pu = watched_pu.min(axis=1)
+    highest_pu = watched_pu.max(axis=1)
+    loading = flow.loading.max(axis=1)
+    slots = {int(np.nanargmin(lowest_pu)), int(np.nanargmax(highest_pu)), int(np.nanargmax(loading))}
+    return _Extremes(
+        lowest_pu=float(np.nanmin(lowest_pu)),
+        highest_pu=float(np.nanmax(highest_pu)),
+        highest_loading=float(np.nanmax(loading)),
+        slots=tuple(sorted(slots)),
     )
-    for kind, values, limit, sign in checks:
-        excess = sign * (values - limit)
-        if kind == "overload":
-            names, broken = feeder.branch_name, excess > LOADING_TOLERANCE
-        else:
-            names, broken = feeder.node_name, (excess > VOLTAGE_TOLERANCE_PU) & feeder.limited
-        for node in np.flatnonzero(broken.any(axis=0)).tolist():
-            slot = int(np.nanargmax(excess[:, node]))
-            yield Violation(kind, names[node], node, slot, float(values[slot, node]), limit, int(broken[:, node].sum()))
+
+
+def _collapse(flow: Flow, load_kw: Floats) -> Iterator[Violation]:
+    """Yield one violation for all slots without a solution, if there are any, at the one with the largest load."""
+    if flow.solved.all():
+        return
+    slot = int(np.argmax(np.where(flow.solved, -1, np.abs(load_kw))))
+    yield Violation(
+        kind="collapse",
+        element=_WHOLE_FEEDER,
+        node=0,
+        slot=slot,
+        value=float(load_kw[slot]),
+        limit=np.nan,
+        slots=int(np.count_nonzero(~flow.solved)),
+    )
+
+
+def _broken_limits(feeder: Feeder, voltage_pu: Floats, loading: Floats) -> Iterator[Violation]:
+    """Yield a violation for each voltage limit and rating that is broken in some slot."""
+    excess = limit_excess(feeder, voltage_pu, loading)
+    broken = beyond_tolerance(excess)
+    limits = {"undervoltage": feeder.vmin, "overvoltage": feeder.vmax, "overload": 1.0}
+    for index, kind in enumerate(LIMIT_KINDS):
+        names = feeder.branch_name if kind == "overload" else feeder.node_name
+        values = loading if kind == "overload" else voltage_pu
+        for node in np.flatnonzero(broken[:, index].any(axis=0)).tolist():
+            slot = int(np.nanargmax(excess[:, index, node]))
+            yield Violation(
+                kind=kind,
+                element=names[node],
+                node=node,
+                slot=slot,
+                value=float(values[slot, node]),
+                limit=limits[kind],
+                slots=int(np.count_nonzero(broken[:, index, node])),
+            )
+
+
+def _unconfirmed(element: str, node: int, slot: int, error_pu: float) -> Violation:
+    return Violation(kind="unconfirmed", element=element, node=node, slot=slot, value=error_pu, limit=0.0, slots=1)
 
 
 def _newton_raphson(
     network: Network, buses: Ints, kw: Floats, kvar: Floats, slots: tuple[int, ...]
 ) -> Iterator[tuple[int, Any]]:
-    """Each slot with the network as pandapower solved it, or None."""
+    """Yield each slot with the network as pandapower solved it, or with None if it did not converge."""
     if not slots:
         return
     import pandapower as pp
@@ -162,7 +231,8 @@ def _newton_raphson(
     net = copy.deepcopy(network.net)
     pp.create_loads(net, buses.tolist(), 0.0)
     for slot in slots:
-        net.load["p_mw"], net.load["q_mvar"] = kw[:, slot] / 1e3, kvar[:, slot] / 1e3
+        net.load["p_mw"] = kw[:, slot] / 1e3
+        net.load["q_mvar"] = kvar[:, slot] / 1e3
         try:
             # Compiling pandapower's numba routines takes longer than three power flows without them.
             pp.runpp(net, numba=False)
@@ -173,9 +243,20 @@ def _newton_raphson(
 
 
 def _hidden_overloads(feeder: Feeder, net: Any, slot: int) -> Iterator[Violation]:
-    """The feeder follows one member of branches in parallel. A circulating current can load another one more."""
+    """Yield the overloads that only pandapower sees.
+
+    The feeder follows one member of branches in parallel. A circulating current can load another one more.
+    """
     for table, end in (("line", "to_bus"), ("trafo", "lv_bus")):
         loading = net[f"res_{table}"].loading_percent / 100
         for index in loading.index[loading > 1 + 2 * LOADING_TOLERANCE]:
-            node = int(feeder.nodes_of(net[table][end].loc[[index]].to_numpy())[0])
-            yield Violation("overload", labels(net, table)[index], node, slot, float(loading[index]), 1.0, 1)
+            bus = net[table][end].loc[[index]].to_numpy()
+            yield Violation(
+                kind="overload",
+                element=labels(net, table)[index],
+                node=int(feeder.nodes_of(bus)[0]),
+                slot=slot,
+                value=float(loading[index]),
+                limit=1.0,
+                slots=1,
+            )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Complexes, Floats, Ints
-from ..errors import InputError
+from ..errors import DataError
 
 
 @dataclass(frozen=True)
@@ -18,30 +18,33 @@ class Feeder:
     """
 
     parent: Ints
-    """-1 at a substation."""
+    """The index of each node's parent, or -1 at a substation."""
     resistance: Floats
     reactance: Floats
     gain: Floats
-    """Squared voltage behind the ideal transformer, over the parent's. At a substation, its squared voltage."""
+    """The squared voltage behind the ideal transformer, over the parent's. At a substation, its squared voltage."""
     node_shunt_kva: Complexes
-    """Shunts of the node itself, without those of its branches."""
+    """The shunts of the node itself, without those of its branches."""
     upper_shunt_kva: Complexes
+    """The branch's shunt at the parent's end."""
     lower_shunt_kva: Complexes
+    """The branch's shunt at the node's end."""
     upper_rating_kva: Floats
     """The current allowed at the parent's end, as apparent power at 1 pu. Infinite where there is no rating."""
     lower_rating_kva: Floats
+    """The same at the node's end."""
     transformer_kva: Floats
-    """Nameplate rating of the branch if it is a transformer, else zero."""
+    """The nameplate rating of the branch if it is a transformer, else zero."""
     limited: Bools
     """Whether the voltage limits apply. They do not at a substation, or at the open end of a line."""
     vmin: float
     vmax: float
     node_name: tuple[str, ...]
-    """For messages, such as `bus 652`."""
+    """What messages call each node, such as `bus 652`."""
     branch_name: tuple[str, ...]
-    """For messages, such as `line 684-652`."""
+    """What messages call each node's branch, such as `line 684-652`."""
     bus: Ints
-    """Sorted pandapower indices of the supplied buses."""
+    """The sorted pandapower indices of the supplied buses."""
     bus_node: Ints
     """The node of each entry of `bus`. Coupled buses share one."""
 
@@ -50,16 +53,17 @@ class Feeder:
 
     @property
     def shunt_kva(self) -> Complexes:
-        """All that hangs on each node, the ends of its branches included."""
+        """The sum of the shunts at each node, the ends of its branches included."""
         total = self.node_shunt_kva + self.lower_shunt_kva
         fed = self.parent >= 0
         np.add.at(total, self.parent[fed], self.upper_shunt_kva[fed])
         return total
 
     def nodes_of(self, buses: Ints) -> Ints:
+        """Return the node of each pandapower bus, or raise a `DataError` if one is not supplied."""
         unknown = np.setdiff1d(buses, self.bus)
         if len(unknown):
-            raise InputError(f"the network has no supplied bus with index {', '.join(map(str, unknown[:10]))}")
+            raise DataError(f"the network has no supplied bus with index {', '.join(map(str, unknown[:10]))}")
         return self.bus_node[np.searchsorted(self.bus, buses)]
 
     def by_node(self, buses: Ints, profiles: Floats) -> Floats:
