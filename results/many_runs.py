@@ -12,20 +12,21 @@ import pandas as pd
 import yaml
 
 from ..errors import InputError
-from .result import Result
+from .data import ResultData
 from .store.files import CONFIG, read_config
 from .store.folder import SUMMARY, is_unfinished
-from .summary import Summary, read_summary
+from .store.summary_file import read_summary
+from .summary import Summary
 from .tables import BEFORE
 
-Run = Result | str | Path
+Run = ResultData | str | Path
 Runs = Run | Iterable[Run] | Mapping[Any, Run]
 
 _NOT_SETTINGS = ("out", "overwrite", "resume", "format_version")
 
 
 def sweep(
-    run: Callable[..., Result], grid: Mapping[str, Iterable[Any]] | None = None, /, **settings: Iterable[Any]
+    run: Callable[..., ResultData], grid: Mapping[str, Iterable[Any]] | None = None, /, **settings: Iterable[Any]
 ) -> pd.DataFrame:
     """Call `run(**setting)` for every combination of the values given, and keep only each run's row.
 
@@ -55,16 +56,16 @@ def tabulate(runs: Runs) -> pd.DataFrame:
     found = _named(runs)
     rows = []
     for (name, run), differing in zip(found, _differences([run for _, run in found]), strict=True):
-        if isinstance(run, Result) or not is_unfinished(run):
+        if isinstance(run, ResultData) or not is_unfinished(run):
             rows.append(
-                _row({"run": name, **differing}, run.about if isinstance(run, Result) else read_summary(run)[0])
+                _row({"run": name, **differing}, run.about if isinstance(run, ResultData) else read_summary(run)[0])
             )
         else:
             rows.append({"run": name, **differing, "status": "unfinished"})
     return pd.DataFrame(rows)
 
 
-def labelled(runs: Runs) -> dict[str, Result | Path]:
+def labelled(runs: Runs) -> dict[str, ResultData | Path]:
     """Each run under its given label, or else under the settings that tell it from the others."""
     found = _named(runs)
     names = [name for name, _ in found]
@@ -111,13 +112,15 @@ def _row(settings: dict[str, Any], about: Summary) -> dict[str, Any]:
     return {f"{name}_setting" if name in figures else name: value for name, value in settings.items()} | figures
 
 
-def _named(runs: Runs) -> list[tuple[str, Result | Path]]:
-    found: list[tuple[str, Result | Path]] = []
+def _named(runs: Runs) -> list[tuple[str, ResultData | Path]]:
+    found: list[tuple[str, ResultData | Path]] = []
     if isinstance(runs, Mapping):
-        found = [(str(name), run if isinstance(run, Result) else Path(run).expanduser()) for name, run in runs.items()]
+        found = [
+            (str(name), run if isinstance(run, ResultData) else Path(run).expanduser()) for name, run in runs.items()
+        ]
     else:
-        for index, run in enumerate([runs] if isinstance(runs, Result | str | Path) else runs):
-            if isinstance(run, Result):
+        for index, run in enumerate([runs] if isinstance(runs, ResultData | str | Path) else runs):
+            if isinstance(run, ResultData):
                 found.append((run.about.algorithm or str(index), run))
             else:
                 found += _below(Path(run).expanduser())
@@ -126,7 +129,7 @@ def _named(runs: Runs) -> list[tuple[str, Result | Path]]:
     return found
 
 
-def _below(root: Path) -> list[tuple[str, Result | Path]]:
+def _below(root: Path) -> list[tuple[str, ResultData | Path]]:
     """Runs at or below `root`, in the order of their numbers: 2 comes before 10."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder")
@@ -143,7 +146,7 @@ def _below(root: Path) -> list[tuple[str, Result | Path]]:
     ]
 
 
-def _differences(runs: list[Result | Path]) -> list[dict[str, Any]]:
+def _differences(runs: list[ResultData | Path]) -> list[dict[str, Any]]:
     """For each run, the dotted config keys on which not all runs agree."""
     configs = [dict(_flat(_config(run))) for run in runs]
     keys = [key for key in dict.fromkeys(itertools.chain(*configs)) if key not in _NOT_SETTINGS]
@@ -151,9 +154,9 @@ def _differences(runs: list[Result | Path]) -> list[dict[str, Any]]:
     return [{key: config.get(key) for key in differing} for config in configs]
 
 
-def _config(run: Result | Path) -> Mapping[str, Any]:
+def _config(run: ResultData | Path) -> Mapping[str, Any]:
     try:
-        config = yaml.safe_load((run.config_yaml if isinstance(run, Result) else read_config(run)) or "")
+        config = yaml.safe_load((run.config_yaml if isinstance(run, ResultData) else read_config(run)) or "")
     except yaml.YAMLError as error:
         raise InputError(f"the {CONFIG} of {run} is not plain YAML: {error}") from error
     return config if isinstance(config, Mapping) else {}

@@ -3,45 +3,46 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import pandas as pd
 import yaml
 
 from ..coordination.model.solution import Solution
-from ..errors import InputError
+from ..errors import SettingError
 from ..network.network import Network
-from ..scenario.horizon import Horizon
 from ..scenario.scenario import Scenario
 from .assemble import assemble
-from .envelope import envelope_table
+from .data import ResultData
 from .labels import headline
-from .store.files import TABLES, horizon_of, read_files, write_files
+from .plots.accessor import Plots
+from .store.files import TABLES, read_run, write_run
 from .store.folder import Claim, claim
 from .store.schedule_file import schedule_table
-from .summary import Section, Summary, plain
+from .store.strict_json import to_json_types
+from .summary import Section
 
-if TYPE_CHECKING:
-    from .plots.accessor import Plots
-
-_RESERVED = {*TABLES, "schedule", "summary", "network"}
+_RESERVED_NAMES = {*TABLES, "schedule", "summary", "network"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
-    """A schedule, checked, with its tables and plots. Times are on the local clock and name a slot's start."""
+class Result(ResultData):
+    """A schedule that was replayed and checked in AC, with its tables, figures and plots.
 
-    about: Summary
-    solution: Solution
-    """As the algorithm gave it, for a warm start."""
-    tables: dict[str, pd.DataFrame]
-    """Every table but the schedule, by the name of its file."""
-    network_json: str
-    config_yaml: str | None = None
-    documents: dict[str, Any] = field(default_factory=dict)
+    Times are on the local clock and name a slot's start. Power is the mean over a slot, and is positive when it is
+    consumed. Money is in the prices' currency. The standard tables are properties, such as `sessions` and `slots`.
+
+    Attributes:
+        about: What summary.json says of the run.
+        solution: The solution as the algorithm gave it, which can warm-start another run.
+        tables: Every table but the schedule, by the name of its file.
+        network_json: The pandapower network as it was scheduled, as JSON.
+        config_yaml: The resolved config as YAML, or None if the result was made without one.
+        documents: The JSON documents that `extended` added, by the name of their files.
+    """
 
     @classmethod
     def of(
@@ -57,26 +58,69 @@ class Result:
     ) -> Self:
         """Replay the batteries, run the AC check, and decide the status.
 
-        `algorithm` and `model` are config names, such as `exchange` and `linear`, by which a failure is explained.
-        `config` is the resolved config, as a mapping or as YAML.
+        Args:
+            scenario: The scenario that was solved.
+            network: The network on which the schedule is checked.
+            solution: What the algorithm returned.
+            uncoordinated: The solution of uncoordinated charging, to set beside it in tables and plots.
+            algorithm: The algorithm's name in the config, such as `exchange`, by which a failure is explained.
+            model: The network model's name in the config, such as `linear`, by which a failure is explained.
+            config: The resolved config, as a mapping or as YAML.
+
+        Returns:
+            The result. A schedule that fails a check gives the status `infeasible`, and no error.
+
+        Raises:
+            DataError: If a solution does not belong to the scenario, or has a power that is not finite.
+            TermError: If a profile in the solution's `details` has the name of a standard column.
         """
         import pandapower
 
-        about, tables = assemble(scenario, network, solution, uncoordinated, algorithm, model)
+        about, tables = assemble(scenario, network, solution, uncoordinated, algorithm=algorithm, model=model)
         if isinstance(config, Mapping):
             config = yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True)
-        return cls(about, solution, tables, str(pandapower.to_json(network.net)), config)
+        return cls(
+            about=about,
+            solution=solution,
+            tables=tables,
+            network_json=str(pandapower.to_json(network.net)),
+            config_yaml=config,
+        )
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        """Read a run folder back."""
-        return cls(**read_files(Path(folder).expanduser()))
+        """Read a run folder back. Nothing in the folder is run as code.
+
+        Args:
+            folder: A folder that `save` or the command line wrote.
+
+        Returns:
+            The result as it was saved.
+
+        Raises:
+            StorageError: If the folder is missing, unfinished or damaged, or has a newer format.
+        """
+        return read_run(Path(folder).expanduser(), cls)
 
     def save(self, folder: str | Path | Claim, overwrite: bool = False, report: bool = True) -> Path:
-        """Write the run folder. One that holds an earlier run is refused unless `overwrite` is set."""
+        """Write the run folder. An earlier run in it stays whole until the new one is written.
+
+        Args:
+            folder: The folder, which is created if need be, or the claim of one that is reserved already.
+            overwrite: Whether to replace an earlier run, and files that have the names of this run's. A claim
+                carries its own choice.
+            report: Whether to write report.html too.
+
+        Returns:
+            The folder's absolute path.
+
+        Raises:
+            StorageError: If the folder cannot be written, another run is writing to it, or something in it would be
+                replaced without `overwrite`.
+        """
         claiming = nullcontext(folder) if isinstance(folder, Claim) else claim(folder, overwrite)
         with claiming as claimed, claimed.staged() as stage:
-            write_files(self, stage, report)
+            write_run(self, stage, render_report=self.report if report else None)
         return claimed.path
 
     def extended(
@@ -90,139 +134,63 @@ class Result:
         uncoordinated_metrics: Mapping[str, float] | None = None,
         notes: Sequence[str] = (),
     ) -> Self:
-        """A copy with more in it. Tables are saved as NAME.parquet and documents as NAME.json."""
-        tables, documents, about = dict(tables or {}), dict(documents or {}), self.about
+        """Return a copy with more in it, which is saved and loaded with the rest.
+
+        Args:
+            status: Another status, which also clears the reason. It cannot make a result `optimal`.
+            tables: Tables by a name in lower_snake_case. Each is saved as NAME.parquet.
+            documents: Values that JSON can hold, by a name in lower_snake_case. Each is saved as NAME.json.
+            sections: Further parts of the report.
+            metrics: Further figures, each by a name that ends in its unit, such as `_kw` or `_cost`.
+            uncoordinated_metrics: The same figures under uncoordinated charging.
+            notes: Further remarks. One that the result has already is not repeated.
+
+        Returns:
+            The extended copy. This result stays as it is.
+
+        Raises:
+            SettingError: If a name is reserved or not in lower_snake_case, a section names a table or column that
+                does not exist, or `status` would make the result optimal.
+            StorageError: If JSON cannot hold a document.
+        """
+        tables = dict(tables or {})
+        documents = dict(documents or {})
         for name in (*tables, *documents):
-            if name in _RESERVED or not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name):
-                raise InputError(f"{name!r} cannot name a table or document: use an unused name in lower_snake_case")
-        if status == "optimal" and not self.status == "optimal":
-            raise InputError("only the AC check can call a schedule optimal")
-        tables = self.tables | tables
+            if name in _RESERVED_NAMES or not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name):
+                raise SettingError(f"{name!r} cannot name a table or document: use an unused name in lower_snake_case")
+        if status == "optimal" and self.status != "optimal":
+            raise SettingError("only the AC check can call a schedule optimal")
+        all_tables = self.tables | tables
         for section in sections:
-            section.check(tables)
+            section.check(all_tables)
+        new_sections = [replace(section, y=tuple(section.y)) for section in sections]
         about = replace(
-            about,
-            status=status or about.status,
-            reason=about.reason if status in (None, about.status) else "",
-            metrics=about.metrics | _numbers(metrics),
-            uncoordinated_metrics=about.uncoordinated_metrics | _numbers(uncoordinated_metrics),
-            notes=tuple(dict.fromkeys((*about.notes, *notes))),
-            sections=(*about.sections, *(replace(section, y=tuple(section.y)) for section in sections)),
+            self.about,
+            status=status or self.status,
+            reason=self.reason if status in (None, self.status) else "",
+            metrics=self.about.metrics | _as_floats(metrics),
+            uncoordinated_metrics=self.about.uncoordinated_metrics | _as_floats(uncoordinated_metrics),
+            notes=tuple(dict.fromkeys((*self.notes, *notes))),
+            sections=(*self.about.sections, *new_sections),
         )
-        return replace(self, about=about, tables=tables, documents=self.documents | plain(documents))
-
-    @property
-    def status(self) -> str:
-        """`optimal`, `iteration_limit`, `infeasible`, `baseline` or `operated`."""
-        return self.about.status
-
-    @property
-    def ok(self) -> bool:
-        """False where the limits cannot be met or the run did not converge."""
-        return self.status not in ("infeasible", "iteration_limit")
-
-    @property
-    def reason(self) -> str:
-        """Why the result is not ok."""
-        return self.about.reason
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.about.notes
-
-    @property
-    def objective(self) -> float:
-        return self.about.objective
-
-    @property
-    def iterations(self) -> int:
-        return self.about.iterations
-
-    @property
-    def gap(self) -> float | None:
-        """The most by which the objective can exceed the optimum, as a share of it. None if limits are broken."""
-        return self.about.gap
-
-    @property
-    def metrics(self) -> dict[str, float]:
-        return dict(self.about.metrics)
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        return self.about.to_dict()
-
-    @property
-    def horizon(self) -> Horizon:
-        return horizon_of(self.about)
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        """The metrics of this schedule beside those of uncoordinated charging."""
-        table = pd.Series(self.about.metrics, name="schedule").rename_axis("metric").to_frame()
-        if self.about.uncoordinated_metrics:
-            table["uncoordinated"] = pd.Series(self.about.uncoordinated_metrics)
-        return table
+        return replace(self, about=about, tables=all_tables, documents=self.documents | to_json_types(documents))
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
-        """One row for each session and slot in which it is plugged in. Built on first use."""
+        """The table with one row for each session and slot in which it is plugged in. It is built on first use."""
         return schedule_table(self.solution.schedule, self.horizon)
 
-    @cached_property
-    def envelope(self) -> pd.DataFrame:
-        """The bounds of the fleet's power and energy, and the plan within them, by class of car and slot."""
-        return envelope_table(self.sessions, self.solution.schedule, self.horizon)
-
     @property
-    def sessions(self) -> pd.DataFrame:
-        """One row a session: its stay and battery, and the energy and cost of its schedule."""
-        return self.tables["sessions"]
-
-    @property
-    def buses(self) -> pd.DataFrame:
-        """Load by bus and slot."""
-        return self.tables["buses"]
-
-    @property
-    def aggregators(self) -> pd.DataFrame:
-        """Load, prices and the terms' own profiles, by aggregator and slot."""
-        return self.tables["aggregators"]
-
-    @property
-    def slots(self) -> pd.DataFrame:
-        """One row a slot: prices, the feeder's load and losses, and its extremes in AC."""
-        return self.tables["slots"]
-
-    @property
-    def flows(self) -> pd.DataFrame:
-        """The AC power flow, by node and slot."""
-        return self.tables["flows"]
-
-    @property
-    def nodes(self) -> pd.DataFrame:
-        """One row a node: the branch that feeds it, and their extremes over the horizon."""
-        return self.tables["nodes"]
-
-    @property
-    def history(self) -> pd.DataFrame:
-        """One row an iteration."""
-        return self.tables["history"]
-
-    @property
-    def violations(self) -> pd.DataFrame:
-        """One row for each limit that is broken, at its worst slot, worst first."""
-        return self.tables["violations"]
-
-    @property
-    def plot(self) -> "Plots":
+    def plot(self) -> Plots:
         """The pictures, such as `result.plot.load()`."""
-        from .plots.accessor import Plots
-
         return Plots(self)
 
     def report(self) -> str:
-        """The page that is saved as report.html."""
+        """Render the page that is saved as report.html.
+
+        Returns:
+            The HTML of one page that needs no network.
+        """
         from .report.html import render_report
 
         return render_report(self)
@@ -236,5 +204,5 @@ class Result:
         return render_card(self)
 
 
-def _numbers(figures: Mapping[str, float] | None) -> dict[str, float]:
+def _as_floats(figures: Mapping[str, float] | None) -> dict[str, float]:
     return {name: float(value) for name, value in (figures or {}).items()}

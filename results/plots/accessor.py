@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..data import ResultData
 from ..many_runs import Runs, labelled
-from ..result import Result
+from ..store.files import read_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 class Plots:
     """What `result.plot` is. Calling it draws the load."""
 
-    result: Result
+    result: ResultData
 
     def __call__(self) -> "Figure":
         return self.load()
@@ -97,5 +98,8 @@ def compare(runs: Runs) -> "Figure":
     from .study import compared
 
     return compared(
-        {name: run if isinstance(run, Result) else Result.load(run) for name, run in labelled(runs).items()}
+        {
+            name: run if isinstance(run, ResultData) else read_run(run, ResultData)
+            for name, run in labelled(runs).items()
+        }
     )

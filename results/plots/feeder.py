@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..result import Result
+from ..data import ResultData
 from .style import INK, LIMIT, literal, panels, styled
 from .time import cases
 
@@ -21,7 +21,7 @@ _VECTOR_NODES = 400
 
 
 @styled
-def feeder(result: Result, time: str | pd.Timestamp | None = None) -> Figure:
+def feeder(result: ResultData, time: str | pd.Timestamp | None = None) -> Figure:
     nodes, about = result.nodes, result.about
     views, title = _worst(result) if time is None else _at(result, time)
     near_low = title != "Highest"
@@ -53,7 +53,7 @@ def feeder(result: Result, time: str | pd.Timestamp | None = None) -> Figure:
     return figure
 
 
-def _worst(result: Result) -> tuple[list[tuple[str, Floats, Floats]], str]:
+def _worst(result: ResultData) -> tuple[list[tuple[str, Floats, Floats]], str]:
     """The highest voltage is shown only where it is the more broken limit, or the only one that binds."""
     about = result.about
     watched = result.nodes[result.nodes["limited"]]
@@ -67,7 +67,7 @@ def _worst(result: Result) -> tuple[list[tuple[str, Floats, Floats]], str]:
     return views, side.capitalize()  # pyright: ignore[reportReturnType]
 
 
-def _at(result: Result, time: str | pd.Timestamp) -> tuple[list[tuple[str, Floats, Floats]], str]:
+def _at(result: ResultData, time: str | pd.Timestamp) -> tuple[list[tuple[str, Floats, Floats]], str]:
     horizon = result.horizon
     try:
         moment = pd.Timestamp(time)

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...errors import InputError, nearest
+from ..data import ResultData
 from ..envelope import CLASSES
-from ..result import Result
 from .style import (
     BASE,
     INK,
@@ -30,7 +30,7 @@ _SUN = "#e0b21a"
 
 
 @styled
-def envelope(result: Result) -> Figure:
+def envelope(result: ResultData) -> Figure:
     figure, rows = panels([(3, 1.7), (3, 1.7)])
     for name, upper, lower in zip(CLASSES, rows[:3], rows[3:], strict=True):
         part, edges = result.envelope[result.envelope["class"] == name], clock(upper, result.horizon, 5)
@@ -64,7 +64,7 @@ def envelope(result: Result) -> Figure:
 
 
 @styled
-def reserve(result: Result) -> Figure:
+def reserve(result: ResultData) -> Figure:
     table, slots = _table(result, "reserve", "aggregator=reserve"), result.slots
     figure, (upper, lower) = panels([(1, 2.5), (1, 1.7)])
     edges, planned = clock(upper, result.horizon), slots["ev_kw"]
@@ -86,7 +86,7 @@ def reserve(result: Result) -> Figure:
 
 
 @styled
-def transformer(result: Result, name: str | None = None) -> Figure:
+def transformer(result: ResultData, name: str | None = None) -> Figure:
     units, table = _table(result, "transformers", "dso=transformer_ageing"), result.tables["hot_spots"]
     names = units["transformer"].tolist()
     if name is not None and name not in names:
@@ -109,7 +109,7 @@ def transformer(result: Result, name: str | None = None) -> Figure:
 
 
 @styled
-def site(result: Result) -> Figure:
+def site(result: ResultData) -> Figure:
     table = _table(result, "site", "aggregator=site")
     stores = table["battery_kwh"].to_numpy().any()
     figure, (meter, parts, *store) = panels([(1, 2.0), (1, 2.0)] + [(1, 1.2)] * int(stores))
@@ -144,7 +144,7 @@ def site(result: Result) -> Figure:
     return figure
 
 
-def _table(result: Result, name: str, key: str) -> pd.DataFrame:
+def _table(result: ResultData, name: str, key: str) -> pd.DataFrame:
     if name not in result.tables:
         raise InputError(f"the result has no table {name!r} to draw: plan it with {key}")
     return result.tables[name]

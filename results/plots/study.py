@@ -13,8 +13,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
+from ..data import ResultData
 from ..labels import label, number, split_unit
-from ..result import Result
 from ..summary import Section
 from . import style as canvas
 from .style import LIMIT, SERIES, legend, literal, panels, steps, styled
@@ -24,7 +24,7 @@ _BARS = 30
 
 
 @styled
-def convergence(result: Result) -> Figure:
+def convergence(result: ResultData) -> Figure:
     history = result.history
     if not len(history):
         figure, (axes,) = panels([(1, 0.6)])
@@ -58,7 +58,7 @@ def convergence(result: Result) -> Figure:
 
 
 @styled
-def compared(results: dict[str, Result]) -> Figure:
+def compared(results: dict[str, ResultData]) -> Figure:
     """Load, lowest voltage and convergence of several runs, and their cost and peak."""
     count = len(results)
     colours = SERIES if count <= len(SERIES) else list(map(tuple, colormaps["viridis"](np.linspace(0, 0.9, count))))
@@ -87,7 +87,7 @@ def compared(results: dict[str, Result]) -> Figure:
     return figure
 
 
-def _draw_bars(cost: Axes, peak: Axes, results: dict[str, Result], colours: Sequence[Any]) -> None:
+def _draw_bars(cost: Axes, peak: Axes, results: dict[str, ResultData], colours: Sequence[Any]) -> None:
     """Their labels are the legend of the whole figure."""
     count = len(results)
     names = [literal(name if result.ok else f"{name} ({result.status})", 60) for name, result in results.items()]

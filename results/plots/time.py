@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from ...arrays import Floats
 from ...errors import InputError
+from ..data import ResultData
 from ..labels import split_unit, subject
-from ..result import Result
 from ..tables import BEFORE
 from . import style as canvas
 from .style import BASE, INK, LIMIT, PLANNED, UNCOORDINATED, band, clock, legend, literal, panels, steps, styled
@@ -21,7 +21,7 @@ _IDLE = "#e4e7eb"
 
 
 @styled
-def load(result: Result, aggregators: Sequence[str] | None = None) -> Figure:
+def load(result: ResultData, aggregators: Sequence[str] | None = None) -> Figure:
     names, chosen = result.solution.aggregators, _choose(result, aggregators)
     columns = [name for name in ("base_kw", "load_kw", BEFORE + "load_kw", "cap_kw") if name in result.aggregators]
     profiles = {name: profiles_of(result, name) for name in columns}
@@ -43,7 +43,7 @@ def load(result: Result, aggregators: Sequence[str] | None = None) -> Figure:
 
 
 @styled
-def voltage(result: Result) -> Figure:
+def voltage(result: ResultData) -> Figure:
     slots, about = result.slots, result.about
     # A network without ratings has a loading of zero everywhere.
     rated = bool(slots["highest_loading_percent"].to_numpy().any())
@@ -77,7 +77,7 @@ def voltage(result: Result) -> Figure:
 
 
 @styled
-def schedules(result: Result, aggregator: str | None = None, most: int = 300) -> Figure:
+def schedules(result: ResultData, aggregator: str | None = None, most: int = 300) -> Figure:
     schedule, horizon = result.solution.schedule, result.horizon
     pool = np.arange(len(schedule.first_slot))
     if aggregator is not None:
@@ -118,7 +118,7 @@ def schedules(result: Result, aggregator: str | None = None, most: int = 300) ->
 
 
 @styled
-def prices(result: Result) -> Figure:
+def prices(result: ResultData) -> Figure:
     titles = {"coordination_per_kwh": "Coordination price", "network_per_kwh": "The network's part of it"}
     duals = [name for name in titles if name in result.aggregators]
     figure, (top, *others) = panels([(1, 1.5)] * (1 + len(duals)))
@@ -138,7 +138,7 @@ def prices(result: Result) -> Figure:
 
 
 @styled
-def profile(result: Result, name: str) -> Figure:
+def profile(result: ResultData, name: str) -> Figure:
     known = [column for column in result.aggregators if column not in ("aggregator", "bus", "time")]
     if name not in known:
         raise InputError(f"the result has no profile {name!r}; it has {', '.join(map(str, known))}")
@@ -157,17 +157,17 @@ def profile(result: Result, name: str) -> Figure:
     return figure
 
 
-def profiles_of(result: Result, name: str) -> Floats:
+def profiles_of(result: ResultData, name: str) -> Floats:
     return result.aggregators[name].to_numpy().reshape(result.about.aggregators, result.about.slots)
 
 
-def cases(result: Result) -> list[tuple[str, str, str]]:
+def cases(result: ResultData) -> list[tuple[str, str, str]]:
     """The column prefix, colour and name of each schedule to draw, the result's own last."""
     compared = BEFORE + "load_kw" in result.slots and result.about.algorithm != "uncoordinated"
     return [(BEFORE, UNCOORDINATED, "Uncoordinated")] * compared + [("", PLANNED, literal(subject(result.about)))]
 
 
-def _choose(result: Result, wanted: Sequence[str] | None) -> list[int]:
+def _choose(result: ResultData, wanted: Sequence[str] | None) -> list[int]:
     names = result.solution.aggregators
     if wanted is None:
         if len(names) <= _PANELS:
@@ -181,7 +181,7 @@ def _choose(result: Result, wanted: Sequence[str] | None) -> list[int]:
     return found.tolist()
 
 
-def _draw_load(axes: Axes, result: Result, load_kw: dict[str, Floats], ticks: int) -> None:
+def _draw_load(axes: Axes, result: ResultData, load_kw: dict[str, Floats], ticks: int) -> None:
     edges, base = clock(axes, result.horizon, ticks), load_kw["base_kw"]
     scale, unit = canvas.power_unit(*(values for name, values in load_kw.items() if name != "cap_kw"))
     band(axes, edges, np.zeros_like(base), base / scale, color=BASE, label="Base load")
@@ -195,7 +195,7 @@ def _draw_load(axes: Axes, result: Result, load_kw: dict[str, Floats], ticks: in
     axes.set_ylabel(unit)
 
 
-def _draw_peaks(axes: Axes, result: Result, profiles: dict[str, Floats]) -> None:
+def _draw_peaks(axes: Axes, result: ResultData, profiles: dict[str, Floats]) -> None:
     """Every aggregator's peak against its peak before."""
     compared = BEFORE + "load_kw" in profiles
     before, after = profiles[BEFORE + "load_kw" if compared else "base_kw"].max(axis=1), profiles["load_kw"].max(axis=1)

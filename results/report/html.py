@@ -12,8 +12,9 @@ import jinja2
 import pandas as pd
 
 from ..checks.violations import describe
+from ..data import ResultData
 from ..labels import comparison_rows, effort, headline, label, number, split_unit
-from ..result import Result
+from ..plots.accessor import Plots
 from ..summary import Section
 from ..tables import BEFORE
 
@@ -28,7 +29,7 @@ _ROWS, _COLUMNS, _NOTES, _CELL, _SENTENCE, _CONFIG, _SECTIONS = 40, 16, 40, 60, 
 _Part = tuple[str, str, "Callable[[], Figure] | pd.DataFrame | None"]
 
 
-def render_report(result: Result) -> str:
+def render_report(result: ResultData) -> str:
     sections, spent = [], 0
     parts = list(_parts(result))
     for title, text, content in parts[:_SECTIONS]:
@@ -53,7 +54,7 @@ def render_report(result: Result) -> str:
     )
 
 
-def render_card(result: Result) -> str:
+def render_card(result: ResultData) -> str:
     return _environment().get_template("card.html.jinja").render(**_overview(result, short=True))
 
 
@@ -63,7 +64,7 @@ def _environment() -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
-def _overview(result: Result, short: bool) -> dict[str, Any]:
+def _overview(result: ResultData, short: bool) -> dict[str, Any]:
     about = result.about
     header, rows = comparison_rows(about, short)
     notes = [_cut(note, _SENTENCE) for note in about.notes[:_NOTES]]
@@ -80,8 +81,9 @@ def _overview(result: Result, short: bool) -> dict[str, Any]:
     }
 
 
-def _parts(result: Result) -> Iterator[_Part]:
-    plot, about = result.plot, result.about
+def _parts(result: ResultData) -> Iterator[_Part]:
+    plot = Plots(result)
+    about = result.about
     yield "Load", f"Mean power in each slot, net of generation. Times are local to {about.timezone}.", plot.load
     yield "Limits", "From an AC power flow of the EVs' own schedules in every slot.", plot.voltage
     yield "Feeder", "Each bus and branch at its worst moment of the horizon.", plot.feeder
@@ -129,7 +131,7 @@ def _parts(result: Result) -> Iterator[_Part]:
         yield "Aggregators", "Those with the highest peak first.", _aggregators(result)
 
 
-def _content(result: Result, section: Section) -> "Callable[[], Figure] | pd.DataFrame | None":
+def _content(result: ResultData, section: Section) -> "Callable[[], Figure] | pd.DataFrame | None":
     from ..plots.study import section_chart
 
     section.check(result.tables)
@@ -141,7 +143,7 @@ def _content(result: Result, section: Section) -> "Callable[[], Figure] | pd.Dat
     return partial(section_chart, section, table, result.about.currency)
 
 
-def _aggregators(result: Result) -> pd.DataFrame:
+def _aggregators(result: ResultData) -> pd.DataFrame:
     sums = {name: (name, "sum") for name in ("charged_kwh", "shortfall_kwh", "cost")}
     peaks = {
         prefix + "peak_kw": (prefix + "load_kw", "max")

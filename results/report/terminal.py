@@ -1,11 +1,11 @@
 """What a run shows in the terminal. Users' text goes through `Text`, so that it is never read as markup."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from rich import box
 from rich.console import Console
@@ -15,14 +15,24 @@ from rich.text import Text
 
 from ...coordination.model.solution import Iteration
 from ..checks.violations import describe
+from ..data import ResultData
 from ..labels import comparison_rows, count, effort, headline
-
-if TYPE_CHECKING:
-    from ..export.export import Export
-    from ..result import Result
 
 _COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
 _VIOLATIONS_SHOWN = 4
+
+
+class WrittenExport(Protocol):
+    """What the terminal shows of an export. The exports lie above this package, so their class is not named here."""
+
+    @property
+    def folder(self) -> Path: ...
+    @property
+    def files(self) -> Sequence[str]: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+    @property
+    def violations(self) -> Sequence[str]: ...
 
 
 @contextmanager
@@ -45,7 +55,7 @@ def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], b
         yield watch
 
 
-def show(result: "Result", folder: str | Path | None = None, console: Console | None = None) -> None:
+def show(result: ResultData, folder: str | Path | None = None, console: Console | None = None) -> None:
     """Print the status, the table beside uncoordinated charging, broken limits and notes."""
     console = console or Console()
     about, say = result.about, partial(_say, console)
@@ -68,7 +78,7 @@ def show(result: "Result", folder: str | Path | None = None, console: Console | 
         say("Run folder: ", (str(folder), "bold"))
 
 
-def show_export(done: "Export", console: Console | None = None) -> None:
+def show_export(done: WrittenExport, console: Console | None = None) -> None:
     say = partial(_say, console or Console())
     profiles = sum(name.endswith(".json") for name in done.files)
     written = [count(profiles, "charging profile")] * bool(profiles) + [n for n in done.files if n.endswith(".csv")]
