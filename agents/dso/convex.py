@@ -1,73 +1,112 @@
-"""The DSO's problem in cvxpy: the tree's reference, the central model's part, and the path of any other term."""
+"""The DSO's problem in cvxpy.
 
-from __future__ import annotations
+It is the reference for a compiled step and the DSO's part of the central model. It is also the DSO's own step, if a
+term has no coefficients or the network model has no compiled step.
+"""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Floats
-from ...network.balanced.convex import FlowModel, flow_model
+from ...network.model import ConvexFlow, NetworkInputs, NetworkState
 from ..terms.convex import ConvexModel, assess, minimise, model_of, number, solved
 from ..terms.views import DSOView
+from .base import DSOModel, DSOStep
 
-if TYPE_CHECKING:
-    from .problem import DSOProblem
-
-_BREACH_PRICE = 1e6
-"""Per kWh of the aggregators' size and squared excess, where no load at all meets the limits."""
+_FALLBACK_ELASTIC_PRICE = 1e6
+"""The price per kWh of the aggregators' size and squared excess, where no load at all meets the limits."""
 
 
-def grid_model(problem: DSOProblem, flexible_kw: cp.Expression) -> tuple[ConvexModel, FlowModel, cp.Expression]:
-    """Cost and physics for [aggregator, column] loads, and each limit's excess over what is conceded."""
-    grid, (columns, nodes) = problem.grid, problem.flow.base_kw.shape
-    cells = (grid.node[:, None] + nodes * np.arange(columns)).ravel()
-    placing = sparse.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))), (columns * nodes, len(cells)))
-    flow = flow_model(problem.flow, cp.Constant(placing) @ cp.vec(flexible_kw, order="C"), grid.data.size_kw)
-    slots = grid.data.horizon.slots
-    states = (each[:slots] for each in (flow.power_kw, flow.reactive_kvar, flow.squared_voltage, flow.losses_kw))
-    view = DSOView(*vars(grid.data).values(), *states)
-    cost, rules = model_of(grid.terms, view)
-    excess = flow.excess - np.broadcast_to(problem.conceded, problem.excess.shape)[flow.limits]
-    if own := _terms_excess(problem, view):
-        excess = cp.hstack([excess, cp.hstack(own) - problem.terms_conceded])
-    return ConvexModel(cost, flow.equations + rules), flow, excess
+class TermValues(NamedTuple):
+    """What the DSO's terms make of one state of the network."""
+
+    cost: float
+    violation: float
+    """The worst violation of their constraints."""
+    excess: Floats
+    """The excess over each of their own limits."""
 
 
-def _terms_excess(problem: DSOProblem, view: DSOView) -> list[cp.Expression]:
-    return [cp.vec(limit.excess, order="C") for term in problem.grid.terms for limit in term.own_limits(view)]
+@dataclass(frozen=True)
+class _FlowWithNodalPrice(ConvexFlow):
+    """A convex flow that also gives its prices in the layout that the central model still reads."""
+
+    inputs: NetworkInputs
+
+    def price_per_kw(self) -> Floats:
+        """Return `price_by_point` as [column, node], with zeros at the nodes that have no connection point."""
+        price = np.zeros(self.inputs.base_kw.shape)
+        price[:, self.inputs.node] = self.price_by_point().T
+        return price
 
 
-def prox(
-    problem: DSOProblem, centre_kw: Floats, compliance: Floats, margin: float
-) -> tuple[Floats, Floats, float, float, float]:
-    """Power, price, cost, the sum of the limits' prices, and the worst excess over the margin.
+def grid_model(problem: DSOModel, flexible_kw: cp.Expression) -> tuple[ConvexModel, _FlowWithNodalPrice, cp.Expression]:
+    """Return the cost and physics for [point, column] loads, the flow, and the excess over each limit as relaxed."""
+    flow = problem.network.convex_form(flexible_kw)
+    flow = _FlowWithNodalPrice(**vars(flow), inputs=problem.network.inputs)
+    view = _view(problem, flow)
+    cost, constraints = model_of(problem.terms, view)
+    excess = cp.vec(flow.excess, order="C") - np.ravel(problem.widening)
+    term_excess = _term_excess(problem, view)
+    if term_excess:
+        excess = cp.hstack([excess, cp.hstack(term_excess) - problem.term_widening])
+    return ConvexModel(cost, [*flow.constraints.values(), *constraints]), flow, excess
 
-    The model changes with its losses, so it is built anew for each step.
-    """
-    grid = problem.grid
-    size, hours = grid.data.size_kw, grid.data.step_hours
-    move, reach = cp.Variable(centre_kw.shape), np.sqrt(compliance * size)
-    (cost, rules), flow, excess = grid_model(problem, centre_kw + cp.multiply(reach, move))
-    objective, within = cost / (size * hours) + cp.sum_squares(move) / 2, excess + margin <= 0
-    if problem.elastic_price or not solved(cp.Problem(cp.Minimize(objective), [within, *rules]), "the DSO"):
-        breach = cp.Variable(excess.shape)
-        within = excess + margin <= breach / (problem.elastic_price or _BREACH_PRICE) ** 0.5
-        minimise(
-            cp.Problem(cp.Minimize(objective + cp.sum_squares(breach) / 2), [within, *rules]), "the DSO", grid.terms
+
+def convex_step(problem: DSOModel, point_kw: Floats, step_size: Floats, margin: float) -> DSOStep:
+    """Take the DSO's proximal step. The model changes with its linearisation, so it is built anew each time."""
+    size_kw = problem.data.size_kw
+    # In this unit the proximal term is a plain sum of squares, and a step size of zero fixes the load.
+    unit_kw = np.sqrt(step_size * size_kw)
+    move = cp.Variable(point_kw.shape)
+    model, flow, excess = grid_model(problem, point_kw + cp.multiply(unit_kw, move))
+    objective = model.cost / (size_kw * problem.data.step_hours) + cp.sum_squares(move) / 2
+
+    within_limits = excess + margin <= 0
+    hard = cp.Problem(cp.Minimize(objective), [within_limits, *model.constraints])
+    if problem.elastic_price or not solved(hard, "the DSO"):
+        violation = cp.Variable(excess.shape)
+        within_limits = excess + margin <= violation / (problem.elastic_price or _FALLBACK_ELASTIC_PRICE) ** 0.5
+        elastic = cp.Problem(
+            cp.Minimize(objective + cp.sum_squares(violation) / 2), [within_limits, *model.constraints]
         )
-    price = size * flow.price_per_kw().T[grid.node]
-    power, worst = centre_kw + reach * np.asarray(move.value), float(np.max(np.asarray(excess.value))) + margin
-    return power, price, number(cost), size * float(np.asarray(within.dual_value).sum()), worst
+        minimise(elastic, "the DSO", problem.terms)
+    return DSOStep(
+        flexible_kw=point_kw + unit_kw * np.asarray(move.value),
+        price_per_kwh=size_kw * flow.price_by_point(),
+        cost=number(model.cost),
+        limit_price=size_kw * float(np.asarray(within_limits.dual_value).sum()),
+        worst_excess=float(np.max(np.asarray(excess.value))) + margin,
+    )
 
 
-def assess_state(problem: DSOProblem, state: Floats) -> tuple[float, float, Floats]:
-    """The terms' cost, the worst violation of their constraints, and the excess over each of their limits."""
-    data = problem.grid.data
-    values = (*state.transpose(2, 0, 1), problem.flow.form.losses_kw(data.feeder, state))
-    states = (cp.Constant(each[: data.horizon.slots]) for each in values)
-    view = DSOView(*vars(data).values(), *states)
-    excess = [np.asarray(each.value) for each in _terms_excess(problem, view)]
-    return *assess(problem.grid.terms, view), np.concatenate([np.zeros(0), *excess])
+def evaluate_terms(problem: DSOModel, state: NetworkState) -> TermValues:
+    """Evaluate the terms' cvxpy form at a state of the network."""
+    view = _view(problem, state)
+    excess = [np.asarray(each.value) for each in _term_excess(problem, view)]
+    cost, violation = assess(problem.terms, view)
+    return TermValues(cost, violation, np.concatenate([np.zeros(0), *excess]))
+
+
+def _view(problem: DSOModel, state: ConvexFlow | NetworkState) -> DSOView:
+    """Return what the terms see, which is the first case alone."""
+
+    def first_case(values: cp.Expression | Floats) -> cp.Expression:
+        part = values[: problem.data.horizon.slots]
+        return part if isinstance(part, cp.Expression) else cp.Constant(part)
+
+    return DSOView(
+        **{field.name: getattr(problem.data, field.name) for field in fields(problem.data)},
+        power_kw=first_case(state.power_kw),
+        reactive_kvar=first_case(state.reactive_kvar),
+        squared_voltage=first_case(state.squared_voltage),
+        losses_kw=first_case(state.losses_kw),
+    )
+
+
+def _term_excess(problem: DSOModel, view: DSOView) -> list[cp.Expression]:
+    """Return the excess over each of the terms' own limits, as a vector."""
+    return [cp.vec(limit.excess, order="C") for term in problem.terms for limit in term.own_limits(view)]

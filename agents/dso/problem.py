@@ -1,19 +1,26 @@
-"""The DSO's own problem: on the tree where all terms have coefficients, otherwise in cvxpy."""
+"""The DSO's own problem. It takes the network model's compiled step if its terms allow that, and otherwise cvxpy."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...network.balanced.distflow import DistFlow
-from ...network.balanced.tree_qp import tree_of
-from ...network.balanced.tree_qp_limits import Slots, solve_within_limits
+from ...network.model import NetworkInputs, NetworkModel
+from ...network.models import network_model
+from ...network.prox import NetworkProx, QuadraticCost
 from ..messages import Evaluation
 from ..prox import ProxResult
 from ..terms.base import DSOTerm
 from ..terms.coefficients import DSOCoefficients, weighted_sum
 from ..terms.views import DSOData
 from ..tolerances import LIMIT_TOLERANCE, limit_widening
+from .base import DSOModel, DSOStep
+
+logger = logging.getLogger(__name__)
+
+_NO_VIOLATION = -1e30
+"""The worst excess in a network that has no limits."""
 
 
 @dataclass(frozen=True)
@@ -22,109 +29,121 @@ class DSOInputs:
 
     data: DSOData
     terms: tuple[DSOTerm, ...]
-    model: str
+    model: str | NetworkModel
+    """The network model, or the name of a built-in one."""
     node: Ints
-    """Of each aggregator."""
+    """The node of each connection point."""
     band: tuple[tuple[Floats, Floats], ...] = ()
     """Other base loads, in kW and kvar, under which the limits must hold."""
     cases: int = 1
+    """Each case after the first adds a copy of all slots, in which the limits hold and nothing costs."""
 
 
-class DSOProblem:
-    """Each case adds a copy of all slots, in which the limits hold and nothing costs."""
+class DSOProblem(DSOModel):
+    """The DSO's cost within the network's limits. Loads are [point, case, slot], or [point, case * slot]."""
 
-    def __init__(self, grid: DSOInputs) -> None:
-        self.grid, data = grid, grid.data
-        (base_kw, base_kvar), *band = (
-            (np.tile(kw, (grid.cases, 1)), np.tile(kvar, (grid.cases, 1)))
-            for kw, kvar in ((data.base_kw, data.base_kvar), *grid.band)
-        )
-        self.flow = DistFlow(data.feeder, grid.model, base_kw, base_kvar, band)
-        self.conceded: Floats | float = 0.0
-        self.elastic_price: float | None = None
-        """If set, the limits are a cost: half this price on each squared excess, for each kWh of the size."""
-        self.excess = np.zeros((*base_kw.shape, 4))
-        self.terms_conceded: Floats | float = 0.0
-        self._terms_excess = np.zeros(0)
-        self._compiled = all(term.compiled for term in grid.terms)
-        terms = grid.terms if self._compiled else ()
-        self._costs = weighted_sum(DSOCoefficients(), ((term.weight, term.coefficients(data)) for term in terms))
-        self._tree = tree_of(data.feeder, self.flow.shunt_kva)
-        self._active = np.zeros(self.excess.shape, dtype=bool)
+    def __init__(self, inputs: DSOInputs) -> None:
+        model = network_model(inputs.model)
+        super().__init__(inputs.data, inputs.terms, model.build(_network_inputs(inputs)))
+        self._shape = (len(inputs.node), inputs.cases * inputs.data.horizon.slots)
+        self._cost = _quadratic_cost(inputs)
+        self._compiled_prox = None if self._cost is None else self.network.compiled_prox(self._cost)
+        self._excess = np.zeros(0)
+        self._term_excess = np.zeros(0)
+        logger.debug("The DSO steps on the %s model %s", model.name, "compiled" if self._compiled_prox else "in cvxpy")
 
     def linearise_at(self, flexible_kw: Floats) -> Evaluation:
-        """How [aggregator, column] loads do. The model's losses are corrected there."""
-        state, self.excess = self.flow.linearise_at(self._by_node(flexible_kw))
-        violation = float((self.excess - self.conceded).max())
-        if self._compiled:
-            return Evaluation(self._cost(state), violation, 0.0, 0.0)
-        from .convex import assess_state
+        """Return the cost and the worst violation at these loads, and make the network model exact there."""
+        state = self.network.linearise_at(flexible_kw.reshape(self._shape))
+        self._excess = state.excess
+        violation = float((self._excess - self.widening).max(initial=_NO_VIOLATION))
+        if self._cost is not None:
+            cost = self.data.step_hours * self._cost.hourly(state.power_kw, state.squared_voltage, state.losses_kw)
+            return Evaluation(cost, violation, 0.0, 0.0)
+        from .convex import evaluate_terms
 
-        cost, broken, self._terms_excess = assess_state(self, state)
-        broken = float((self._terms_excess - self.terms_conceded).max(initial=broken))
-        return Evaluation(cost, max(violation, broken), 0.0, 0.0)
+        terms = evaluate_terms(self, state)
+        self._term_excess = terms.excess
+        term_violation = float((terms.excess - self.term_widening).max(initial=terms.violation))
+        return Evaluation(terms.cost, max(violation, term_violation), 0.0, 0.0)
 
     def relax_limits(self) -> None:
+        """Widen the limits that the loads last given to `linearise_at` break, and make all limits hard again."""
         self.elastic_price = None
-        self.conceded = self.conceded + limit_widening(self.excess - self.conceded)
-        if len(self._terms_excess):
-            self.terms_conceded = self.terms_conceded + limit_widening(self._terms_excess - self.terms_conceded)
+        if self._excess.size:
+            self.widening = self.widening + limit_widening(self._excess - self.widening)
+        if self._term_excess.size:
+            self.term_widening = self.term_widening + limit_widening(self._term_excess - self.term_widening)
 
-    def prox(self, centre_kw: Floats, compliance: Floats, margin: float) -> ProxResult:
-        """Minimise cost + (power − centre)² / (2·compliance), an hour, `margin` inside the limits."""
-        hours, flow = self.grid.data.step_hours, self.flow
-        if self._compiled:
-            offset = flow.form.offset + (margin - self.conceded)
-            loads = flow.base_kw + self._by_node(centre_kw), flow.base_kvar
-            softness = 1 / (self.elastic_price * self.grid.data.size_kw) if self.elastic_price else 0.0
-            costs = self._by_node(compliance), self._hessians()
-            slots = Slots(flow.form.current, *loads, *costs, flow.form.gradient, offset, softness)
-            state, nodal, limit_price, slack, worst = solve_within_limits(self._tree, slots, self._active)
-            price, cost = nodal.T[self.grid.node], self._cost(state) + hours * slack
-            power = centre_kw - compliance * price
+    def prox(self, point_kw: Floats, step_size: Floats, margin: float) -> ProxResult:
+        """Minimise an hour's cost plus `(load − point_kw)² / (2·step_size)`, staying `margin` inside the limits."""
+        shape = point_kw.shape
+        point_kw = point_kw.reshape(self._shape)
+        step_size = step_size.reshape(self._shape)
+        if self._compiled_prox is not None:
+            step = self._compiled_step(self._compiled_prox, point_kw, step_size, margin)
         else:
-            from .convex import prox
+            from .convex import convex_step
 
-            power, price, cost, limit_price, worst = prox(self, centre_kw, compliance, margin)
-        if worst - margin > LIMIT_TOLERANCE:
+            step = convex_step(self, point_kw, step_size, margin)
+
+        if step.worst_excess - margin > LIMIT_TOLERANCE:
             # No load at all meets the limits.
-            return ProxResult(power, price, np.inf, 0.0)
+            dual_value = np.inf
+            margin_price = 0.0
+        else:
+            hours = self.data.step_hours
+            payment = float((step.price_per_kwh * step.flexible_kw).sum())
+            dual_value = step.cost - hours * (payment + margin * step.limit_price)
+            margin_price = hours * step.limit_price
         return ProxResult(
-            power, price, cost - hours * (float((price * power).sum()) + margin * limit_price), hours * limit_price
+            flexible_kw=step.flexible_kw.reshape(shape),
+            price_per_kwh=step.price_per_kwh.reshape(shape),
+            dual_value=dual_value,
+            margin_price=margin_price,
         )
 
-    def _by_node(self, profiles: Floats) -> Floats:
-        columns, nodes = self.flow.base_kw.shape
-        cells = self.grid.node[:, None] + nodes * np.arange(columns)
-        return (
-            np.bincount(cells.ravel(), profiles.ravel(), columns * nodes)
-            .astype(float, copy=False)
-            .reshape(columns, nodes)
+    def _compiled_step(self, prox: NetworkProx, point_kw: Floats, step_size: Floats, margin: float) -> DSOStep:
+        """Take the network model's own proximal step."""
+        hours = self.data.step_hours
+        softness = 1 / (self.elastic_price * self.data.size_kw) if self.elastic_price else 0.0
+        step = prox(point_kw, step_size, margin - self.widening, softness)
+        return DSOStep(
+            flexible_kw=point_kw - step_size * step.price_per_kwh,
+            price_per_kwh=step.price_per_kwh,
+            cost=hours * step.hourly_cost + hours * step.priced_excess,
+            limit_price=step.limit_price,
+            worst_excess=step.worst_excess,
         )
 
-    def _cost(self, state: Floats) -> float:
-        costs, data = self._costs, self.grid.data
-        slots = data.horizon.slots
-        power, voltage = state[:slots, :, 0], state[:slots, :, 2]
-        hourly = ((costs.voltage_quadratic * voltage + costs.voltage_linear) * voltage).sum() + slots * costs.constant
-        hourly += ((costs.power_quadratic * power + costs.power_linear) * power).sum()
-        if np.any(costs.losses_per_kwh):
-            hourly += (costs.losses_per_kwh * self.flow.form.losses_kw(data.feeder, state)[:slots]).sum()
-        return data.step_hours * float(hourly)
 
-    def _hessians(self) -> Floats:
-        """The cost in the form that `solve_slot` takes."""
-        costs, data = self._costs, self.grid.data
-        whole = np.zeros((*self.flow.base_kw.shape, 9))
-        cost = whole[: data.horizon.slots]
-        cost[..., 0], cost[..., 5] = 2 * costs.power_quadratic, 2 * costs.voltage_quadratic
-        cost[..., 6], cost[..., 8] = costs.power_linear, costs.voltage_linear
-        if np.any(costs.losses_per_kwh):
-            point = self.flow.form.point[: len(cost)]
-            price = np.reshape(costs.losses_per_kwh, (-1, 1)) * np.maximum(data.feeder.resistance, 0)
-            p, q, bend = point[..., 0] / point[..., 2], point[..., 1] / point[..., 2], 2 * price / point[..., 2]
-            for entry, value in ((0, bend), (2, bend), (3, -bend * p), (4, -bend * q), (5, bend * (p**2 + q**2))):
-                cost[..., entry] += value
-            for entry, value in ((6, 2 * p), (7, 2 * q), (8, -(p**2) - q**2)):
-                cost[..., entry] += price * value
-        return whole
+def _network_inputs(inputs: DSOInputs) -> NetworkInputs:
+    """Return what the network model is built for, with the base loads repeated for each case."""
+
+    def for_each_case(profile: Floats) -> Floats:
+        return np.tile(profile, (inputs.cases, 1))
+
+    return NetworkInputs(
+        feeder=inputs.data.feeder,
+        base_kw=for_each_case(inputs.data.base_kw),
+        base_kvar=for_each_case(inputs.data.base_kvar),
+        node=inputs.node,
+        size_kw=inputs.data.size_kw,
+        band=tuple((for_each_case(kw), for_each_case(kvar)) for kw, kvar in inputs.band),
+    )
+
+
+def _quadratic_cost(inputs: DSOInputs) -> QuadraticCost | None:
+    """Return the weighted sum of the terms, or None if one of them has no coefficients."""
+    if not all(term.compiled for term in inputs.terms):
+        return None
+    total = weighted_sum(DSOCoefficients(), ((term.weight, term.coefficients(inputs.data)) for term in inputs.terms))
+    return QuadraticCost(
+        slots=inputs.data.horizon.slots,
+        voltage_quadratic=total.voltage_quadratic,
+        voltage_linear=total.voltage_linear,
+        power_quadratic=total.power_quadratic,
+        power_linear=total.power_linear,
+        losses_per_kwh=total.losses_per_kwh,
+        constant=total.constant,
+    )

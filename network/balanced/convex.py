@@ -1,6 +1,9 @@
-"""The linear DistFlow equations and limits in cvxpy."""
+"""The linear DistFlow equations and limits in cvxpy.
 
-from dataclasses import dataclass
+Each quantity is first a sparse matrix on one vector of unknowns, with a row for each [column, node]. cvxpy then sees
+one product for each, and compiles the model quickly at any size.
+"""
+
 from typing import Any
 
 import cvxpy as cp
@@ -8,75 +11,127 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats
-from .distflow import DistFlow
+from ..model import ConvexFlow, NetworkInputs
+from .axes import LIMITS_PER_NODE, STATE_SIZE, P, Q, V
+from .linearisation import FeederLimits, Linearisation, current_tangent
 
 
-@dataclass(frozen=True)
-class FlowModel:
-    """States are [slot, node]."""
+class _Unknowns:
+    """One vector that holds every P, then every Q, then every v. Powers are in `unit_kw`, so near 1 at any size.
 
-    power_kw: cp.Expression
-    reactive_kvar: cp.Expression
-    squared_voltage: cp.Expression
-    losses_kw: cp.Expression
-    excess: cp.Expression
-    """Over each limit that exists, in the order of `limits`."""
-    limits: tuple[Any, ...]
-    """Indices into a [slot, node, limit] array."""
-    equations: list[Any]
-    unit_kw: float
+    The matrices `p`, `q` and `v` pick each part from it, in kW, kvar and pu².
+    """
 
-    def price_per_kw(self) -> Floats:
-        """After a solve: what a kW more at each [slot, node] adds to the objective."""
-        return -self.equations[0].dual_value.reshape(self.power_kw.shape) / self.unit_kw
+    def __init__(self, columns: int, nodes: int, unit_kw: float) -> None:
+        self.columns = columns
+        self.nodes = nodes
+        self.unit_kw = unit_kw
+        cells = columns * nodes
+        self._vector = cp.Variable(STATE_SIZE * cells)
+        identity = sparse.csr_array(sparse.eye_array(STATE_SIZE * cells))
+        self.p = unit_kw * identity[P * cells : (P + 1) * cells]
+        self.q = unit_kw * identity[Q * cells : (Q + 1) * cells]
+        self.v = identity[V * cells : (V + 1) * cells]
+
+    def combination(self, factors: Floats) -> Any:
+        """Return the matrix that weighs each node's state with [column, node, state] factors."""
+        return _scaled(factors[..., P], self.p) + _scaled(factors[..., Q], self.q) + _scaled(factors[..., V], self.v)
+
+    def expression(self, matrix: Any) -> cp.Expression:
+        """Return the product of a matrix with the unknowns."""
+        return cp.Constant(matrix) @ self._vector
+
+    def by_node(self, matrix: Any) -> cp.Expression:
+        """Return the same product as [column, node]."""
+        return cp.reshape(self.expression(matrix), (self.columns, self.nodes), order="C")
 
 
-def flow_model(flow: DistFlow, flexible_kw: cp.Expression, unit_kw: float) -> FlowModel:
-    """`flexible_kw` is a vector over slots, then nodes. Powers are solved for in `unit_kw`, near 1 at any size."""
-    feeder, form = flow.feeder, flow.form
-    slots, nodes = flow.base_kw.shape
+def convex_flow(
+    inputs: NetworkInputs, form: Linearisation, limits: FeederLimits, flexible_kw: cp.Expression
+) -> ConvexFlow:
+    """Return a linear form in cvxpy, for a flexible load given as [point, column]."""
+    columns, nodes = inputs.base_kw.shape
+    unknowns = _Unknowns(columns, nodes, inputs.size_kw)
+    equations = _equations(inputs, form, unknowns, flexible_kw)
+
+    def price_by_point() -> Floats:
+        dual = np.asarray(equations["active_balance"].dual_value).reshape(columns, nodes)
+        return (-dual / unknowns.unit_kw).T[inputs.node]
+
+    return ConvexFlow(
+        power_kw=unknowns.by_node(unknowns.p),
+        reactive_kvar=unknowns.by_node(unknowns.q),
+        squared_voltage=unknowns.by_node(unknowns.v),
+        losses_kw=_losses_kw(inputs.feeder.resistance, form, unknowns),
+        excess=_excess(form, limits, unknowns),
+        constraints=equations,
+        price_by_point=price_by_point,
+    )
+
+
+def _equations(
+    inputs: NetworkInputs, form: Linearisation, unknowns: _Unknowns, flexible_kw: cp.Expression
+) -> dict[str, cp.Constraint]:
+    """Return the balance of active and of reactive power at each node, and the voltage drop along each branch."""
+    feeder = inputs.feeder
+    columns, nodes = inputs.base_kw.shape
     fed = np.flatnonzero(feeder.parent >= 0)
-    children = sparse.kron(
-        sparse.eye_array(slots), sparse.csr_array((np.ones(len(fed)), (feeder.parent[fed], fed)), (nodes, nodes)), "csr"
-    )
-    r, x, gain = (np.tile(each, slots) for each in (feeder.resistance, feeder.reactance, feeder.gain))
-    shunt = np.tile(flow.shunt_kva, slots)
-    # One vector holds P and Q in `unit_kw`, then v. These matrices pick each from it, in kW and pu.
-    unknown, pick = cp.Variable(3 * slots * nodes), sparse.csr_array(sparse.eye_array(3 * slots * nodes))
-    p, q, v = (
-        unit * pick[i * slots * nodes : (i + 1) * slots * nodes] for i, unit in enumerate((unit_kw, unit_kw, 1.0))
-    )
+    children_in_a_column = sparse.csr_array((np.ones(len(fed)), (feeder.parent[fed], fed)), (nodes, nodes))
+    children = sparse.kron(sparse.eye_array(columns), children_in_a_column, "csr")
+    r = np.tile(feeder.resistance, columns)
+    x = np.tile(feeder.reactance, columns)
+    gain = np.tile(feeder.gain, columns)
+    shunt = np.tile(feeder.shunt_kva, columns)
 
-    def times(factor: Floats, matrix: Any) -> Any:
-        return sparse.diags_array(factor.ravel()) @ matrix
+    p = unknowns.p
+    q = unknowns.q
+    v = unknowns.v
+    current = unknowns.combination(form.current)
+    active = p - _scaled(shunt.real, v) - children @ (p + _scaled(r, current))
+    reactive = q - _scaled(shunt.imag, v) - children @ (q + _scaled(x, current))
+    drop = v - _scaled(gain, children.T @ v) + 2 * (_scaled(r, p) + _scaled(x, q)) + _scaled(r**2 + x**2, current)
 
-    def combined(factors: Floats) -> Any:
-        return times(factors[..., 0], p) + times(factors[..., 1], q) + times(factors[..., 2], v)
+    entries = len(inputs.cells)
+    placing = sparse.csr_array((np.ones(entries), (inputs.cells, np.arange(entries))), (columns * nodes, entries))
+    load_kw = inputs.base_kw.ravel() + cp.Constant(placing) @ cp.vec(flexible_kw, order="C")
+    source_voltage = np.where(np.tile(feeder.parent < 0, columns), gain, 0.0)
+    unit_kw = unknowns.unit_kw
+    return {
+        "active_balance": unknowns.expression(active / unit_kw) == load_kw / unit_kw,
+        "reactive_balance": unknowns.expression(reactive / unit_kw) == inputs.base_kvar.ravel() / unit_kw,
+        "voltage_drop": unknowns.expression(drop) == source_voltage,
+    }
 
-    def of(matrix: Any) -> cp.Expression:
-        return cp.Constant(matrix) @ unknown
 
-    current = combined(form.current)
-    active = p - times(shunt.real, v) - children @ (p + times(r, current))
-    reactive = q - times(shunt.imag, v) - children @ (q + times(x, current))
-    drop = v - times(gain, children.T @ v) + 2 * (times(r, p) + times(x, q)) + times(r**2 + x**2, current)
-    equations = [
-        of(active / unit_kw) == (flow.base_kw.ravel() + flexible_kw) / unit_kw,
-        of(reactive / unit_kw) == flow.base_kvar.ravel() / unit_kw,
-        of(drop) == gain * np.tile(feeder.parent < 0, slots),
-    ]
+def _excess(form: Linearisation, limits: FeederLimits, unknowns: _Unknowns) -> cp.Expression:
+    """Return the excess over each limit that exists, one column after another."""
+    column, node, limit = np.nonzero(np.broadcast_to(limits.exists, form.offset.shape))
+    by_limit = [unknowns.combination(form.gradient[:, :, each]) for each in range(LIMITS_PER_NODE)]
+    stacked = sparse.csr_array(sparse.vstack(by_limit))
+    rows = (limit * unknowns.columns + column) * unknowns.nodes + node
+    return unknowns.expression(stacked[rows]) + form.offset[column, node, limit]
 
-    limits = np.nonzero(form.gradient.any(axis=3))
-    stacked = sparse.csr_array(sparse.vstack([combined(form.gradient[:, :, k]) for k in range(4)]))
-    excess = of(stacked[(limits[2] * slots + limits[0]) * nodes + limits[1]]) + form.offset[limits]
 
-    ratio, resistive = form.point[..., :2] / form.point[..., 2:], np.flatnonzero(r > 0)
-    by_slot = sparse.kron(sparse.eye_array(slots), np.ones((1, nodes)), "csr")
-    tangent = combined(np.concatenate([2 * ratio, -(ratio**2).sum(axis=2, keepdims=True)], axis=2))
-    losses, root = of(by_slot @ times(r, tangent)), np.sqrt(np.maximum(r, 0) / form.point[..., 2].ravel() / unit_kw)
-    for i, power in enumerate((p, q) if len(resistive) else ()):
-        bend = times(root, power - times(ratio[..., i], v)).tocsr()[resistive]
-        losses = losses + cp.Constant(unit_kw * by_slot[:, resistive]) @ cp.square(of(bend))
+def _losses_kw(resistance: Floats, form: Linearisation, unknowns: _Unknowns) -> cp.Expression:
+    """Return the losses by column: their tangent at the operating point, plus a square for P and one for Q."""
+    r = np.tile(resistance, unknowns.columns)
+    operating_point = form.operating_point
+    by_column = sparse.kron(sparse.eye_array(unknowns.columns), np.ones((1, unknowns.nodes)), "csr")
+    tangent = unknowns.combination(current_tangent(operating_point))
+    losses_kw = unknowns.expression(by_column @ _scaled(r, tangent))
 
-    states = (cp.reshape(of(each), (slots, nodes), order="C") for each in (p, q, v))
-    return FlowModel(next(states), next(states), next(states), losses, excess, limits, equations, unit_kw)
+    resistive = np.flatnonzero(r > 0)
+    if not len(resistive):
+        return losses_kw
+    weight = np.sqrt(np.maximum(r, 0) / operating_point[..., V].ravel() / unknowns.unit_kw)
+    for axis, power in ((P, unknowns.p), (Q, unknowns.q)):
+        ratio = operating_point[..., axis] / operating_point[..., V]
+        deviation = _scaled(weight, power - _scaled(ratio, unknowns.v)).tocsr()[resistive]
+        squares = cp.square(unknowns.expression(deviation))
+        losses_kw = losses_kw + cp.Constant(unknowns.unit_kw * by_column[:, resistive]) @ squares
+    return losses_kw
+
+
+def _scaled(factor: Floats, matrix: Any) -> Any:
+    """Return a sparse matrix with each row multiplied by its factor."""
+    return sparse.diags_array(factor.ravel()) @ matrix

@@ -1,151 +1,171 @@
-"""The three DistFlow models, as one linear form.
+"""The equations of the three built-in network models. `linearisation.py` has the form that they share."""
 
-A node's state is the power `P` and reactive power `Q` that arrive through its branch, and its squared voltage `v`. With
-the squared current `l`, the parent sends `P + r·l` and `Q + x·l`, and `v = gain·v_parent − 2(r·P + x·Q) − |z|²·l`. In
-truth `l = (P² + Q²)/v`. Each model makes it linear in the state instead.
-"""
+from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
-from ..feeder import Feeder
+from ..model import ConvexFlow, NetworkEquations, NetworkInputs, NetworkLimit, NetworkState
+from ..prox import NetworkProx, QuadraticCost
+from .axes import STATE_SIZE, P, Q, V
+from .linearisation import FeederLimits, Linearisation, current_tangent
 from .power_flow import Flow, solve_power_flow
-from .tree_qp import linear_flow
+from .prox import TreeProx
+from .tree_qp import linear_flow, tree_of
 
-MODELS = ("lossy", "alpha", "linear")
-_ALPHA = (0.483, 0.499)
-"""The range of the thesis's α, from its heaviest to its lightest branch."""
-_NO_LIMIT = -1e30
+if TYPE_CHECKING:
+    from cvxpy import Expression
 
-
-@dataclass(frozen=True)
-class Linearisation:
-    """Arrays are [slot, node, ...], and a last axis of 3 runs over P, Q and v.
-
-    Each node has four limits: lowest and highest voltage, in pu, and its branch's rating forwards and backwards, as a
-    share of it. Limit `k` holds where `gradient[..., k, :] @ state + offset[..., k] <= 0`.
-    """
-
-    current: Floats
-    """The coefficients of the squared current."""
-    point: Floats
-    """The state about which the losses are expanded."""
-    gradient: Floats
-    offset: Floats
-
-    def excess(self, state: Floats) -> Floats:
-        return np.einsum("tnkc,tnc->tnk", self.gradient, state) + self.offset
-
-    def losses_kw(self, feeder: Feeder, state: Floats) -> Floats:
-        """By slot: the second-order expansion of the losses, which is exact at `point`."""
-        ratio, voltage = self.point[..., :2] / self.point[..., 2:], state[..., 2:]
-        bend = (state[..., :2] - ratio * voltage) ** 2 / self.point[..., 2:]
-        return (ratio * (2 * state[..., :2] - ratio * voltage) + bend).sum(axis=2) @ feeder.resistance
+# The range of the thesis's α, from the branch with the lightest flow to that with the heaviest.
+_ALPHA_LIGHTEST = 0.499
+_ALPHA_HEAVIEST = 0.483
+_LOWEST_SQUARED_VOLTAGE = 0.25
+"""A fixed model's ratings are made linear at no less than this, even if its base load gives less."""
 
 
-class DistFlow:
-    """A feeder under its base load, given as [slot, node]. Limits must hold under each (kW, kvar) of `band` too.
+class _Solved(NamedTuple):
+    """A model's power flow at one load, and the linear form that holds there."""
 
-    `lossy` takes the tangent of the squared current at the last load it was given, where it is then exact. `alpha` and
-    `linear` are fixed, with their ratings made linear at base load.
-    """
+    form: Linearisation
+    state: Floats
+    excess: Floats
 
-    def __init__(
-        self, feeder: Feeder, model: str, base_kw: Floats, base_kvar: Floats, band: Sequence[tuple[Floats, Floats]] = ()
-    ) -> None:
-        if model not in MODELS:
-            raise InputError(f"network.model must be one of {', '.join(MODELS)}, not {model!r}")
-        self.feeder, self.model, self.base_kw, self.base_kvar = feeder, model, base_kw, base_kvar
-        self._loads = ((base_kw, base_kvar), *band)
-        self.shunt_kva = feeder.shunt_kva
-        rating = np.minimum(feeder.lower_rating_kva, feeder.upper_rating_kva)
-        self._rated = np.isfinite(rating) & (feeder.parent >= 0)
-        self._rating = np.where(self._rated, rating, 1.0)
-        flat = np.zeros((*base_kw.shape, 3))
-        flat[..., 2] = 1
-        self.form = Linearisation(np.zeros_like(flat), flat, *self._limits(flat, np.zeros(base_kw.shape)))
-        if model == "lossy":
-            self.linearise_at(np.zeros(base_kw.shape))
-        else:
-            self._fix(flat)
 
-    def linearise_at(self, flexible_kw: Floats) -> tuple[Floats, Floats]:
-        """The state, and the excess over each limit, with this much more load. `lossy` moves its tangent there."""
-        if self.model != "lossy":
-            state = self._linear_state(self.base_kw + flexible_kw)
-            return state, self.form.excess(state)
-        flows = [solve_power_flow(self.feeder, kw + flexible_kw, kvar) for kw, kvar in self._loads]
-        state = _state(flows[0])
-        gradient, excess = self._slopes_and_excess(state, flows[0].loading)
-        for flow in flows[1:]:
-            excess = np.maximum(excess, self._slopes_and_excess(_state(flow), flow.loading)[1])
-        ratio = state[..., :2] / state[..., 2:]
-        current = np.concatenate([2 * ratio, -(ratio[..., :1] ** 2 + ratio[..., 1:] ** 2)], axis=2)
-        form = Linearisation(current, state, gradient, excess - np.einsum("tnkc,tnc->tnk", gradient, state))
-        collapsed = ~np.all([flow.solved for flow in flows], axis=0)
-        if not collapsed.any():
-            self.form = form
-            return state, excess
-        # Where the voltage collapses there is no tangent, so the last one stays.
-        for name, values in vars(form).items():
-            values[collapsed] = getattr(self.form, name)[collapsed]
-        self.form = form
-        state = self._linear_state(self.base_kw + flexible_kw)
-        return state, form.excess(state)
+class DistFlow(NetworkEquations):
+    """A balanced radial feeder in its linear form. It starts without losses, at 1 pu and no flow."""
 
-    def _fix(self, flat: Floats) -> None:
-        feeder, current = self.feeder, np.zeros_like(flat)
-        if self.model == "alpha":
-            current[..., :2] = self._alpha_coefficients(self._linear_state(self.base_kw))
-        self.form = Linearisation(current, flat, self.form.gradient, self.form.offset)
-        state = self._linear_state(self.base_kw)
-        state[..., 2] = np.maximum(state[..., 2], 0.25)
-        loading = np.hypot(state[..., 0], state[..., 1]) / np.sqrt(state[..., 2]) / self._rating
-        self.form = Linearisation(current, flat, *self._limits(state, loading * (feeder.parent >= 0)))
-        excesses = [self.form.excess(self._linear_state(*load)) for load in self._loads]
+    def __init__(self, inputs: NetworkInputs) -> None:
+        super().__init__(inputs)
+        self._tree = tree_of(inputs.feeder)
+        self._limits = FeederLimits(inputs.feeder)
+        flat = np.zeros((*inputs.base_kw.shape, STATE_SIZE))
+        flat[..., V] = 1
+        tangents = self._limits.tangents(flat, np.zeros(inputs.base_kw.shape))
         self.form = Linearisation(
-            current, flat, self.form.gradient, self.form.offset + np.max(excesses, axis=0) - excesses[0]
+            current=np.zeros_like(flat), operating_point=flat, gradient=tangents.gradient, offset=tangents.offset(flat)
         )
 
-    def _alpha_coefficients(self, lossless: Floats) -> Floats:
-        """The thesis's (7.16), with α by (7.20) from each branch's largest flow under base load."""
-        r, x = self.feeder.resistance, self.feeder.reactance
-        squared, fed = r**2 + x**2, self.feeder.parent >= 0
-        beta = (lossless[..., 0] ** 2 + lossless[..., 1] ** 2).max(axis=0) * squared
-        alpha = np.interp(beta, (beta[fed].min(initial=beta.max()), beta.max()), _ALPHA[::-1])
-        factor = np.divide(1 - 2 * alpha, alpha * squared, out=np.zeros(len(r)), where=squared > 0)
-        return np.column_stack([factor * r, factor * x])
+    @cached_property
+    def limits(self) -> list[NetworkLimit]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return self._limits.names()
 
-    def _linear_state(self, load_kw: Floats, load_kvar: Floats | None = None) -> Floats:
-        load_kvar = self.base_kvar if load_kvar is None else load_kvar
-        return linear_flow(self.feeder, self.shunt_kva, self.form.current, load_kw, load_kvar)
+    def state_at(self, flexible_kw: Floats) -> NetworkState:
+        return self._named(self._solve(self.inputs.by_node(flexible_kw)))
 
-    def _limits(self, state: Floats, loading: Floats) -> tuple[Floats, Floats]:
-        gradient, excess = self._slopes_and_excess(state, loading)
-        return gradient, excess - np.einsum("tnkc,tnc->tnk", gradient, state)
+    def linearise_at(self, flexible_kw: Floats) -> NetworkState:
+        solved = self._solve(self.inputs.by_node(flexible_kw))
+        self.form = solved.form
+        return self._named(solved)
 
-    def _slopes_and_excess(self, state: Floats, loading: Floats) -> tuple[Floats, Floats]:
-        """A rating leaves `room` for active power beside the reactive. That is concave, so its tangent is wider."""
-        feeder, rating = self.feeder, self._rating
-        power, reactive, voltage = state[..., 0], state[..., 1], state[..., 2]
-        gradient, excess = np.zeros((*power.shape, 4, 3)), np.empty((*power.shape, 4))
-        for k, (sign, limit) in enumerate(((-1, feeder.vmin), (1, feeder.vmax))):
-            gradient[..., k, 2] = feeder.limited * (sign / (2 * limit))
-            excess[..., k] = np.where(feeder.limited, sign * (voltage - limit**2) / (2 * limit), _NO_LIMIT)
-        # The current at the branch's ends, which is what is rated, differs from the series current by the shunts'.
-        allowed = np.maximum(np.sqrt((power**2 + reactive**2) / voltage) + (1 - loading) * rating, 0.01 * rating) ** 2
-        room = np.sqrt(np.maximum(allowed * voltage - reactive**2, 1e-4 * allowed * voltage))
-        scale = self._rated / rating
-        by_reactive, by_voltage = scale * reactive / room, -scale * allowed / (2 * room)
-        for k, sign in ((2, 1), (3, -1)):
-            gradient[..., k, 0], gradient[..., k, 1], gradient[..., k, 2] = sign * scale, by_reactive, by_voltage
-            excess[..., k] = np.where(self._rated, (sign * power - room) * scale, _NO_LIMIT)
-        return gradient, excess
+    def convex_form(self, flexible_kw: Expression) -> ConvexFlow:
+        from .convex import convex_flow
+
+        return convex_flow(self.inputs, self.form, self._limits, flexible_kw)
+
+    def compiled_prox(self, cost: QuadraticCost) -> NetworkProx:
+        return TreeProx(self, self._limits, cost)
+
+    @abstractmethod
+    def _solve(self, flexible_kw: Floats) -> _Solved:
+        """Solve the model's power flow for a flexible load given as [column, node]."""
+
+    def _solve_linear(self, form: Linearisation, flexible_kw: Floats) -> _Solved:
+        """Solve the equations of a linear form for a flexible load given as [column, node]."""
+        state = linear_flow(self._tree, form.current, self.inputs.base_kw + flexible_kw, self.inputs.base_kvar)
+        return _Solved(form, state, form.excess(state))
+
+    def _named(self, solved: _Solved) -> NetworkState:
+        return NetworkState(
+            power_kw=solved.state[..., P],
+            reactive_kvar=solved.state[..., Q],
+            squared_voltage=solved.state[..., V],
+            losses_kw=solved.form.losses_kw(self.inputs.feeder, solved.state),
+            excess=self._limits.existing(solved.excess),
+        )
 
 
-def _state(flow: Flow) -> Floats:
+class TangentDistFlow(DistFlow):
+    """The `lossy` model. It takes the tangent of the squared current at the last load, where it is then exact."""
+
+    def __init__(self, inputs: NetworkInputs) -> None:
+        super().__init__(inputs)
+        self.form = self._solve(np.zeros(inputs.base_kw.shape)).form
+
+    def _solve(self, flexible_kw: Floats) -> _Solved:
+        feeder = self.inputs.feeder
+        flow = solve_power_flow(feeder, self.inputs.base_kw + flexible_kw, self.inputs.base_kvar)
+        state = _state_of(flow)
+        tangents = self._limits.tangents(state, flow.loading)
+        collapsed = ~flow.solved
+        for base_kw, base_kvar in self.inputs.band:
+            other = solve_power_flow(feeder, base_kw + flexible_kw, base_kvar)
+            other_excess = self._limits.tangents(_state_of(other), other.loading).excess
+            tangents = tangents._replace(excess=np.maximum(tangents.excess, other_excess))
+            collapsed |= ~other.solved
+        form = Linearisation(
+            current=current_tangent(state),
+            operating_point=state,
+            gradient=tangents.gradient,
+            offset=tangents.offset(state),
+        )
+        if not collapsed.any():
+            return _Solved(form, state, tangents.excess)
+        # Where the voltage collapses there is no tangent, so the last one stays.
+        for field in fields(form):
+            getattr(form, field.name)[collapsed] = getattr(self.form, field.name)[collapsed]
+        return self._solve_linear(form, flexible_kw)
+
+
+class LinDistFlow(DistFlow):
+    """The `linear` model. Its form is fixed, with no losses, and with the ratings made linear at base load."""
+
+    def __init__(self, inputs: NetworkInputs) -> None:
+        super().__init__(inputs)
+        current = self._current_coefficients()
+        states = [linear_flow(self._tree, current, base_kw, base_kvar) for base_kw, base_kvar in inputs.base_loads]
+
+        base = states[0].copy()
+        base[..., V] = np.maximum(base[..., V], _LOWEST_SQUARED_VOLTAGE)
+        loading = np.hypot(base[..., P], base[..., Q]) / np.sqrt(base[..., V]) / self._limits.rating_kva
+        tangents = self._limits.tangents(base, np.where(inputs.feeder.parent >= 0, loading, 0.0))
+        form = replace(self.form, current=current, gradient=tangents.gradient, offset=tangents.offset(base))
+
+        # The equations are linear, so the band moves each limit by the same amount at every load.
+        excesses = [form.excess(state) for state in states]
+        self.form = replace(form, offset=form.offset + np.max(excesses, axis=0) - excesses[0])
+
+    def _current_coefficients(self) -> Floats:
+        """Return the fixed coefficients of the squared current."""
+        return np.zeros_like(self.form.current)
+
+    def _solve(self, flexible_kw: Floats) -> _Solved:
+        return self._solve_linear(self.form, flexible_kw)
+
+
+class AlphaDistFlow(LinDistFlow):
+    """The `alpha` model. Its form is fixed too, with losses in proportion to the flows."""
+
+    def _current_coefficients(self) -> Floats:
+        """Return the thesis's (7.16), with α by (7.20) from each branch's largest flow under base load."""
+        feeder = self.inputs.feeder
+        current = super()._current_coefficients()
+        lossless = linear_flow(self._tree, current, self.inputs.base_kw, self.inputs.base_kvar)
+        squared_impedance = feeder.resistance**2 + feeder.reactance**2
+        beta = (lossless[..., P] ** 2 + lossless[..., Q] ** 2).max(axis=0) * squared_impedance
+        lightest = beta[feeder.parent >= 0].min(initial=beta.max())
+        alpha = np.interp(beta, (lightest, beta.max()), (_ALPHA_LIGHTEST, _ALPHA_HEAVIEST))
+        factor = np.zeros(len(feeder))
+        np.divide(1 - 2 * alpha, alpha * squared_impedance, out=factor, where=squared_impedance > 0)
+        current[..., P] = factor * feeder.resistance
+        current[..., Q] = factor * feeder.reactance
+        return current
+
+
+def _state_of(flow: Flow) -> Floats:
+    """Return a power flow as [column, node, state]."""
     return np.stack([flow.power_kw, flow.reactive_kvar, flow.squared_voltage], axis=2)

@@ -9,8 +9,10 @@ from ...arrays import Bools, Complexes, Floats, Ints
 from ..feeder import Feeder
 
 _TOLERANCE = 1e-12
-_MAX_SWEEPS = 200
+"""The iteration ends when no squared voltage changes by this much."""
+_MAX_ITERATIONS = 200
 _COLLAPSE = 0.04
+"""A squared voltage at or below this counts as a collapse."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +23,19 @@ class Flow:
     reactive_kvar: Floats
     squared_voltage: Floats
     loading: Floats
-    """Current over rating, at the worse end of the node's branch."""
+    """The current over the rating, at the worse end of the node's branch."""
     solved: Bools
-    """By slot. False where the voltage collapses; that slot's other entries are then NaN."""
+    """Whether each slot has a solution. Where the voltage collapses, that slot's other entries are NaN."""
 
     @property
     def voltage_pu(self) -> Floats:
+        """The magnitude of the voltage."""
         return np.sqrt(self.squared_voltage)
 
 
 def solve_power_flow(feeder: Feeder, load_kw: Floats, load_kvar: Floats) -> Flow:
     """Solve the power flow for constant-power loads given as [slot, node]."""
-    power, reactive, voltage, solved = _sweep(
+    power, reactive, voltage, solved = _backward_forward(
         feeder.parent, feeder.resistance, feeder.reactance, feeder.gain, feeder.shunt_kva, load_kw, load_kvar
     )
     loading = _loading(
@@ -42,20 +45,28 @@ def solve_power_flow(feeder: Feeder, load_kw: Floats, load_kvar: Floats) -> Flow
         (feeder.upper_rating_kva, feeder.lower_rating_kva),
         (power, reactive, voltage),
     )
-    return Flow(power, reactive, voltage, loading, solved)
+    return Flow(power_kw=power, reactive_kvar=reactive, squared_voltage=voltage, loading=loading, solved=solved)
 
 
 @njit(cache=True, error_model="numpy")
-def _sweep(
+def _backward_forward(
     parent: Ints, r: Floats, x: Floats, gain: Floats, shunt: Complexes, load_kw: Floats, load_kvar: Floats
 ) -> tuple[Floats, Floats, Floats, Bools]:
+    """Return the active power, the reactive power, the squared voltage, and which slots were solved.
+
+    Each iteration sums the powers towards the substations, and then finds the voltages away from them.
+    """
     slots, nodes = load_kw.shape
-    power, reactive, voltage = np.empty((slots, nodes)), np.empty((slots, nodes)), np.ones((slots, nodes))
+    power = np.empty((slots, nodes))
+    reactive = np.empty((slots, nodes))
+    voltage = np.ones((slots, nodes))
     solved = np.zeros(slots, np.bool_)
     current = np.zeros(nodes)
     for t in range(slots):
-        p, q, v = power[t], reactive[t], voltage[t]
-        for _ in range(_MAX_SWEEPS):
+        p = power[t]
+        q = reactive[t]
+        v = voltage[t]
+        for _ in range(_MAX_ITERATIONS):
             for n in range(nodes):
                 p[n] = load_kw[t, n] + shunt[n].real * v[n]
                 q[n] = load_kvar[t, n] + shunt[n].imag * v[n]
@@ -64,12 +75,14 @@ def _sweep(
                 if parent[n] >= 0:
                     p[parent[n]] += p[n] + r[n] * current[n]
                     q[parent[n]] += q[n] + x[n] * current[n]
-            change, lowest = 0.0, 1.0
+            change = 0.0
+            lowest = 1.0
             for n in range(nodes):
                 new = gain[n]
                 if parent[n] >= 0:
                     new = new * v[parent[n]] - 2 * (r[n] * p[n] + x[n] * q[n]) - (r[n] ** 2 + x[n] ** 2) * current[n]
-                change, lowest = max(change, abs(new - v[n])), min(lowest, new)
+                change = max(change, abs(new - v[n]))
+                lowest = min(lowest, new)
                 v[n] = new
             if not lowest > _COLLAPSE:
                 break
@@ -77,7 +90,9 @@ def _sweep(
                 solved[t] = True
                 break
         if not solved[t]:
-            p[:] = q[:] = v[:] = np.nan
+            p[:] = np.nan
+            q[:] = np.nan
+            v[:] = np.nan
     return power, reactive, voltage, solved
 
 
@@ -89,15 +104,22 @@ def _loading(
     ratings: tuple[Floats, Floats],
     state: tuple[Floats, Floats, Floats],
 ) -> Floats:
+    """Return the current over the rating at the worse end of each branch, as [slot, node]."""
+    upper_shunt, lower_shunt = shunts
+    upper_rating, lower_rating = ratings
     power, reactive, voltage = state
-    loading = np.zeros(power.shape)
-    for t in range(power.shape[0]):
-        for n in range(power.shape[1]):
+    slots, nodes = power.shape
+    loading = np.zeros((slots, nodes))
+    for t in range(slots):
+        for n in range(nodes):
             if parent[n] >= 0:
-                series, below, above = complex(power[t, n], reactive[t, n]), voltage[t, n], voltage[t, parent[n]]
-                upper = series + impedance[n] * (series.real**2 + series.imag**2) / below + shunts[0][n] * above
-                lower = series - shunts[1][n] * below
-                at_upper = (upper.real**2 + upper.imag**2) / (above * ratings[0][n] ** 2)
-                at_lower = (lower.real**2 + lower.imag**2) / (below * ratings[1][n] ** 2)
+                series = complex(power[t, n], reactive[t, n])
+                lower_voltage = voltage[t, n]
+                upper_voltage = voltage[t, parent[n]]
+                losses = impedance[n] * (series.real**2 + series.imag**2) / lower_voltage
+                upper = series + losses + upper_shunt[n] * upper_voltage
+                lower = series - lower_shunt[n] * lower_voltage
+                at_upper = (upper.real**2 + upper.imag**2) / (upper_voltage * upper_rating[n] ** 2)
+                at_lower = (lower.real**2 + lower.imag**2) / (lower_voltage * lower_rating[n] ** 2)
                 loading[t, n] = np.sqrt(np.maximum(at_upper, at_lower))
     return loading

@@ -3,22 +3,41 @@
 Seen from its root, a subtree answers a price `λ` on its flow `f = (P, Q)` and a squared voltage `v` with
 `f = a + s·v − C·λ`, and its cost grows with `v` at the rate `s·λ + κ·v + e`. That form passes unchanged through a
 node's cost and through a branch, and sibling subtrees add. So one pass up collects it, and one pass down reads the
-prices and the state.
+prices and the state. In the names below, 1 stands for P and 2 for Q.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ...arrays import Complexes, Floats, Ints
 from ..feeder import Feeder
+from .axes import STATE_SIZE, P, Q, V
 
-WORK = 18
-"""Columns of the work array."""
+
+def _record(*names: str) -> np.dtype:
+    """Return the type of a record of floats, whose fields a kernel reads as attributes."""
+    return np.dtype([(name, np.float64) for name in names], align=True)
+
+
+NODE_COST = _record("pp", "pq", "qq", "pv", "qv", "vv", "p", "q", "v")
+"""A node's cost: the entries of its Hessian, then its gradient at zero."""
+
+SUBTREE = _record(
+    *("c11", "c12", "c22", "a1", "a2", "s1", "s2", "kappa", "e"),
+    *("gamma", "voltage", "drop_price", "beta1", "beta2", "p1", "p2", "q1", "q2"),
+    "reactive_price",
+)
+"""A node's work space: its subtree's form, what the pass down needs of its branch, and its price of reactive power."""
+
+PENALTY_WORK = _record("price", "by_voltage", "by_price1", "by_price2")
+"""A limit's price as an affine function of its node's voltage and of the prices above it."""
 
 
 class Tree(NamedTuple):
+    """The arrays of a `Feeder` that the kernels need, by node."""
+
     parent: Ints
     resistance: Floats
     reactance: Floats
@@ -26,21 +45,43 @@ class Tree(NamedTuple):
     shunt_kva: Complexes
 
 
-class Springs(NamedTuple):
-    """[node, limit]. The price of a limit is `stiffness·(gradient @ state + offset)`."""
+class LimitPenalties(NamedTuple):
+    """Quadratic penalties by [node, limit]. The price of a limit is `weight·(gradient @ state + offset)`."""
 
     gradient: Floats
     offset: Floats
-    stiffness: Floats
+    weight: Floats
     price: Floats
-    """The answer."""
-    work: Floats
-    """[node, limit, 4]."""
+    """Filled in by `solve_slot`."""
+    work: Any
+    """`PENALTY_WORK` records."""
 
 
-def tree_of(feeder: Feeder, shunt_kva: Complexes) -> Tree:
-    arrays = feeder.parent, feeder.resistance, feeder.reactance, feeder.gain, shunt_kva
-    return Tree._make(np.require(array, requirements=("C", "W")) for array in arrays)
+def tree_of(feeder: Feeder) -> Tree:
+    """Return a feeder's arrays as contiguous and writable ones, since numba compiles anew for any other kind."""
+    return Tree._make(np.require(getattr(feeder, name), requirements=("C", "W")) for name in Tree._fields)
+
+
+def linear_flow(tree: Tree, current: Floats, load_kw: Floats, load_kvar: Floats) -> Floats:
+    """Return the [column, node, state] that solves the linear equations under fixed [column, node] loads."""
+    nodes = len(tree.parent)
+    state = np.empty((len(load_kw), nodes, STATE_SIZE))
+    work = np.empty(nodes, SUBTREE)
+    price = np.empty(nodes)
+    no_step = np.zeros(nodes)
+    no_cost = np.zeros(nodes, NODE_COST)
+    no_limits = LimitPenalties(
+        gradient=np.empty((nodes, 0, STATE_SIZE)),
+        offset=np.empty((nodes, 0)),
+        weight=np.empty((nodes, 0)),
+        price=np.empty((nodes, 0)),
+        work=np.empty((nodes, 0), PENALTY_WORK),
+    )
+    for t in range(len(state)):
+        kw = np.array(load_kw[t])
+        kvar = np.array(load_kvar[t])
+        solve_slot(tree, current[t], kw, kvar, no_step, no_cost, no_limits, work, state[t], price)
+    return state
 
 
 @njit(cache=True, error_model="numpy")
@@ -49,141 +90,197 @@ def solve_slot(
     current: Floats,
     load_kw: Floats,
     load_kvar: Floats,
-    compliance: Floats,
-    cost: Floats,
-    springs: Springs,
-    work: Floats,
+    step_size: Floats,
+    cost: Any,
+    penalties: LimitPenalties,
+    work: Any,
     state: Floats,
     price: Floats,
 ) -> None:
-    """Each node's load is `load_kw − compliance·price`. Fills `state[node]` with P, Q and v, and `price[node]`.
+    """Fill in `state` and `price` by node, and the limits' prices. Each node's load is `load_kw − step_size·price`.
 
-    `cost[node]` holds the Hessian's PP, PQ, QQ, Pv, Qv and vv entries, then the gradient at zero by P, Q and v.
+    `cost` holds `NODE_COST` records and `work` holds `SUBTREE` records. The helpers take records and numbers only, as
+    an array in a call would have its references counted at every node.
     """
     nodes = len(tree.parent)
+    limits = penalties.weight.shape[1]
+    gradient = penalties.gradient
     for n in range(nodes):
-        work[n, 0], work[n, 1], work[n, 2] = compliance[n], 0.0, 0.0
-        work[n, 3], work[n, 4] = load_kw[n], load_kvar[n]
-        work[n, 5], work[n, 6], work[n, 7], work[n, 8] = tree.shunt_kva[n].real, tree.shunt_kva[n].imag, 0.0, 0.0
+        _start_form(work[n], step_size[n], load_kw[n], load_kvar[n], tree.shunt_kva[n])
 
     for n in range(nodes - 1, -1, -1):
-        c11, c12, c22, a1, a2 = work[n, 0], work[n, 1], work[n, 2], work[n, 3], work[n, 4]
-        s1, s2, kappa, e = work[n, 5], work[n, 6], work[n, 7], work[n, 8]
-        h11, h12, h22, n1, n2, g1, g2 = (
-            cost[n, 0],
-            cost[n, 1],
-            cost[n, 2],
-            cost[n, 3],
-            cost[n, 4],
-            cost[n, 6],
-            cost[n, 7],
-        )
-
-        # Through the node's cost, with G = (I + C·H)⁻¹.
-        m11, m12, m21, m22 = (
-            1 + c11 * h11 + c12 * h12,
-            c11 * h12 + c12 * h22,
-            c12 * h11 + c22 * h12,
-            1 + c12 * h12 + c22 * h22,
-        )
-        inverse = 1 / (m11 * m22 - m12 * m21)
-        g11, g12, g21, g22 = m22 * inverse, -m12 * inverse, -m21 * inverse, m11 * inverse
-        u1, u2 = h11 * s1 + h12 * s2 + n1, h12 * s1 + h22 * s2 + n2
-        kappa += cost[n, 5] + s1 * n1 + s2 * n2
-        e += cost[n, 8] + s1 * g1 + s2 * g2
-        s1, s2 = s1 - c11 * n1 - c12 * n2, s2 - c12 * n1 - c22 * n2
-        a1, a2 = a1 - c11 * g1 - c12 * g2, a2 - c12 * g1 - c22 * g2
-        s1, s2 = g11 * s1 + g12 * s2, g21 * s1 + g22 * s2
-        a1, a2 = g11 * a1 + g12 * a2, g21 * a1 + g22 * a2
-        c11, c12, c22 = g11 * c11 + g12 * c12, g11 * c12 + g12 * c22, g21 * c12 + g22 * c22
-        kappa += u1 * s1 + u2 * s2
-        e += u1 * a1 + u2 * a2
-
-        # Through each spring by itself: added to H, its stiffness would cost all precision.
-        for limit in range(springs.stiffness.shape[1]):
-            if springs.stiffness[n, limit] > 0.0:
-                g1, g2 = springs.gradient[n, limit, 0], springs.gradient[n, limit, 1]
-                b1, b2 = c11 * g1 + c12 * g2, c12 * g1 + c22 * g2
-                slope, rest = (
-                    g1 * s1 + g2 * s2 + springs.gradient[n, limit, 2],
-                    g1 * a1 + g2 * a2 + springs.offset[n, limit],
-                )
-                firm = 1 / (1 / springs.stiffness[n, limit] + max(g1 * b1 + g2 * b2, 0.0))
-                u1, u2 = firm * b1, firm * b2
-                c11, c12, c22 = c11 - u1 * b1, c12 - u1 * b2, c22 - u2 * b2
-                a1, a2, s1, s2 = a1 - u1 * rest, a2 - u2 * rest, s1 - u1 * slope, s2 - u2 * slope
-                kappa, e = kappa + firm * slope * slope, e + firm * slope * rest
-                for entry, value in enumerate((firm * rest, firm * slope, u1, u2)):
-                    springs.work[n, limit, entry] = value
-        work[n, 0], work[n, 1], work[n, 2], work[n, 3], work[n, 4] = c11, c12, c22, a1, a2
-        work[n, 5], work[n, 6], work[n, 7], work[n, 8] = s1, s2, kappa, e
+        _through_cost(work[n], cost[n])
+        for k in range(limits):
+            if penalties.weight[n, k] > 0.0:
+                slopes = (gradient[n, k, P], gradient[n, k, Q], gradient[n, k, V])
+                _through_penalty(work[n], slopes, penalties.offset[n, k], penalties.weight[n, k], penalties.work[n, k])
         up = tree.parent[n]
-        if up < 0:
-            continue
-
-        # Through the branch: the parent sends A·f + d·v, and gain·v_parent = γ·v + β·f.
-        r, x, k = tree.resistance[n], tree.reactance[n], tree.gain[n]
-        l1, l2, l3, squared = current[n, 0], current[n, 1], current[n, 2], r * r + x * x
-        m11, m12, m21, m22 = 1 + r * l1, r * l2, x * l1, 1 + x * l2
-        beta1, beta2 = 2 * r + squared * l1, 2 * x + squared * l2
-        gamma = 1 + squared * l3 + beta1 * s1 + beta2 * s2
-        b1, b2 = c11 * beta1 + c12 * beta2, c12 * beta1 + c22 * beta2
-        theta, rest = beta1 * b1 + beta2 * b2, -(beta1 * a1 + beta2 * a2)
-        u1, u2 = m11 * b1 + m12 * b2, m21 * b1 + m22 * b2
-        w1, w2 = m11 * s1 + m12 * s2 + r * l3, m21 * s1 + m22 * s2 + x * l3
-        inverse = 1 / (gamma * gamma + theta * kappa)
-        gamma, theta, kappa = gamma * inverse, theta * inverse, kappa * inverse
-        p1, p2, q1, q2 = (
-            gamma * w1 + kappa * u1,
-            gamma * w2 + kappa * u2,
-            gamma * u1 - theta * w1,
-            gamma * u2 - theta * w2,
-        )
-        voltage, tension = gamma * rest - theta * e, kappa * rest + gamma * e
-        t11, t12, t21, t22 = m11 * c11 + m12 * c12, m11 * c12 + m12 * c22, m21 * c11 + m22 * c12, m21 * c12 + m22 * c22
-        work[up, 0] += t11 * m11 + t12 * m12 - p1 * u1 - q1 * w1
-        work[up, 1] += t11 * m21 + t12 * m22 - p1 * u2 - q1 * w2
-        work[up, 2] += t21 * m21 + t22 * m22 - p2 * u2 - q2 * w2
-        work[up, 3] += m11 * a1 + m12 * a2 + w1 * voltage + u1 * tension
-        work[up, 4] += m21 * a1 + m22 * a2 + w2 * voltage + u2 * tension
-        work[up, 5] += k * p1
-        work[up, 6] += k * p2
-        work[up, 7] += k * k * kappa
-        work[up, 8] += k * tension
-        work[n, 7], work[n, 8], work[n, 9], work[n, 10], work[n, 11] = kappa, gamma, voltage, tension, beta1
-        work[n, 12], work[n, 13], work[n, 14], work[n, 15], work[n, 16] = beta2, p1, p2, q1, q2
+        if up >= 0:
+            slopes = (current[n, P], current[n, Q], current[n, V])
+            _through_branch(work[n], work[up], tree.resistance[n], tree.reactance[n], tree.gain[n], slopes)
 
     for n in range(nodes):
-        up, v, price1, price2 = tree.parent[n], tree.gain[n], 0.0, 0.0
+        form = work[n]
+        up = tree.parent[n]
+        v = tree.gain[n]
+        price1 = 0.0
+        price2 = 0.0
         if up >= 0:
-            sent1, sent2, behind = price[up], work[up, 17], tree.gain[n] * state[up, 2]
-            v = work[n, 9] + work[n, 8] * behind + work[n, 15] * sent1 + work[n, 16] * sent2
-            tension = work[n, 10] + work[n, 7] * behind + work[n, 13] * sent1 + work[n, 14] * sent2
-            of_losses = tree.resistance[n] * sent1 + tree.reactance[n] * sent2
-            price1 = sent1 + current[n, 0] * of_losses - tension * work[n, 11]
-            price2 = sent2 + current[n, 1] * of_losses - tension * work[n, 12]
-        p = work[n, 3] + work[n, 5] * v - work[n, 0] * price1 - work[n, 1] * price2
-        q = work[n, 4] + work[n, 6] * v - work[n, 1] * price1 - work[n, 2] * price2
-        state[n, 0], state[n, 1], state[n, 2] = p, q, v
-        for limit in range(springs.stiffness.shape[1] - 1, -1, -1):
-            pull = 0.0
-            if springs.stiffness[n, limit] > 0.0:
-                pull = springs.work[n, limit, 0] + springs.work[n, limit, 1] * v
-                pull -= springs.work[n, limit, 2] * price1 + springs.work[n, limit, 3] * price2
-                price1 += pull * springs.gradient[n, limit, 0]
-                price2 += pull * springs.gradient[n, limit, 1]
-            springs.price[n, limit] = pull
-        price[n] = price1 + cost[n, 0] * p + cost[n, 1] * q + cost[n, 3] * v + cost[n, 6]
-        work[n, 17] = price2 + cost[n, 1] * p + cost[n, 2] * q + cost[n, 4] * v + cost[n, 7]
+            above1 = price[up]
+            above2 = work[up].reactive_price
+            sending_voltage = tree.gain[n] * state[up, V]
+            v = form.voltage + form.gamma * sending_voltage + form.q1 * above1 + form.q2 * above2
+            drop_price = form.drop_price + form.kappa * sending_voltage + form.p1 * above1 + form.p2 * above2
+            current_price = tree.resistance[n] * above1 + tree.reactance[n] * above2
+            price1 = above1 + current[n, P] * current_price - drop_price * form.beta1
+            price2 = above2 + current[n, Q] * current_price - drop_price * form.beta2
+        p = form.a1 + form.s1 * v - form.c11 * price1 - form.c12 * price2
+        q = form.a2 + form.s2 * v - form.c12 * price1 - form.c22 * price2
+        state[n, P] = p
+        state[n, Q] = q
+        state[n, V] = v
+        for k in range(limits - 1, -1, -1):
+            limit_price = 0.0
+            if penalties.weight[n, k] > 0.0:
+                penalty = penalties.work[n, k]
+                limit_price = penalty.price + penalty.by_voltage * v
+                limit_price -= penalty.by_price1 * price1 + penalty.by_price2 * price2
+                price1 += limit_price * gradient[n, k, P]
+                price2 += limit_price * gradient[n, k, Q]
+            penalties.price[n, k] = limit_price
+        own = cost[n]
+        price[n] = price1 + own.pp * p + own.pq * q + own.pv * v + own.p
+        form.reactive_price = price2 + own.pq * p + own.qq * q + own.qv * v + own.q
 
 
-def linear_flow(feeder: Feeder, shunt_kva: Complexes, current: Floats, load_kw: Floats, load_kvar: Floats) -> Floats:
-    """The state, as [slot, node, 3], under fixed loads."""
-    tree, nodes = tree_of(feeder, shunt_kva), len(feeder)
-    state, work, price = np.empty((len(load_kw), nodes, 3)), np.empty((nodes, WORK)), np.empty(nodes)
-    none, rows = np.empty((nodes, 0)), np.empty((nodes, 0, 4))
-    springs = Springs(rows, none, none, none, rows)
-    for t, out in enumerate(state):
-        loads = np.array(load_kw[t]), np.array(load_kvar[t])
-        solve_slot(tree, current[t], *loads, np.zeros(nodes), np.zeros((nodes, 9)), springs, work, out, price)
-    return state
+@njit(error_model="numpy", forceinline=True)
+def _start_form(form: Any, step_size: float, load_kw: float, load_kvar: float, shunt_kva: complex) -> None:
+    """Set a node's form to that of its own load and shunt, without its children."""
+    form.c11 = step_size
+    form.c12 = 0.0
+    form.c22 = 0.0
+    form.a1 = load_kw
+    form.a2 = load_kvar
+    form.s1 = shunt_kva.real
+    form.s2 = shunt_kva.imag
+    form.kappa = 0.0
+    form.e = 0.0
+
+
+@njit(error_model="numpy", forceinline=True)
+def _through_cost(form: Any, cost: Any) -> None:
+    """Take a node's cost into its form, with `G = (I + C·H)⁻¹` for the Hessian `H` in P and Q."""
+    c11 = form.c11
+    c12 = form.c12
+    c22 = form.c22
+    m11 = 1 + c11 * cost.pp + c12 * cost.pq
+    m12 = c11 * cost.pq + c12 * cost.qq
+    m21 = c12 * cost.pp + c22 * cost.pq
+    m22 = 1 + c12 * cost.pq + c22 * cost.qq
+    inverse = 1 / (m11 * m22 - m12 * m21)
+    g11 = m22 * inverse
+    g12 = -m12 * inverse
+    g21 = -m21 * inverse
+    g22 = m11 * inverse
+
+    u1 = cost.pp * form.s1 + cost.pq * form.s2 + cost.pv
+    u2 = cost.pq * form.s1 + cost.qq * form.s2 + cost.qv
+    kappa = form.kappa + (cost.vv + form.s1 * cost.pv + form.s2 * cost.qv)
+    e = form.e + (cost.v + form.s1 * cost.p + form.s2 * cost.q)
+    s1 = form.s1 - c11 * cost.pv - c12 * cost.qv
+    s2 = form.s2 - c12 * cost.pv - c22 * cost.qv
+    a1 = form.a1 - c11 * cost.p - c12 * cost.q
+    a2 = form.a2 - c12 * cost.p - c22 * cost.q
+
+    form.s1 = g11 * s1 + g12 * s2
+    form.s2 = g21 * s1 + g22 * s2
+    form.a1 = g11 * a1 + g12 * a2
+    form.a2 = g21 * a1 + g22 * a2
+    form.c11 = g11 * c11 + g12 * c12
+    form.c12 = g11 * c12 + g12 * c22
+    form.c22 = g21 * c12 + g22 * c22
+    form.kappa = kappa + (u1 * form.s1 + u2 * form.s2)
+    form.e = e + (u1 * form.a1 + u2 * form.a2)
+
+
+@njit(error_model="numpy", forceinline=True)
+def _through_penalty(form: Any, gradient: tuple[float, float, float], offset: float, weight: float, work: Any) -> None:
+    """Take one limit's penalty into a node's form. Added to the Hessian, its weight would cost all precision."""
+    g1, g2, by_voltage = gradient
+    b1 = form.c11 * g1 + form.c12 * g2
+    b2 = form.c12 * g1 + form.c22 * g2
+    slope = g1 * form.s1 + g2 * form.s2 + by_voltage
+    excess = g1 * form.a1 + g2 * form.a2 + offset
+    effective_weight = 1 / (1 / weight + max(g1 * b1 + g2 * b2, 0.0))
+    u1 = effective_weight * b1
+    u2 = effective_weight * b2
+
+    form.c11 -= u1 * b1
+    form.c12 -= u1 * b2
+    form.c22 -= u2 * b2
+    form.a1 -= u1 * excess
+    form.a2 -= u2 * excess
+    form.s1 -= u1 * slope
+    form.s2 -= u2 * slope
+    form.kappa += effective_weight * slope * slope
+    form.e += effective_weight * slope * excess
+
+    work.price = effective_weight * excess
+    work.by_voltage = effective_weight * slope
+    work.by_price1 = u1
+    work.by_price2 = u2
+
+
+@njit(error_model="numpy", forceinline=True)
+def _through_branch(
+    form: Any, parent: Any, r: float, x: float, gain: float, current: tuple[float, float, float]
+) -> None:
+    """Add a node's form to its parent's. The parent sends `M·f + d·v`, and `gain·v_parent = γ·v + β·f`.
+
+    The node keeps its voltage and the multiplier of that equation, as functions of the parent's voltage and prices.
+    """
+    l1, l2, l3 = current
+    squared_impedance = r * r + x * x
+    m11 = 1 + r * l1
+    m12 = r * l2
+    m21 = x * l1
+    m22 = 1 + x * l2
+    beta1 = 2 * r + squared_impedance * l1
+    beta2 = 2 * x + squared_impedance * l2
+    gamma = 1 + squared_impedance * l3 + beta1 * form.s1 + beta2 * form.s2
+    b1 = form.c11 * beta1 + form.c12 * beta2
+    b2 = form.c12 * beta1 + form.c22 * beta2
+    theta = beta1 * b1 + beta2 * b2
+    rest = -(beta1 * form.a1 + beta2 * form.a2)
+    u1 = m11 * b1 + m12 * b2
+    u2 = m21 * b1 + m22 * b2
+    w1 = m11 * form.s1 + m12 * form.s2 + r * l3
+    w2 = m21 * form.s1 + m22 * form.s2 + x * l3
+
+    inverse = 1 / (gamma * gamma + theta * form.kappa)
+    gamma *= inverse
+    theta *= inverse
+    form.kappa *= inverse
+    form.gamma = gamma
+    form.beta1 = beta1
+    form.beta2 = beta2
+    form.p1 = gamma * w1 + form.kappa * u1
+    form.p2 = gamma * w2 + form.kappa * u2
+    form.q1 = gamma * u1 - theta * w1
+    form.q2 = gamma * u2 - theta * w2
+    form.voltage = gamma * rest - theta * form.e
+    form.drop_price = form.kappa * rest + gamma * form.e
+
+    t11 = m11 * form.c11 + m12 * form.c12
+    t12 = m11 * form.c12 + m12 * form.c22
+    t21 = m21 * form.c11 + m22 * form.c12
+    t22 = m21 * form.c12 + m22 * form.c22
+    parent.c11 += t11 * m11 + t12 * m12 - form.p1 * u1 - form.q1 * w1
+    parent.c12 += t11 * m21 + t12 * m22 - form.p1 * u2 - form.q1 * w2
+    parent.c22 += t21 * m21 + t22 * m22 - form.p2 * u2 - form.q2 * w2
+    parent.a1 += m11 * form.a1 + m12 * form.a2 + w1 * form.voltage + u1 * form.drop_price
+    parent.a2 += m21 * form.a1 + m22 * form.a2 + w2 * form.voltage + u2 * form.drop_price
+    parent.s1 += gain * form.p1
+    parent.s2 += gain * form.p2
+    parent.kappa += gain * gain * form.kappa
+    parent.e += gain * form.drop_price

@@ -1,182 +1,280 @@
 """The DSO's step, compiled: the tree's quadratic problem within the voltage limits and ratings, slot by slot.
 
-A limit is a very stiff spring, so limits that contradict each other still give an answer. The limits that were active
-in the last step are tried first, and mended a few times. If that does not settle, an interior-point method takes over.
-Either way each try is one pass up and down the tree.
+A limit is a very steep quadratic penalty, so limits that contradict each other still give an answer. The limits that
+were active in the last step are tried first, and that set is corrected a few times. If it does not settle, an
+interior-point method takes over. Either way each try is one pass up and down the tree.
 """
 
-from typing import NamedTuple
+import inspect
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ...arrays import Bools, Floats
-from .tree_qp import WORK, Springs, Tree, solve_slot
+from . import axes, tree_qp
+from .axes import LIMITS_PER_NODE, STATE_SIZE, P, Q, V
+from .tree_qp import PENALTY_WORK, SUBTREE, LimitPenalties, Tree, solve_slot
 
-_GIVE = 1e-8
+_REGULARISATION = 1e-8
 """The share of a violation that a limit lets through."""
-_TRIES = 30
-_STEPS = 500
-"""Of the interior-point method. Thousands of nearly parallel limits have needed 160."""
+_ACTIVE_SET_TRIES = 30
+_INTERIOR_POINT_STEPS = 500
+"""Thousands of nearly parallel limits have needed 160."""
 
 
-class Slots(NamedTuple):
+class TreeProblems(NamedTuple):
     """A problem for each slot. Arrays are [slot, node, ...], as in `Linearisation` and `solve_slot`."""
 
     current: Floats
     load_kw: Floats
     load_kvar: Floats
-    compliance: Floats
-    cost: Floats
+    step_size: Floats
+    cost: Any
     gradient: Floats
     offset: Floats
     softness: float
-    """The excess that a unit of a limit's price allows at least. Zero keeps the limits as stiff as can be."""
+    """The excess that a unit of a limit's price allows at least. Zero keeps the limits as hard as can be."""
+
+
+class TreeSolution(NamedTuple):
+    """The state and the price of load by [slot, node], and the three figures of `NetworkStep` on the limits."""
+
+    state: Floats
+    price: Floats
+    limit_price: float
+    priced_excess: float
+    worst_excess: float
 
 
 class _Scratch(NamedTuple):
-    work: Floats
-    springs: Springs
-    reach: Floats
-    """[node, limit]: how far a unit price on the limit moves it. Zero where no load can."""
+    """The work space of one slot."""
+
+    work: Any
+    penalties: LimitPenalties
+    sensitivity: Floats
+    """How far a unit price on each [node, limit] moves its excess. Zero where no load can."""
     excess: Floats
 
 
-@njit(cache=True, error_model="numpy")
-def solve_within_limits(tree: Tree, slots: Slots, active: Bools) -> tuple[Floats, Floats, float, float, float]:
-    """Returns state, nodal prices, the sums of the limits' prices and of price times excess, and the worst excess.
-
-    Updates `active`.
-    """
-    count, nodes = slots.load_kw.shape
-    state, price = np.empty((count, nodes, 3)), np.empty((count, nodes))
-    work, spring_work, tables = np.empty((nodes, WORK)), np.empty((nodes, 4, 4)), np.empty((5, nodes, 4))
-    total, slack, worst = 0.0, 0.0, -np.inf
-    for t in range(count):
-        springs = Springs(slots.gradient[t], tables[0], tables[1], tables[2], spring_work)
-        scratch = _Scratch(work, springs, tables[3], tables[4])
-        _measure_reach(tree, slots, t, scratch.reach)
-        if not _mend_active_set(tree, slots, t, scratch, active[t], state[t], price[t]):
-            _interior_point(tree, slots, t, scratch, active[t], state[t], price[t])
+@njit(error_model="numpy")
+def _solve_slots(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolution:
+    """Solve each slot's problem, starting from the `active` limits by [slot, node, limit], which are updated."""
+    slots, nodes = problems.load_kw.shape
+    state = np.empty((slots, nodes, STATE_SIZE))
+    price = np.empty((slots, nodes))
+    by_limit = (nodes, LIMITS_PER_NODE)
+    work = np.empty(nodes, SUBTREE)
+    penalty_work = np.empty(by_limit, PENALTY_WORK)
+    offset = np.empty(by_limit)
+    weight = np.empty(by_limit)
+    limit_price = np.empty(by_limit)
+    sensitivity = np.empty(by_limit)
+    excess = np.empty(by_limit)
+    total_price = 0.0
+    priced_excess = 0.0
+    worst_excess = -np.inf
+    for t in range(slots):
+        penalties = LimitPenalties(
+            gradient=problems.gradient[t], offset=offset, weight=weight, price=limit_price, work=penalty_work
+        )
+        scratch = _Scratch(work=work, penalties=penalties, sensitivity=sensitivity, excess=excess)
+        _estimate_sensitivity(tree, problems, t, sensitivity)
+        if not _active_set(tree, problems, t, scratch, active[t], state[t], price[t]):
+            _interior_point(tree, problems, t, scratch, active[t], state[t], price[t])
         for n in range(nodes):
-            for k in range(4):
-                worst = max(worst, scratch.excess[n, k])
-                if springs.price[n, k] > 0.0:
-                    total += springs.price[n, k]
-                    slack += springs.price[n, k] * scratch.excess[n, k]
-    return state, price, total, slack, worst
+            for k in range(LIMITS_PER_NODE):
+                worst_excess = max(worst_excess, excess[n, k])
+                if limit_price[n, k] > 0.0:
+                    total_price += limit_price[n, k]
+                    priced_excess += limit_price[n, k] * excess[n, k]
+    return TreeSolution(
+        state=state, price=price, limit_price=total_price, priced_excess=priced_excess, worst_excess=worst_excess
+    )
 
 
-@njit(cache=True, error_model="numpy")
-def _measure_reach(tree: Tree, slots: Slots, t: int, reach: Floats) -> None:
-    """An estimate, without losses or other limits."""
+def _cached_kernel() -> Callable[[Tree, TreeProblems, Bools], TreeSolution]:
+    """Return `_solve_slots` with a cache on disk that an edit of the other files in it makes stale too.
+
+    numba watches only the cached function's own file, but its key holds the values in the function's closure. The
+    other kernels of this file must have no cache of their own, or they would bring the old code back.
+    """
+    checksum = zlib.crc32((inspect.getsource(tree_qp) + inspect.getsource(axes)).encode())
+
+    @njit(cache=True, error_model="numpy")
+    def kernel(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolution:
+        _ = checksum
+        return _solve_slots(tree, problems, active)
+
+    return kernel
+
+
+solve_within_limits = _cached_kernel()
+
+
+@njit(error_model="numpy")
+def _estimate_sensitivity(tree: Tree, problems: TreeProblems, t: int, sensitivity: Floats) -> None:
+    """Estimate how far a unit price on each limit moves its excess, without losses or other limits."""
     nodes = len(tree.parent)
-    below, path, voltage = slots.compliance[t].copy(), np.zeros(nodes), np.zeros(nodes)
+    step_below = problems.step_size[t].copy()
     for n in range(nodes - 1, -1, -1):
         if tree.parent[n] >= 0:
-            below[tree.parent[n]] += below[n]
+            step_below[tree.parent[n]] += step_below[n]
+    path_impedance = np.zeros(nodes)
+    of_voltage = np.zeros(nodes)
     for n in range(nodes):
         up = tree.parent[n]
         if up >= 0:
-            path[n] = path[up] + tree.resistance[n] + 0.05 * abs(tree.reactance[n])
-            voltage[n] = voltage[up] + 4 * below[n] * (path[n] ** 2 - path[up] ** 2)
-        for k in range(4):
-            reach[n, k] = slots.gradient[t, n, k, 0] ** 2 * below[n] + slots.gradient[t, n, k, 2] ** 2 * voltage[n]
+            path_impedance[n] = path_impedance[up] + tree.resistance[n] + 0.05 * abs(tree.reactance[n])
+            of_voltage[n] = of_voltage[up] + 4 * step_below[n] * (path_impedance[n] ** 2 - path_impedance[up] ** 2)
+        for k in range(LIMITS_PER_NODE):
+            by_power = problems.gradient[t, n, k, P]
+            by_voltage = problems.gradient[t, n, k, V]
+            sensitivity[n, k] = by_power**2 * step_below[n] + by_voltage**2 * of_voltage[n]
 
 
-@njit(cache=True, error_model="numpy")
-def _solve(tree: Tree, slots: Slots, t: int, scratch: _Scratch, state: Floats, price: Floats) -> None:
-    """Solve with the springs as they are set, and find the excesses."""
-    loads, gradient, offset = (slots.load_kw[t], slots.load_kvar[t]), slots.gradient[t], slots.offset[t]
+@njit(error_model="numpy")
+def _solve(tree: Tree, problems: TreeProblems, t: int, scratch: _Scratch, state: Floats, price: Floats) -> None:
+    """Solve with the penalties as they are set, and find the excesses."""
     solve_slot(
-        tree, slots.current[t], *loads, slots.compliance[t], slots.cost[t], scratch.springs, scratch.work, state, price
+        tree,
+        problems.current[t],
+        problems.load_kw[t],
+        problems.load_kvar[t],
+        problems.step_size[t],
+        problems.cost[t],
+        scratch.penalties,
+        scratch.work,
+        state,
+        price,
     )
+    gradient = problems.gradient[t]
+    offset = problems.offset[t]
     for n in range(len(state)):
-        for k in range(4):
-            moved = gradient[n, k, 0] * state[n, 0] + gradient[n, k, 1] * state[n, 1] + gradient[n, k, 2] * state[n, 2]
+        for k in range(LIMITS_PER_NODE):
+            moved = gradient[n, k, P] * state[n, P] + gradient[n, k, Q] * state[n, Q] + gradient[n, k, V] * state[n, V]
             scratch.excess[n, k] = offset[n, k] + moved
 
 
-@njit(cache=True, error_model="numpy")
-def _mend_active_set(
-    tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
+@njit(error_model="numpy")
+def _active_set(
+    tree: Tree, problems: TreeProblems, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> bool:
-    reach, excess, nodes = scratch.reach, scratch.excess, len(tree.parent)
-    springs = scratch.springs
-    worst = np.empty((nodes, 4))
-    for _ in range(_TRIES):
+    """Hold the active limits, drop those with a negative price and add broken ones. Return whether that settles."""
+    nodes = len(tree.parent)
+    sensitivity = scratch.sensitivity
+    excess = scratch.excess
+    penalties = scratch.penalties
+    violation = np.empty((nodes, LIMITS_PER_NODE))
+    for _ in range(_ACTIVE_SET_TRIES):
         for n in range(nodes):
-            for k in range(4):
-                active[n, k] &= reach[n, k] > 0.0
-                springs.stiffness[n, k] = 1 / (_GIVE * reach[n, k] + slots.softness) if active[n, k] else 0.0
-                springs.offset[n, k] = slots.offset[t, n, k]
-        _solve(tree, slots, t, scratch, state, price)
+            for k in range(LIMITS_PER_NODE):
+                if active[n, k] and sensitivity[n, k] > 0.0:
+                    penalties.weight[n, k] = 1 / (_REGULARISATION * sensitivity[n, k] + problems.softness)
+                else:
+                    active[n, k] = False
+                    penalties.weight[n, k] = 0.0
+                penalties.offset[n, k] = problems.offset[t, n, k]
+        _solve(tree, problems, t, scratch, state, price)
         settled = True
         for n in range(nodes):
-            for k in range(4):
-                worst[n, k] = excess[n, k] if reach[n, k] > 0.0 and not active[n, k] and excess[n, k] > 1e-9 else 0.0
-                if worst[n, k] > 0.0 or springs.price[n, k] * reach[n, k] < -1e-8:
-                    settled = active[n, k] = False
+            for k in range(LIMITS_PER_NODE):
+                broken = sensitivity[n, k] > 0.0 and not active[n, k] and excess[n, k] > 1e-9
+                violation[n, k] = excess[n, k] if broken else 0.0
+                if broken or penalties.price[n, k] * sensitivity[n, k] < -1e-8:
+                    active[n, k] = False
+                    settled = False
         if settled:
             return True
-        # Neighbours break their limits together, and holding the worst usually holds the rest.
-        for k in range(4):
-            for n in range(nodes - 1, -1, -1):
-                up = tree.parent[n]
-                if up >= 0 and worst[n, k] > 0.0 and worst[up, k] > 0.0 and worst[n, k] >= worst[up, k]:
-                    worst[up, k] = worst[n, k]
-                    excess[up, k] = -1.0
-            for n in range(nodes):
-                up = tree.parent[n]
-                if worst[n, k] > 0.0 and excess[n, k] > 0.0 and (up < 0 or worst[up, k] <= worst[n, k]):
-                    active[n, k] = True
-                elif worst[n, k] > 0.0 and up >= 0:
-                    worst[n, k] = max(worst[n, k], worst[up, k])
+        _activate_worst(tree, violation, excess, active)
     return False
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
+def _activate_worst(tree: Tree, violation: Floats, excess: Floats, active: Bools) -> None:
+    """Activate the worst of each run of neighbours that break the same limit, as holding it usually holds the rest.
+
+    This overwrites `violation` and `excess`.
+    """
+    nodes = len(tree.parent)
+    for k in range(LIMITS_PER_NODE):
+        for n in range(nodes - 1, -1, -1):
+            up = tree.parent[n]
+            if up >= 0 and violation[n, k] >= violation[up, k] > 0.0:
+                violation[up, k] = violation[n, k]
+                excess[up, k] = -1.0
+        for n in range(nodes):
+            up = tree.parent[n]
+            if violation[n, k] > 0.0 and excess[n, k] > 0.0 and (up < 0 or violation[up, k] <= violation[n, k]):
+                active[n, k] = True
+            elif violation[n, k] > 0.0 and up >= 0:
+                violation[n, k] = max(violation[n, k], violation[up, k])
+
+
+@njit(error_model="numpy")
 def _interior_point(
-    tree: Tree, slots: Slots, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
+    tree: Tree, problems: TreeProblems, t: int, scratch: _Scratch, active: Bools, state: Floats, price: Floats
 ) -> None:
-    """Primal-dual steps on `excess + slack = give·multiplier`, with multipliers scaled to the size of an excess."""
-    reach, excess, limit = scratch.reach.ravel(), scratch.excess.ravel(), slots.offset[t].ravel()
-    stiffness, offset, pull = (
-        scratch.springs.stiffness.ravel(),
-        scratch.springs.offset.ravel(),
-        scratch.springs.price.ravel(),
-    )
-    stiffness[:] = 0.0
-    _solve(tree, slots, t, scratch, state, price)
+    """Take primal-dual steps on `excess + slack = regularisation·multiplier`, and leave the active limits set.
+
+    Multipliers are scaled to the size of an excess. A row is one limit of one node, and counts if a load can move it.
+    """
+    sensitivity = scratch.sensitivity.ravel()
+    excess = scratch.excess.ravel()
+    limit_offset = problems.offset[t].ravel()
+    weight = scratch.penalties.weight.ravel()
+    offset = scratch.penalties.offset.ravel()
+    limit_price = scratch.penalties.price.ravel()
+    rows = len(sensitivity)
+
+    weight[:] = 0.0
+    _solve(tree, problems, t, scratch, state, price)
     size = 1e-4
-    for row in range(len(reach)):
-        size = max(size, excess[row] if reach[row] > 0.0 else 0.0)
-    slack, multiplier = np.empty(len(reach)), np.empty(len(reach))
-    for row in range(len(reach)):
+    for row in range(rows):
+        if sensitivity[row] > 0.0:
+            size = max(size, excess[row])
+    slack = np.empty(rows)
+    multiplier = np.empty(rows)
+    for row in range(rows):
         slack[row] = max(-excess[row], size)
         multiplier[row] = size * size / slack[row]
-    gap, centring, unsolved = size * size, 0.2, 1.0
-    for _ in range(_STEPS):
-        for row in range(len(reach)):
-            if reach[row] > 0.0:
-                stiffness[row] = 1 / (reach[row] * (_GIVE + slack[row] / multiplier[row]) + slots.softness)
-                offset[row] = limit[row] + centring * gap / multiplier[row] + slack[row]
-        _solve(tree, slots, t, scratch, state, price)
+
+    gap = size * size
+    centring = 0.2
+    residual_share = 1.0
+    for _ in range(_INTERIOR_POINT_STEPS):
+        for row in range(rows):
+            if sensitivity[row] > 0.0:
+                barrier = _REGULARISATION + slack[row] / multiplier[row]
+                weight[row] = 1 / (sensitivity[row] * barrier + problems.softness)
+                offset[row] = limit_offset[row] + centring * gap / multiplier[row] + slack[row]
+        _solve(tree, problems, t, scratch, state, price)
+
+        # The largest share of a multiplier or a slack that a full step would take away.
         shrink = 0.0
-        for row in range(len(reach)):
-            if reach[row] > 0.0:
-                aim = pull[row] * reach[row]
+        for row in range(rows):
+            if sensitivity[row] > 0.0:
+                aim = limit_price[row] * sensitivity[row]
                 shrink = max(shrink, 1 - aim / multiplier[row], (aim - centring * gap / slack[row]) / multiplier[row])
         length = 1.0 if shrink < 0.99 else 0.99 / shrink
-        total, rows, largest = 0.0, 0, 1.0
-        for row in range(len(reach)):
-            if reach[row] > 0.0:
-                aim = pull[row] * reach[row]
+
+        complementarity = 0.0
+        counted = 0
+        largest = 1.0
+        for row in range(rows):
+            if sensitivity[row] > 0.0:
+                aim = limit_price[row] * sensitivity[row]
                 slack[row] += length * (centring * gap - aim * slack[row]) / multiplier[row]
                 multiplier[row] += length * (aim - multiplier[row])
-                total, rows, largest = total + slack[row] * multiplier[row], rows + 1, max(largest, multiplier[row])
-        gap, centring, unsolved = total / rows, max((1 - length) ** 2, 0.05), unsolved * (1 - length)
-        if unsolved < 1e-9 and gap < 1e-18 * largest:
+                complementarity += slack[row] * multiplier[row]
+                counted += 1
+                largest = max(largest, multiplier[row])
+        gap = complementarity / counted
+        centring = max((1 - length) ** 2, 0.05)
+        residual_share *= 1 - length
+        if residual_share < 1e-9 and gap < 1e-18 * largest:
             break
-    for row in range(len(reach)):
-        active[row // 4, row % 4] = reach[row] > 0.0 and multiplier[row] > slack[row]
+    for row in range(rows):
+        active[row // LIMITS_PER_NODE, row % LIMITS_PER_NODE] = sensitivity[row] > 0.0 and multiplier[row] > slack[row]
