@@ -1,7 +1,7 @@
 """A network ready for a study: its feeder, its own loads, and where the aggregators sit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..arrays import Floats, Ints
 from .feeder import Feeder
@@ -12,14 +12,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LoadPoints:
-    """One entry for each bus that has load or generation, with nominal sizes to which profiles are scaled."""
+    """The buses that have load, generation or an aggregator, with the nominal sizes to which profiles are scaled."""
 
     name: tuple[str, ...]
-    """Unique. An aggregator takes the name of its load point."""
+    """The unique name of the bus. An aggregator takes the name of its load point."""
     bus: Ints
+    """The pandapower index of the bus, in ascending order."""
     peak_kw: Floats
     """Nominal peak of consumption."""
     kvar_per_kw: Floats
+    """The reactive power that goes with each kW of consumption."""
     generation_kw: Floats
     """Nominal peak of the static generators."""
     homes: Floats
@@ -37,13 +39,20 @@ class ProfileMix:
     """[load point, profile]."""
 
 
+class ProfileMixes(NamedTuple):
+    """The profiles that the load points' consumption follows, and those that their generation follows."""
+
+    load: ProfileMix
+    generation: ProfileMix
+
+
 @dataclass(frozen=True)
 class Network:
-    """What `load_network` returns."""
+    """A checked radial network with its loads and the places of its aggregators, as `load_network` returns it."""
 
     name: str
     net: "pandapowerNet"
-    """As scheduled, without loads and static generators."""
+    """The pandapower network as it is scheduled, without loads and static generators."""
     feeder: Feeder
     loads: LoadPoints
     aggregated: Ints
@@ -51,5 +60,6 @@ class Network:
     fleet_size: int
     """The number of EVs in the network's standard study."""
     notes: tuple[str, ...] = ()
-    profiles: tuple[ProfileMix, ProfileMix] | None = None
-    """Of consumption and of generation, where the network comes with its own. Read them with `standard_profiles`."""
+    """Sentences on what was assumed, changed or left out."""
+    profiles: ProfileMixes | None = None
+    """The network's own profiles, if it comes with any. Read them with `standard_profiles`."""

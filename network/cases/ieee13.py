@@ -7,6 +7,7 @@ Topology, lengths and impedances follow the IEEE PES Distribution System Analysi
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ..io.tables import empty_network
 
@@ -20,15 +21,19 @@ This is about the largest factor at which the homes alone, at 80% of their nomin
 """
 
 _NEIGHBOURHOODS = ("646", "611", "652", "680", "675")
-_PEAK_MW, _PV_MW, _POWER_FACTOR = 0.15, 0.075, 0.95
-_KM_PER_MILE, _KM_PER_FOOT = 1.609344, 0.0003048
+_PEAK_MW = 0.15
+_PV_MW = 0.075
+_POWER_FACTOR = 0.95
+_KM_PER_MILE = 1.609344
+_KM_PER_FOOT = 0.0003048
 
 _POSITIONS = {
     "650": (0, 3), "632": (0, 2), "633": (1, 2), "634": (2, 2), "645": (-1, 2), "646": (-2, 2), "671": (0, 1),
     "692": (1, 1), "675": (2, 1), "684": (-1, 1), "611": (-2, 1), "652": (-1, 0), "680": (0, 0),
 }  # fmt: skip
 
-# Ohm and microsiemens a mile, as the mean self term less the mean mutual term of the phases present, and amperes.
+# The values a mile are the mean self term less the mean mutual term of the phases present.
+_CONFIGURATION_COLUMNS = ["r_ohm_per_mile", "x_ohm_per_mile", "b_us_per_mile", "ampacity_a"]
 _CONFIGURATIONS = {
     601: (0.1860, 0.5968, 7.298, 730),
     602: (0.5921, 0.7602, 6.578, 340),
@@ -39,7 +44,7 @@ _CONFIGURATIONS = {
     607: (1.3425, 0.5124, 88.991, 310),
 }
 
-# From, to, feet, configuration.
+_SEGMENT_COLUMNS = ["from_bus", "to_bus", "length_ft", "configuration"]
 _SEGMENTS = (
     ("650", "632", 2000, 601),
     ("632", "633", 500, 602),
@@ -55,32 +60,48 @@ _SEGMENTS = (
 
 
 def ieee13(impedance_factor: float = IMPEDANCE_FACTOR) -> "pandapowerNet":
-    """Without the regulator, the capacitors and the published loads; with 60 homes at each of five buses."""
+    """Return the feeder with its line impedances multiplied by `impedance_factor`.
+
+    It has no regulator and no capacitors, and 60 homes at each of five buses replace the published loads.
+    """
     import pandapower as pp
 
     net = empty_network("ieee13", f_hz=60.0)
     names = list(_POSITIONS)
-    bus = names.index
+    index_of = {name: index for index, name in enumerate(names)}
     voltages_kv = [0.48 if name == "634" else 4.16 for name in names]
-    pp.create_buses(net, len(names), voltages_kv, name=names, geodata=list(_POSITIONS.values()))
-    pp.create_ext_grid(net, bus("650"), vm_pu=1.0)
-    start, end, feet, configuration = zip(*_SEGMENTS, strict=True)
-    resistance, reactance, susceptance, amperes = np.array([_CONFIGURATIONS[key] for key in configuration]).T
+    pp.create_buses(net, len(names), vn_kv=voltages_kv, name=names, geodata=list(_POSITIONS.values()))
+    pp.create_ext_grid(net, index_of["650"], vm_pu=1.0)
+
+    segments = pd.DataFrame(_SEGMENTS, columns=pd.Index(_SEGMENT_COLUMNS))
+    conductors = pd.DataFrame(
+        [_CONFIGURATIONS[number] for number in segments.configuration], columns=pd.Index(_CONFIGURATION_COLUMNS)
+    )
     pp.create_lines_from_parameters(
         net,
-        [*map(bus, start)],
-        [*map(bus, end)],
-        length_km=np.array(feet) * _KM_PER_FOOT,
-        r_ohm_per_km=impedance_factor * resistance / _KM_PER_MILE,
-        x_ohm_per_km=impedance_factor * reactance / _KM_PER_MILE,
-        c_nf_per_km=1e3 * susceptance / (2 * np.pi * net.f_hz) / _KM_PER_MILE,
-        max_i_ka=amperes / 1e3,
+        from_buses=[index_of[name] for name in segments.from_bus],
+        to_buses=[index_of[name] for name in segments.to_bus],
+        length_km=segments.length_ft.to_numpy() * _KM_PER_FOOT,
+        r_ohm_per_km=impedance_factor * conductors.r_ohm_per_mile.to_numpy() / _KM_PER_MILE,
+        x_ohm_per_km=impedance_factor * conductors.x_ohm_per_mile.to_numpy() / _KM_PER_MILE,
+        c_nf_per_km=1e3 * conductors.b_us_per_mile.to_numpy() / (2 * np.pi * net.f_hz) / _KM_PER_MILE,
+        max_i_ka=conductors.ampacity_a.to_numpy() / 1e3,
     )
     pp.create_transformer_from_parameters(
-        net, bus("633"), bus("634"), 0.5, 4.16, 0.48, 1.1, float(np.hypot(1.1, 2.0)), pfe_kw=0.0, i0_percent=0.0
+        net,
+        hv_bus=index_of["633"],
+        lv_bus=index_of["634"],
+        sn_mva=0.5,
+        vn_hv_kv=4.16,
+        vn_lv_kv=0.48,
+        vkr_percent=1.1,
+        vk_percent=float(np.hypot(1.1, 2.0)),
+        pfe_kw=0.0,
+        i0_percent=0.0,
     )
-    pp.create_switch(net, bus("671"), bus("692"), et="b")
-    homes = [*map(bus, _NEIGHBOURHOODS)]
-    pp.create_loads(net, homes, _PEAK_MW, _PEAK_MW * np.tan(np.arccos(_POWER_FACTOR)))
-    pp.create_sgens(net, homes, _PV_MW)
+    pp.create_switch(net, index_of["671"], index_of["692"], et="b")
+
+    neighbourhoods = [index_of[name] for name in _NEIGHBOURHOODS]
+    pp.create_loads(net, neighbourhoods, p_mw=_PEAK_MW, q_mvar=_PEAK_MW * np.tan(np.arccos(_POWER_FACTOR)))
+    pp.create_sgens(net, neighbourhoods, p_mw=_PV_MW)
     return net

@@ -1,14 +1,14 @@
 """The equivalent circuit of a pandapower network, taken from pandapower so that both solve the same equations."""
 
-import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Bools, Complexes, Floats, Ints
-from ...errors import InputError
+from ...errors import DataError
 from ..names import labels
+from .pandapower_internals import WINDINGS, BranchBlock, bus_branch_model
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -16,26 +16,13 @@ if TYPE_CHECKING:
 UNRATED = 99_999.0
 """A line's `max_i_ka` or a transformer's `df` from this value up means no rating, as in pandapower's converters."""
 
-_WINDINGS = ("hv", "mv", "lv")
-_POWER_FLOW_OPTIONS: dict[str, Any] = {
-    "algorithm": "nr",
-    "calculate_voltage_angles": True,
-    "init": "flat",
-    "max_iteration": "auto",
-    "tolerance_mva": 1e-8,
-    "trafo_model": "t",
-    "trafo_loading": "current",
-    "enforce_p_lims": False,
-    "enforce_q_lims": False,
-    "check_connectivity": True,
-    "voltage_depend_loads": False,
-    "numba": False,
-}
+FIRST_END = 0
+SECOND_END = 1
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A shunt, an ideal transformer, a series impedance and another shunt, per unit on 1 kVA.
+    """An electrical branch: a shunt, an ideal transformer, a series impedance and another shunt, per unit on 1 kVA.
 
     Shunts are admittances. Pairs are (first end, second end).
     """
@@ -49,20 +36,21 @@ class Branch:
     shunt: tuple[complex, complex]
     rating_kva: tuple[float, float]
     transformer_kva: float
+    """The nameplate rating of a transformer, and zero for any other branch."""
 
     def starting_at(self, end: int) -> "Branch":
-        """The same two-port, with `end` first."""
-        if self.ends[0] == end:
+        """Return the same two-port with the point `end` as its first end."""
+        if self.ends[FIRST_END] == end:
             return self
         return Branch(
-            self.name,
-            (self.ends[1], self.ends[0]),
-            self.impedance / self.ratio**2,
-            1 / self.ratio,
-            -self.shift_degree,
-            (self.shunt[1], self.shunt[0]),
-            (self.rating_kva[1], self.rating_kva[0]),
-            self.transformer_kva,
+            name=self.name,
+            ends=(self.ends[SECOND_END], self.ends[FIRST_END]),
+            impedance=self.impedance / self.ratio**2,
+            ratio=1 / self.ratio,
+            shift_degree=-self.shift_degree,
+            shunt=(self.shunt[SECOND_END], self.shunt[FIRST_END]),
+            rating_kva=(self.rating_kva[SECOND_END], self.rating_kva[FIRST_END]),
+            transformer_kva=self.transformer_kva,
         )
 
 
@@ -71,95 +59,151 @@ class Circuit:
     """Points joined by branches. Coupled buses share a point, and an open line end or a star point has its own."""
 
     branches: list[Branch]
-    """Those that are in service and supplied."""
+    """The branches that are in service and supplied."""
     shunt_kva: Complexes
+    """The power that each point's own shunts consume at 1 pu."""
     supplied: Bools
+    """Whether an external grid supplies each point."""
     bus_point: Ints
-    """For each row of the bus table."""
+    """The point of each row of the bus table."""
+
+
+class _Ratings(NamedTuple):
+    """The ratings of a block of branches."""
+
+    end_kva: Floats
+    """[branch, end]: the current allowed, as apparent power at 1 pu. Infinite where there is no rating."""
+    transformer_kva: Floats
 
 
 def circuit_of(net: "pandapowerNet") -> Circuit:
-    """Resolve switches, taps and out-of-service elements as pandapower's power flow does with its default options."""
-    from pandapower.auxiliary import _init_runpp_options
-    from pandapower.pd2ppc import _pd2ppc
-    from pandapower.pypower import idx_brch as column
-    from pandapower.pypower.idx_bus import BS, BUS_TYPE, GS, NONE
-
-    # The converter leaves its working tables on the network.
-    net = copy.deepcopy(net)
-    try:
-        with np.errstate(all="ignore"):
-            # The public converter drops the branches' conductances, and the rows that say which element is which.
-            _init_runpp_options(net, **_POWER_FLOW_OPTIONS)
-            case, reduced = _pd2ppc(net)
-    except (UserWarning, ValueError, LookupError, TypeError, AttributeError, FloatingPointError) as error:
-        raise InputError(f"pandapower cannot build a circuit from the network: {error}") from error
-    points, table, lookups = case["bus"], case["branch"].real, net["_pd2ppc_lookups"]
-    live = reduced["internal"]["branch_is"]
-    base_kva = 1e3 * net.sn_mva
-    ratio = 1 / np.where(table[:, column.TAP] == 0, 1.0, table[:, column.TAP])
-    impedance = (table[:, column.BR_R] + 1j * table[:, column.BR_X]) / base_kva
-    first = (table[:, column.BR_G] + 1j * table[:, column.BR_B]) * base_kva / 2
-    second = first + (table[:, column.BR_G_ASYM] + 1j * table[:, column.BR_B_ASYM]) * base_kva / 2
-    ends = table[:, [column.F_BUS, column.T_BUS]].astype(np.int64).tolist()
-
+    """Return the circuit that pandapower's power flow would solve, with a name and ratings for each branch."""
+    model = bus_branch_model(net)
+    ends = model.ends.tolist()
+    finite = np.isfinite(model.impedance) & np.isfinite(model.ratio)
+    finite &= np.isfinite(model.first_admittance) & np.isfinite(model.second_admittance)
     branches = []
-    for kind, (start, _) in lookups["branch"].items():
-        names = labels(net, kind)
-        index, rating_kva, transformer_kva = _ratings(net, kind)
-        for offset, element in enumerate(index.tolist()):
-            row = start + offset
-            if not live[row]:
+    for block in model.blocks:
+        ratings = _ratings(net, block)
+        for offset, name in enumerate(_branch_names(net, block)):
+            row = block.first_row + offset
+            if not model.live[row]:
                 continue
-            name = names[element]
-            if kind == "trafo3w":
-                name += f" ({_WINDINGS[offset // len(names)]} winding)"
-            if not np.isfinite([impedance[row], ratio[row], first[row], second[row]]).all():
-                raise InputError(f"{name} has missing or impossible electrical data")
-            branches.append(
-                Branch(
-                    name,
-                    tuple(ends[row]),
-                    impedance[row],
-                    float(ratio[row]),
-                    table[row, column.SHIFT],
-                    (first[row] * ratio[row] ** 2, second[row]),
-                    tuple(rating_kva[offset]),
-                    transformer_kva[offset],
-                )
+            if not finite[row]:
+                raise DataError(f"{name} has missing or impossible electrical data")
+            branch = Branch(
+                name=name,
+                ends=tuple(ends[row]),
+                impedance=model.impedance[row],
+                ratio=float(model.ratio[row]),
+                shift_degree=model.shift_degree[row],
+                shunt=(model.first_admittance[row] * model.ratio[row] ** 2, model.second_admittance[row]),
+                rating_kva=tuple(ratings.end_kva[offset]),
+                transformer_kva=ratings.transformer_kva[offset],
             )
-    shunt_kva = 1e3 * (points[:, GS] - 1j * points[:, BS])
-    return Circuit(branches, shunt_kva, points[:, BUS_TYPE] != NONE, lookups["bus"][net.bus.index.to_numpy()])
+            branches.append(branch)
+    return Circuit(
+        branches=branches,
+        shunt_kva=model.point_shunt_kva,
+        supplied=model.point_supplied,
+        bus_point=model.bus_point,
+    )
 
 
-def _ratings(net: "pandapowerNet", kind: str) -> tuple[Ints, Floats, Floats]:
-    """Element index, rating at both ends and transformer nameplate of each branch that a table gives rise to."""
-    frame: Any = net.switch[net["_impedance_bb_switches"]] if kind == "switch" else net[kind]
-    index = frame.index.to_numpy()
+def merge_parallel(branches: list[Branch]) -> tuple[Branch, tuple[complex, complex]]:
+    """Return one branch for several between the same points, and the admittance that is left over at either end.
 
-    def values(name: str) -> Floats:
-        return frame[name].to_numpy(float)
+    The sum of the two-ports is exact. Its shunts are split so that the current at each end of the merged branch is a
+    fixed multiple of the current in the member that takes the largest share for its rating.
+    """
+    for branch in branches:
+        difference_degree = (branch.shift_degree - branches[0].shift_degree + 180) % 360 - 180
+        if abs(difference_degree) > 1e-9:
+            names = " and ".join(member.name for member in branches)
+            raise DataError(f"the network is not radial: {names} form a loop, and shift the phase by different angles")
 
-    def bus_kv(name: str) -> Floats:
-        return net.bus.vn_kv.loc[frame[name]].to_numpy(float)
+    series_admittance = np.array([1 / branch.impedance for branch in branches])
+    ratios = np.array([branch.ratio for branch in branches])
+    mutual_admittance = series_admittance * ratios
+    share_per_kva = np.abs(mutual_admittance) / [min(branch.rating_kva) for branch in branches]
+    position = int(np.argmax(share_per_kva))
+    limiting = branches[position]
+    multiple = mutual_admittance.sum() / mutual_admittance[position]
 
-    def winding(side: str) -> Floats:
-        return bus_kv(f"{side}_bus") / values(f"vn_{side}_kv")
+    merged_shunt = np.array(limiting.shunt) * multiple
+    total_shunt = np.sum([branch.shunt for branch in branches], axis=0)
+    # Unequal ratios drive a circulating current, which the ends see as shunts.
+    total_shunt += [
+        mutual_admittance @ (ratios - limiting.ratio),
+        mutual_admittance @ (1 / ratios - 1 / limiting.ratio),
+    ]
+    merged = Branch(
+        name=f"{limiting.name} (one of {len(branches)} in parallel)",
+        ends=limiting.ends,
+        impedance=limiting.impedance / multiple,
+        ratio=limiting.ratio,
+        shift_degree=limiting.shift_degree,
+        shunt=tuple(merged_shunt),
+        rating_kva=(limiting.rating_kva[FIRST_END] * abs(multiple), limiting.rating_kva[SECOND_END] * abs(multiple)),
+        transformer_kva=sum(branch.transformer_kva for branch in branches),
+    )
+    return merged, tuple(total_shunt - merged_shunt)
 
-    rating_kva, transformer_kva = np.full((len(frame), 2), np.inf), np.zeros(len(frame))
-    if kind == "line":
-        current_a = 1e3 * values("max_i_ka") * values("df") * values("parallel")
-        current_a[~(values("max_i_ka") < UNRATED)] = np.inf
-        rating_kva[:] = (np.sqrt(3) * current_a * bus_kv("from_bus"))[:, None]
-    elif kind == "trafo":
-        transformer_kva = 1e3 * values("sn_mva") * values("parallel")
-        rating_kva = (transformer_kva * values("df"))[:, None] * np.column_stack([winding("hv"), winding("lv")])
-        rating_kva[values("df") >= UNRATED] = np.inf
-        transformer_kva[values("df") >= UNRATED] = 0.0
-    elif kind == "trafo3w":
-        index = np.tile(index, 3)
-        transformer_kva = 1e3 * np.concatenate([values(f"sn_{side}_mva") for side in _WINDINGS])
-        rating_kva = np.full((len(index), 2), np.inf)
-        terminal = np.repeat([0, 1, 1], len(frame))
-        rating_kva[np.arange(len(index)), terminal] = transformer_kva * np.concatenate([*map(winding, _WINDINGS)])
-    return index, rating_kva, transformer_kva
+
+def _branch_names(net: "pandapowerNet", block: BranchBlock) -> list[str]:
+    """Return the name of each branch of a block."""
+    label_of = labels(net, block.table)
+    names = [label_of[index] for index in block.elements.index.tolist()]
+    if block.table == "trafo3w":
+        return [f"{name} ({winding} winding)" for winding in WINDINGS for name in names]
+    return names
+
+
+def _ratings(net: "pandapowerNet", block: BranchBlock) -> _Ratings:
+    """Return the ratings of a block's branches. Series impedances and switches have none."""
+    if block.table == "line":
+        return _line_ratings(net, block.elements)
+    if block.table == "trafo":
+        return _transformer_ratings(net, block.elements)
+    if block.table == "trafo3w":
+        return _three_winding_ratings(net, block.elements)
+    count = len(block.elements)
+    return _Ratings(end_kva=np.full((count, 2), np.inf), transformer_kva=np.zeros(count))
+
+
+def _line_ratings(net: "pandapowerNet", lines: Any) -> _Ratings:
+    """Rate both ends of each line by its ampacity."""
+    max_ka = lines.max_i_ka.to_numpy(float)
+    current_a = 1e3 * max_ka * lines.df.to_numpy(float) * lines.parallel.to_numpy(float)
+    rated = max_ka < UNRATED
+    current_a[~rated] = np.inf
+    rating_kva = np.sqrt(3) * current_a * net.bus.vn_kv.loc[lines.from_bus].to_numpy(float)
+    return _Ratings(end_kva=np.column_stack([rating_kva, rating_kva]), transformer_kva=np.zeros(len(lines)))
+
+
+def _transformer_ratings(net: "pandapowerNet", transformers: Any) -> _Ratings:
+    """Rate each end of a two-winding transformer by the nominal current of its winding."""
+    derating = transformers.df.to_numpy(float)
+    nameplate_kva = 1e3 * transformers.sn_mva.to_numpy(float) * transformers.parallel.to_numpy(float)
+    voltage_ratios = np.column_stack([_bus_over_winding_kv(net, transformers, side) for side in ("hv", "lv")])
+    end_kva = (nameplate_kva * derating)[:, None] * voltage_ratios
+    unrated = derating >= UNRATED
+    end_kva[unrated] = np.inf
+    nameplate_kva[unrated] = 0.0
+    return _Ratings(end_kva=end_kva, transformer_kva=nameplate_kva)
+
+
+def _three_winding_ratings(net: "pandapowerNet", transformers: Any) -> _Ratings:
+    """Rate each winding at its terminal, and leave its end at the star point unrated."""
+    nameplate_kva = 1e3 * np.concatenate([transformers[f"sn_{side}_mva"].to_numpy(float) for side in WINDINGS])
+    voltage_ratios = np.concatenate([_bus_over_winding_kv(net, transformers, side) for side in WINDINGS])
+    terminal = np.repeat([FIRST_END, SECOND_END, SECOND_END], len(transformers))
+    end_kva = np.full((len(terminal), 2), np.inf)
+    end_kva[np.arange(len(terminal)), terminal] = nameplate_kva * voltage_ratios
+    return _Ratings(end_kva=end_kva, transformer_kva=nameplate_kva)
+
+
+def _bus_over_winding_kv(net: "pandapowerNet", transformers: Any, side: str) -> Floats:
+    """Return the nominal voltage of the bus on one side of each transformer, over that of its winding."""
+    bus_kv = net.bus.vn_kv.loc[transformers[f"{side}_bus"]].to_numpy(float)
+    return bus_kv / transformers[f"vn_{side}_kv"].to_numpy(float)

@@ -1,3 +1,5 @@
+"""Small networks and checks that the network tests share."""
+
 import copy
 
 import numpy as np
@@ -43,11 +45,11 @@ def named():
 
     def load(name):
         if name not in networks:
+            settings = NetworkSettings(name)
             if name.startswith("1-"):
                 pytest.importorskip("simbench")
-            networks[name] = load_network(
-                NetworkSettings("simbench", code=name) if name.startswith("1-") else NetworkSettings(name)
-            )
+                settings = NetworkSettings("simbench", code=name)
+            networks[name] = load_network(settings)
         return networks[name]
 
     return load

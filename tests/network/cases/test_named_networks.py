@@ -1,3 +1,5 @@
+"""The named networks, their default studies and their profiles."""
+
 import copy
 import subprocess
 import sys
@@ -7,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from gridchorus.errors import InputError
+from gridchorus.errors import SettingError
 from gridchorus.network.ac_check import check_ac
 from gridchorus.network.cases.build import NetworkSettings, load_network
 from gridchorus.network.cases.ieee13 import ieee13
@@ -19,9 +21,11 @@ NAMED = ["ieee13", "case33bw", "cigre_lv", "mv_oberrhein", SIMBENCH]
 
 
 @pytest.mark.parametrize("name", [*NAMED, "1-MV-urban--0-sw", "1-MVLV-rural-all-0-sw"])
-def test_the_sweep_equals_pandapower(named, name):
+def test_the_power_flow_equals_pandapower(named, name):
     network = named(name)
-    loads, feeder, net = network.loads, network.feeder, copy.deepcopy(network.net)
+    loads = network.loads
+    feeder = network.feeder
+    net = copy.deepcopy(network.net)
     kw = loads.peak_kw * np.random.default_rng(0).uniform(0.3, 1.3, len(loads.bus)) - 0.2 * loads.generation_kw
     kvar = loads.peak_kw * loads.kvar_per_kw
     check = check_ac(network, loads.bus, kw[:, None], kvar[:, None], confirm=False)
@@ -56,7 +60,8 @@ def test_case33bw_at_full_load_has_its_published_losses_and_voltage(at_nominal):
 
 
 def test_ieee13_has_the_positive_sequence_of_the_published_lines(data):
-    folder, net = data / "networks/ieee13", ieee13(impedance_factor=1.0)
+    folder = data / "networks/ieee13"
+    net = ieee13(impedance_factor=1.0)
     segments = pd.read_csv(folder / "line_segments.csv", dtype={"bus2": str}).set_index("bus2")
     configurations = pd.read_csv(folder / "line_configurations.csv", index_col="config")
     for line in net.line.itertuples():
@@ -64,7 +69,8 @@ def test_ieee13_has_the_positive_sequence_of_the_published_lines(data):
         assert net.bus.name[line.from_bus] == str(segment.bus1).replace("60", "650")
         row = configurations.loc[int(segment.config)]
         for part, per_km in (("r", line.r_ohm_per_km), ("x", line.x_ohm_per_km)):
-            own, mutual = (row[[part + pair for pair in pairs]] for pairs in (("aa", "bb", "cc"), ("ab", "ac", "bc")))
+            own = row[[part + pair for pair in ("aa", "bb", "cc")]]
+            mutual = row[[part + pair for pair in ("ab", "ac", "bc")]]
             per_mile = own[own != 0].mean() - mutual.sum() / max((mutual != 0).sum(), 1)
             assert per_km * line.length_km == pytest.approx(per_mile * segment.length / 5280, rel=5e-4)
 
@@ -72,7 +78,8 @@ def test_ieee13_has_the_positive_sequence_of_the_published_lines(data):
 @pytest.mark.parametrize("scale", [0.1, 3334, 333_334])
 def test_a_scaled_network_survives_json_and_pandapowers_default_power_flow(named, at_nominal, scale):
     network = load_network(scale=scale)
-    loads, net = network.loads, pp.from_json_string(pp.to_json(network.net))
+    loads = network.loads
+    net = pp.from_json_string(pp.to_json(network.net))
     pp.create_loads(net, loads.bus, loads.peak_kw / 1e3, loads.peak_kw * loads.kvar_per_kw / 1e3)
     pp.runpp(net, numba=False)
     unscaled = at_nominal(named("ieee13"))
@@ -108,14 +115,15 @@ def test_a_weak_network_gets_a_smaller_default_fleet(town):
     ],
 )
 def test_bad_settings_name_their_key(settings, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(SettingError, match=message):
         load_network(settings)
 
 
 @pytest.mark.parametrize("name", ["case33bw", "mv_oberrhein"])
 def test_a_drawn_tree_gives_each_node_its_own_place(named, name):
     feeder = named(name).feeder
-    positions, fed = layout(feeder), feeder.parent >= 0
+    positions = layout(feeder)
+    fed = feeder.parent >= 0
     assert len(np.unique(positions, axis=0)) == len(feeder)
     assert (positions[fed, 0] == positions[feeder.parent[fed], 0] + 1).all()
 
@@ -127,7 +135,8 @@ def test_a_networks_own_coordinates_are_used(named):
 
 def test_simbench_profiles_equal_simbenchs_own_on_a_real_time_axis(named):
     simbench = pytest.importorskip("simbench")
-    network, net = named(SIMBENCH), simbench.get_simbench_net(SIMBENCH)
+    network = named(SIMBENCH)
+    net = simbench.get_simbench_net(SIMBENCH)
     profiles, size_kw = standard_profiles(network)
     for table, sign in (("load", 1), ("sgen", -1)):
         ours = profiles @ np.maximum(sign * size_kw, 0).T
@@ -166,6 +175,7 @@ def test_another_network_gets_stand_in_profiles_at_its_own_size(named):
     assert profiles["generation PV3"].groupby(profiles.index.hour).mean().idxmax() in (9, 10, 11, 12)
 
 
-def test_importing_the_settings_loads_neither_pandapower_nor_numba():
-    code = "import sys, gridchorus.network.cases.build; sys.exit(bool({'pandapower', 'numba'} & set(sys.modules)))"
+def test_importing_the_settings_loads_no_heavy_library():
+    heavy = {"pandapower", "networkx", "numba"}
+    code = f"import sys, gridchorus.network.cases.build; sys.exit(bool({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

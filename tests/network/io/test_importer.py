@@ -1,4 +1,4 @@
-"""The feeder and its sweep against pandapower's Newton-Raphson on the user's own, unprepared network."""
+"""The feeder and its power flow against pandapower's Newton-Raphson on the user's own, unprepared network."""
 
 import copy
 
@@ -7,15 +7,17 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from gridchorus.errors import InputError
+from gridchorus.errors import DataError
 from gridchorus.network.ac_check import check_ac
 from gridchorus.network.cases.build import NetworkSettings, load_network
 
 
 def assert_agrees(net, scale=1.0, tolerance_pu=1e-7):
     network = load_network(net=net, scale=scale)
-    loads, feeder = network.loads, network.feeder
-    kw, kvar = loads.peak_kw - loads.generation_kw, loads.peak_kw * loads.kvar_per_kw
+    loads = network.loads
+    feeder = network.feeder
+    kw = loads.peak_kw - loads.generation_kw
+    kvar = loads.peak_kw * loads.kvar_per_kw
     check = check_ac(network, loads.bus, kw[:, None], kvar[:, None])
     pp.runpp(net, numba=False)
     expected = net.res_bus.vm_pu.dropna()
@@ -53,7 +55,10 @@ def fed_from_the_low_side(net, cable):
 
 
 def parallel_column(net, cable):
-    net.line["parallel"], net.trafo["parallel"], net.line["df"], net.trafo["df"] = 2, 2, 0.3, 0.9
+    net.line["parallel"] = 2
+    net.trafo["parallel"] = 2
+    net.line["df"] = 0.3
+    net.trafo["df"] = 0.9
 
 
 def unlike_parallel_lines(net, cable):
@@ -187,7 +192,7 @@ def test_what_the_study_leaves_out_is_named(town):
 
 def test_a_mesh_is_refused_with_the_branches_of_the_loop(town, add_cable):
     add_cable(town, 1, 3, name="tie")
-    with pytest.raises(InputError, match="form a loop") as error:
+    with pytest.raises(DataError, match="form a loop") as error:
         load_network(net=town)
     assert all(name in str(error.value) for name in ("line busbar-mill", "line mill-school", "line tie"))
     assert "transformer" not in str(error.value)
@@ -220,7 +225,7 @@ def change(table, row, column, value):
 )
 def test_a_network_that_cannot_be_studied_is_refused_by_element(town, damage, message):
     damage(town)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(DataError, match=message):
         load_network(net=town)
 
 

@@ -1,3 +1,5 @@
+"""Networks read from pandapower and MATPOWER files."""
+
 import json
 import sys
 
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from gridchorus.errors import InputError
+from gridchorus.errors import DataError
 from gridchorus.network.cases.build import NetworkSettings, load_network
 from gridchorus.network.cases.description import describe_network
 from gridchorus.network.io.matlab_text import read_case
@@ -53,7 +55,8 @@ def test_a_saved_network_gives_the_same_study(town, add_cable, at_nominal, tmp_p
     pp.create_switch(town, 3, add_cable(town, 1, 3), "l", closed=False)
     save(town, str(tmp_path / name))
     assert is_network_file(tmp_path / name)
-    read, expected = from_file(tmp_path / name), load_network(net=town)
+    read = from_file(tmp_path / name)
+    expected = load_network(net=town)
     assert read.feeder.node_name[:5] == ("bus NA", "bus 007", "bus Mühle", "bus 3", "bus 650")
     assert at_nominal(read, confirm=True).voltage_pu == pytest.approx(at_nominal(expected).voltage_pu, abs=1e-12)
 
@@ -65,7 +68,9 @@ def test_a_file_cannot_have_a_module_imported(town, tmp_path, monkeypatch, suffi
     thing = {"_module": "named_by_the_file", "_class": "Thing", "_object": "{}"}
     path = tmp_path / f"town{suffix}"
     if suffix == ".json":
-        town.bus.at[2, "zone"] = town.bus.at[2, "geo"] = town["extra"] = thing
+        town.bus.at[2, "zone"] = thing
+        town.bus.at[2, "geo"] = thing
+        town["extra"] = thing
         town.controller.loc[0, "in_service"] = True
         town.controller.at[0, "object"] = thing
         pp.to_json(town, str(path))
@@ -85,7 +90,8 @@ def test_a_file_cannot_have_a_module_imported(town, tmp_path, monkeypatch, suffi
 
 def test_a_file_from_pandapower_2_keeps_its_taps_and_coordinates(town, at_nominal, tmp_path):
     expected = at_nominal(load_network(net=town)).voltage_pu
-    town.version = town.format_version = "2.14.0"
+    town.version = "2.14.0"
+    town.format_version = "2.14.0"
     town.trafo = town.trafo.drop(columns="tap_changer_type").assign(tap_phase_shifter=False)
     town.bus = town.bus.drop(columns="geo")
     town["bus_geodata"] = town.bus[[]].assign(x=np.arange(5.0), y=1.0)
@@ -98,7 +104,10 @@ def test_a_file_from_pandapower_2_keeps_its_taps_and_coordinates(town, at_nomina
 @pytest.mark.parametrize("suffix", [".m", ".mat"])
 def test_a_matpower_case_gives_the_voltage_worked_by_hand(at_nominal, tmp_path, suffix):
     path = tmp_path / f"village{suffix}"
-    path.write_text(CASE, newline="\r\n") if suffix == ".m" else savemat(path, {"mpc": read_case(CASE)})
+    if suffix == ".m":
+        path.write_text(CASE, newline="\r\n")
+    else:
+        savemat(path, {"mpc": read_case(CASE)})
     network = from_file(path)
     # v^2 - (v0 - 2(rP + xQ)) v + |z|^2 |S|^2 = 0, on 1 MVA and 10 kV.
     half = (1.05**2 - 2 * (0.03 * 0.8 + 0.04 * 0.6)) / 2
@@ -145,7 +154,7 @@ def test_case69_has_its_published_losses_and_voltage(data, at_nominal):
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, name, content, message):
     (tmp_path / name).write_text(content)
-    with pytest.raises(InputError, match=f"{name}: .*{message}"):
+    with pytest.raises(DataError, match=f"{name}: .*{message}"):
         read_net(tmp_path / name)
 
 
