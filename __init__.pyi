@@ -27,14 +27,14 @@ from .agents.terms.objectives import Varied as Varied
 from .agents.terms.price_risk import PriceRisk as PriceRisk
 from .agents.terms.reserve import Reserve as Reserve
 from .agents.terms.transformer import TransformerAgeing as TransformerAgeing
+from .app.api.forecasting import train_forecaster as train_forecaster
+from .app.api.operation import operate as operate
 from .app.api.planning import load_run as load_run
 from .app.api.planning import load_sweep as load_sweep
 from .app.api.planning import plan as plan
 from .app.api.planning import study as study
 from .app.api.planning import sweep as sweep
 from .app.api.transformer_study import transformer_study as transformer_study
-from .app.cli.forecast import train_forecaster as train_forecaster
-from .app.cli.operate import operate as operate
 from .app.config.settings import Settings as Settings
 from .app.study.study import Study as Study
 from .coordination.model.algorithms import Central as Central

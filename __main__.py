@@ -1,4 +1,4 @@
-"""`python -m gridchorus`."""
+"""Lets `python -m gridchorus` run the command."""
 
 from .app.cli.main import script
 

@@ -1,31 +1,36 @@
 """The structured config: every key that is not a term's or an algorithm's, with its type and default."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+from ..agents.terms.base import AggregatorTerm, DSOTerm, EVTerm
 from ..coordination.admm.links import Links
 from ..forecasting.settings import ForecastSettings
-from ..network.cases import build as loading
+from ..network.cases.build import NetworkSettings
 from ..operation.settings import OperationSettings
 from ..scenario.generation.settings import FleetSettings, HorizonSettings, LoadSettings, PriceSettings, WeatherSettings
 
 
 @dataclass
-class NetworkSettings(loading.NetworkSettings):
+class NetworkSection(NetworkSettings):
+    """The keys under `network`: which network to load, and how the DSO models it."""
+
     model: str = "lossy"
     """The power flow that the DSO plans with: `lossy`, `alpha` or `linear`."""
 
 
 @dataclass
 class RuntimeSettings:
+    """The keys under `runtime`, which say where the agents run."""
+
     kind: str = "local"
     """`local` or `ray`. The command line chooses `ray`."""
     address: str | None = None
-    """Of a Ray cluster to join. Without one, `ray` starts its own."""
+    """The address of a Ray cluster to join. Without one, `ray` starts its own."""
     threads: int | None = None
-    """Of `local`. The default is one a core."""
+    """The number of threads that `local` uses. The default is one a core."""
     shards: int | None = None
-    """Of `ray`: actors that host EVs. The default is one for each free CPU and 1,000 cars."""
+    """The number of Ray actors that host EVs. The default is one for each free CPU and 1,000 cars."""
     one_agent_per_actor: bool = False
     pin: dict[str, str] = field(default_factory=dict)
     """From an aggregator's name to the node label `KEY=VALUE`, or the resource, at which it and its EVs run."""
@@ -36,13 +41,31 @@ class RuntimeSettings:
 
 @dataclass
 class CheckpointSettings:
+    """The keys under `checkpoint`."""
+
     seconds: float | None = 10.0
-    """Between checkpoints, at least. 0 saves after every iteration, and null never."""
+    """The least time between checkpoints. 0 saves after every iteration, and null never."""
+
+
+@dataclass(frozen=True)
+class NamedList:
+    """Describes a key that holds any number of objects by name, and is chosen as in `ev=[cost,wear]`."""
+
+    base: type
+    """The dataclass from which every entry derives."""
+    noun: str = "term"
+    """What messages call an entry."""
+    why_not_varied: str | None = None
+    """The reason why an entry cannot differ by aggregator or group, or None if it can."""
+
+
+def _named_list(base: type, **details: Any) -> Any:
+    return field(default_factory=dict, metadata={"list": NamedList(base, **details)})
 
 
 @dataclass
 class Config:
-    """A new section is one more field here. A folder of YAML files with its name makes it a group."""
+    """The top-level keys. A new section or list is one more field here; a folder of YAML files makes it a group."""
 
     out: str | None = None
     overwrite: bool = False
@@ -53,7 +76,7 @@ class Config:
     resume: str | None = None
     config_dirs: list[str] = field(default_factory=list)
     horizon: HorizonSettings = field(default_factory=HorizonSettings)
-    network: NetworkSettings = field(default_factory=NetworkSettings)
+    network: NetworkSection = field(default_factory=NetworkSection)
     fleet: FleetSettings = field(default_factory=FleetSettings)
     load: LoadSettings = field(default_factory=LoadSettings)
     prices: PriceSettings = field(default_factory=PriceSettings)
@@ -63,7 +86,13 @@ class Config:
     links: Links = field(default_factory=Links)
     checkpoint: CheckpointSettings = field(default_factory=CheckpointSettings)
     operation: OperationSettings = field(default_factory=OperationSettings)
-    ev: dict[str, Any] = field(default_factory=dict)
-    aggregator: dict[str, Any] = field(default_factory=dict)
-    dso: dict[str, Any] = field(default_factory=dict)
+    ev: dict[str, Any] = _named_list(EVTerm)  # noqa: RUF009 (it returns a field)
+    aggregator: dict[str, Any] = _named_list(AggregatorTerm)  # noqa: RUF009
+    dso: dict[str, Any] = _named_list(DSOTerm, why_not_varied="there is one DSO")  # noqa: RUF009
     coordination: Any = field(default_factory=dict)
+
+
+NAMED_LISTS: dict[str, NamedList] = {key.name: key.metadata["list"] for key in fields(Config) if "list" in key.metadata}
+"""The keys that hold lists of named objects. Everything that treats such keys alike reads this table."""
+LAYERS = tuple(key for key, named_list in NAMED_LISTS.items() if named_list.noun == "term")
+"""The lists that hold objective terms."""

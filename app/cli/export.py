@@ -3,9 +3,11 @@
 import argparse
 from pathlib import Path
 
+from .output import NOT_MET, OK
+
 
 def main(argv: list[str]) -> int:
-    """Raises `InputError` for bad input. Returns 3 where the files are written but their schedules are not sound."""
+    """Export a run and return the exit status, which is 3 if the files are written but not sound."""
     options = vars(_parser().parse_args(argv))
 
     from ...results.export.export import export
@@ -14,7 +16,7 @@ def main(argv: list[str]) -> int:
 
     done = export(Result.load(options.pop("run")), **options)
     show_export(done)
-    return 0 if done.ok else 3
+    return OK if done.ok else NOT_MET
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from ...errors import InputError
+from ...errors import DataError, SettingError
+from .output import OK, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 def main(argv: list[str]) -> int:
+    """Print how a file is read, or the table that results, and return the exit status."""
     arguments = _parser().parse_intermixed_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -29,23 +31,24 @@ def main(argv: list[str]) -> int:
 
     path = Path(arguments.file).expanduser()
     if not path.is_file():
-        raise InputError(f"{path}: {'this is a folder; name one file' if path.is_dir() else 'there is no such file'}.")
+        cause = "this is a folder; name one file" if path.is_dir() else "there is no such file"
+        raise DataError(f"{path}: {cause}.")
     kind, options = _options(arguments)
     if kind == "network" or (kind is None and is_network_file(path)):
         from ...network.cases.description import describe_network
 
         if arguments.csv:
-            raise InputError(f"{path} is a network, and --csv prints only tables.")
-        print(_printable(describe_network(path)))
-        return 0
+            raise SettingError(f"{path} is a network, and --csv prints only tables.")
+        print(printable(describe_network(path)))
+        return OK
     inspection = inspect_table(path, options, kind, need_zone=arguments.csv)
     if arguments.csv:
         _write_csv(inspection.to_frame(), sys.stdout)
         for note in inspection.notes:
-            print(_printable(f"Note: {note}"), file=sys.stderr)
+            print(printable(f"Note: {note}"), file=sys.stderr)
     else:
-        print(_printable(str(inspection)))
-    return 0
+        print(printable(str(inspection)))
+    return OK
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -62,40 +65,47 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _options(arguments: argparse.Namespace) -> tuple[str | None, "TableOptions"]:
-    """A key may start with its config group, as messages give it. The group then says what the file holds."""
-    from ...scenario.tables.options import TableOptions
-    from ..config.overrides import parse_overrides
-    from ..config.values import built, nested
+    """Return what the file holds, if that is given, and the options for reading it.
 
-    kind, values = arguments.kind, dict[str, Any]()
-    for key, value in (parse_overrides(arguments.settings)[0][0] if arguments.settings else {}).items():
+    A key may start with its config group, as messages give it. The group then says what the file holds.
+    """
+    from ...scenario.tables.options import TableOptions
+    from ..config.objects import built
+    from ..config.overrides import parse_overrides
+    from ..config.trees import nested
+
+    kind = arguments.kind
+    values: dict[str, Any] = {}
+    (changes,) = parse_overrides(arguments.settings).runs
+    for key, value in changes.items():
         group, _, rest = key.partition(".")
         if group == "table" and rest:
             key = rest
         elif group in KINDS and rest:
             if kind not in (None, group):
-                raise InputError(f"{key} is a setting of {group}, but the file is read as {kind}.")
-            kind, key = group, rest
+                raise SettingError(f"{key} is a setting of {group}, but the file is read as {kind}.")
+            kind = group
+            key = rest
         values[key] = value
-    values |= {key: value for key in ("timezone", "column") if (value := getattr(arguments, key)) is not None}
+    if arguments.timezone is not None:
+        values["timezone"] = arguments.timezone
+    if arguments.column is not None:
+        values["column"] = arguments.column
     return kind, built(TableOptions, nested(values), kind or "table")
 
 
 def _write_csv(frame: "pd.DataFrame", out: TextIO) -> None:
+    """Write a table in parts, with its times in UTC and its text made harmless."""
     import numpy as np
     import pandas as pd
-
-    def text(value: str | None) -> str | None:
-        # A spreadsheet would run such a cell as a formula.
-        return value and "'" * value.startswith(("=", "+", "-", "@")) + _printable(value.replace("\n", " "))
 
     def spelt(column: "pd.Series") -> Any:
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             times = column.to_numpy("M8[ns]")
             return np.where(np.isnat(times), "", np.datetime_as_string(times, "s", "UTC"))
-        return column.map(text, na_action="ignore").to_numpy() if column.dtype == object else column.to_numpy()
+        return column.map(_text_cell, na_action="ignore").to_numpy() if column.dtype == object else column.to_numpy()
 
-    header = [text(str(name)) or "" for name in frame.columns]
+    header = [_text_cell(str(name)) for name in frame.columns]
     for start in range(0, len(frame), _ROWS_AT_ONCE):
         part = frame.iloc[start : start + _ROWS_AT_ONCE]
         table = pd.DataFrame(dict(enumerate(spelt(column) for _, column in part.items())))
@@ -104,8 +114,7 @@ def _write_csv(frame: "pd.DataFrame", out: TextIO) -> None:
         )
 
 
-def _printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+def _text_cell(text: str) -> str:
+    """Return text on one line, with a quote before it where a spreadsheet would run it as a formula."""
+    line = printable(text.replace("\n", " "))
+    return f"'{line}" if text.startswith(("=", "+", "-", "@")) else line

@@ -8,9 +8,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...errors import InputError, nearest
-
-OK, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 2, 3, 130
+from ...errors import InputError, SettingError, nearest
+from .output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, OK, print_error, showing_log
 
 COMMANDS = {
     "run": "Plan a day and write a run folder",
@@ -38,15 +37,17 @@ check, 2 for bad input, and 3 where limits cannot be met or the run did not conv
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the arguments name, by default those of the process, and return its exit status."""
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with showing_log():
+            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status
     except InputError as error:
-        complain(str(error))
+        print_error(str(error))
         return BAD_INPUT
     except MemoryError:
-        complain("The memory ran out. Lower fleet.size, scale or horizon.hours.")
+        print_error("The memory ran out. Lower fleet.size, scale or horizon.hours.")
         return BAD_INPUT
     except KeyboardInterrupt:
         print("\ngridchorus: interrupted.", file=sys.stderr)
@@ -54,21 +55,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return BROKEN_PIPE
 
 
 def script() -> None:
-    """The entry point. Being told to end is handled as Ctrl-C is, so that Ray's processes end too."""
+    """Run the command and exit. SIGTERM is handled as Ctrl-C is, so that Ray's processes end too."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(main())
 
 
-def complain(message: str) -> None:
-    printable = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message)
-    print(f"gridchorus: error: {printable}", file=sys.stderr)
-
-
 def _dispatch(argv: list[str]) -> int:
+    """Answer `--help` and `--version`, or hand the arguments to their command."""
     if not argv or argv[0] in ("-h", "--help", "help"):
         print(_HELP.format(commands="\n".join(f"  {name:<10}{text}" for name, text in COMMANDS.items())))
         return OK if argv else BAD_INPUT
@@ -79,20 +76,35 @@ def _dispatch(argv: list[str]) -> int:
         print(f"gridchorus {version('gridchorus')}")
         return OK
     if command not in COMMANDS:
-        hint = nearest(command, COMMANDS) or (f" Did you mean gridchorus run {command}?" if "=" in command else "")
-        raise InputError(f"'{command}' is not a command. Choose from {', '.join(COMMANDS)}.{hint}")
+        hint = nearest(command, COMMANDS)
+        if not hint and "=" in command:
+            hint = f" Did you mean gridchorus run {command}?"
+        raise SettingError(f"'{command}' is not a command. Choose from {', '.join(COMMANDS)}.{hint}")
     try:
         if command in ("inspect", "export"):
             return importlib.import_module(f".{command}", __package__).main(arguments)
         options = _parser(command).parse_intermixed_args(arguments)
     except SystemExit as leaving:
+        # argparse exits after it has printed its help or an error.
         return int(leaving.code or 0)
-    from .run import run_jobs
+    if options.cfg and "job" in options.overrides:
+        # Hydra's spelling is `--cfg job`.
+        options.overrides.remove("job")
 
-    return run_jobs(command, options.overrides, options.multirun, _saved(options), options.config_dir, options.cfg)
+    from .jobs import run_jobs
+
+    return run_jobs(
+        command,
+        options.overrides,
+        multirun=options.multirun,
+        saved=_saved_config(options),
+        folders=options.config_dir,
+        print_only=options.cfg,
+    )
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
+    """Return the parser of a command that takes settings."""
     from ..config.groups import CONF, options
 
     groups = sorted(path.name for path in CONF.iterdir() if options(path.name))
@@ -120,10 +132,10 @@ def _parser(command: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _saved(options: argparse.Namespace) -> str | None:
-    if options.cfg and "job" in options.overrides:
-        options.overrides.remove("job")
+def _saved_config(options: argparse.Namespace) -> str | None:
+    """Return the file or run folder to start from, in either spelling."""
     if not (options.config_path or options.config_name):
         return options.config
     folder = options.config_path or next(iter(options.config_dir), ".")
-    return str(Path(folder) / f"{(options.config_name or 'config').removesuffix('.yaml')}.yaml")
+    name = (options.config_name or "config").removesuffix(".yaml")
+    return str(Path(folder) / f"{name}.yaml")

@@ -1,168 +1,196 @@
-"""Turns the values of a config into the fields of dataclasses, and back."""
+"""Checks one value of a config against a field's type with pydantic, and turns values into what YAML can hold."""
 
 import math
 import numbers
 import os
 import types
-from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, fields, is_dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, is_dataclass
 from datetime import date
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from functools import lru_cache, partial
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    StrictBool,
+    StrictStr,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+    WrapValidator,
+)
+from pydantic_core import PydanticCustomError, core_schema
 
-from ...errors import InputError, nearest
-
-T = TypeVar("T")
+from ...errors import SettingError
 
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a mapping"}
-
-
-def field_names(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind) if field.init]
-
-
-def unknown_key(prefix: str, name: str, known: Iterable[str]) -> InputError:
-    keys = {key: f"{prefix}.{key}".lstrip(".") for key in known}
-    close = nearest(name, keys) or next((f" Did you mean {key}?" for key in keys if key.startswith(f"{name}_")), "")
-    hint = close.replace("mean ", f"mean {prefix}.") if prefix else close
-    if not hint and keys:
-        hint = f" {prefix or 'The top level'} has {', '.join(keys)}."
-    return InputError(f"There is no key {f'{prefix}.{name}'.lstrip('.')}.{hint}")
-
-
-def changed(instance: T, values: Mapping[str, Any], key: str) -> T:
-    """A copy of a dataclass with these values. A mapping given for a section or a `dict` field is merged into it."""
-    typed = {}
-    for name, value in values.items():
-        old = getattr(instance, name, None)
-        if isinstance(value, Mapping) and isinstance(old, dict):
-            value = {**old, **value}
-        elif isinstance(value, Mapping) and is_dataclass(old):
-            value = changed(old, value, f"{key}.{name}")
-        typed[name] = value
-    return replace(instance, **_typed(type(instance), typed, key))  # pyright: ignore[reportArgumentType]
-
-
-def built(kind: type[T], values: Mapping[str, Any], key: str) -> T:
-    typed = _typed(kind, values, key)
-    for field in fields(kind):  # pyright: ignore[reportArgumentType]
-        if field.init and field.default is field.default_factory is MISSING and field.name not in typed:
-            raise InputError(f"{key}.{field.name} has no default, and needs a value.")
-    try:
-        return kind(**typed)
-    except ValueError as error:
-        raise InputError(str(error) if key in str(error) else f"{key}: {error}") from error
-
-
-def _typed(kind: type, values: Mapping[str, Any], key: str) -> dict[str, Any]:
-    known = field_names(kind)
-    for name in values:
-        if name not in known:
-            raise unknown_key(key, str(name), known)
-    hints = _hints(kind)
-    return {name: coerce(value, hints.get(name, Any), f"{key}.{name}".lstrip(".")) for name, value in values.items()}
-
-
-def _hints(kind: type) -> dict[str, Any]:
-    try:
-        return get_type_hints(kind)
-    except NameError:
-        # A name imported for type checkers only. Annotations that are not text still serve.
-        return {field.name: field.type for field in fields(kind) if not isinstance(field.type, str)}
+_EXPLAINED = "explained"
+"""The type of the pydantic errors that are worded for the user."""
+_ALTERNATIVE = "<alternative>"
+"""Labels the members of a union, so that an error's location tells them from the names in a mapping."""
 
 
 def coerce(value: Any, hint: Any, key: str) -> Any:
-    """`value` as the type `hint`. Types that a config cannot spell are left to their class to check."""
-    options = get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
-    if value is None and type(None) in options:
-        return None
-    options = [option for option in options if option is not type(None)]
-    for option in options:
-        try:
-            return _convert(value, option, key, alone=len(options) == 1)
-        except TypeError:
-            continue
-    raise InputError(f"{key} must be {' or '.join(map(_describe, options))}, not {'null' if value is None else value}.")
+    """Return `value` as the type `hint`, or raise a `SettingError` that names `key` and the cause.
+
+    Types that a config cannot spell are left to their class to check.
+    """
+    try:
+        return _adapter(hint, repr(hint)).validate_python(value)
+    except ValidationError as error:
+        fault = next(fault for fault in error.errors() if fault["type"] == _EXPLAINED)
+        names = [part for part in fault["loc"] if isinstance(part, str) and part != _ALTERNATIVE]
+        raise SettingError(f"{'.'.join([key, *names])} {fault['msg']}.") from None
 
 
-def _convert(value: Any, hint: Any, key: str, alone: bool) -> Any:
-    """Raises TypeError where the value is not of that kind."""
-    kind, inner = get_origin(hint) or hint, get_args(hint)
-    number = _is_number(value)
-    several = _is_sequence(value)
-    if kind is bool and isinstance(value, bool | np.bool_):
-        return bool(value)
-    if kind is float and number and not math.isnan(value):
-        return float(value)
-    if kind is int and number and float(value).is_integer():
-        return int(value)
-    if kind is str and isinstance(value, str | os.PathLike | date):
-        return plain(value)
-    if kind is str and number and alone:
-        return str(value)
-    if kind is Literal and value in inner:
-        return value
-    if kind is dict and isinstance(value, Mapping):
-        return {str(name): coerce(item, inner[1] if inner else Any, f"{key}.{name}") for name, item in value.items()}
-    if kind in (list, tuple) and (several or (alone and value is not None and not isinstance(value, Mapping))):
-        item_hint = inner[0] if inner and set(inner) <= {inner[0], ...} else Any
-        return kind(coerce(item, item_hint, key) for item in (value if several else [value]))
-    if kind is np.ndarray and several:
-        try:
-            return np.asarray(value, dtype=float)
-        except ValueError:
-            raise TypeError from None
-    if kind in (*_WORDS, Literal, list, tuple, np.ndarray):
-        raise TypeError
-    return value
+def alternatives(hint: Any) -> tuple[Any, ...]:
+    """Return the members of a union, or else the type alone."""
+    return get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
+
+
+@lru_cache(maxsize=256)
+def _adapter(hint: Any, spelling: str) -> TypeAdapter[Any]:
+    """Return the validator of a type. `spelling` keeps `int | float` apart from `float | int`, which equals it."""
+    return TypeAdapter(_annotation(hint))
+
+
+def _annotation(hint: Any) -> Any:
+    """Return the pydantic type that tries a hint's alternatives in their order, and words the error if none fits."""
+    kinds = [kind for kind in alternatives(hint) if kind is not types.NoneType]
+    members = [_member(kind, alone=len(kinds) == 1) for kind in kinds]
+    if types.NoneType in alternatives(hint):
+        members.insert(0, None)
+    tagged = tuple(Annotated[member, Tag(_ALTERNATIVE)] for member in members)
+    either = Union[tagged]  # noqa: UP007
+    if get_origin(either) is Union:
+        either = Annotated[either, Field(union_mode="left_to_right")]
+    expected = " or ".join(map(_describe, kinds))
+    return Annotated[either, WrapValidator(partial(_explain, expected))]
+
+
+def _member(hint: Any, alone: bool) -> Any:
+    """Return the pydantic type of one alternative.
+
+    An alternative that stands `alone` is more lenient: text then takes a number, and a list takes a single item.
+    """
+    kind = get_origin(hint) or hint
+    inner = get_args(hint)
+    if kind is bool:
+        return Annotated[StrictBool, BeforeValidator(_python_bool)]
+    if kind in (int, float):
+        return Annotated[kind, BeforeValidator(_number)]
+    if kind is str:
+        return Annotated[StrictStr, BeforeValidator(partial(_text, alone))]
+    if kind is Literal:
+        return hint
+    if kind is dict:
+        item = _annotation(inner[1] if inner else Any)
+        return Annotated[dict[str, item], BeforeValidator(_text_keys)]
+    if kind in (list, tuple):
+        uniform = inner and set(inner) <= {inner[0], ...}
+        item = _annotation(inner[0] if uniform else Any)
+        return Annotated[list[item] if kind is list else tuple[item, ...], BeforeValidator(partial(_items, alone))]
+    if kind is np.ndarray:
+        return Annotated[Any, BeforeValidator(_array)]
+    if isinstance(kind, type) and is_dataclass(kind):
+        # Left to itself, pydantic would look into the dataclass's fields.
+        return Annotated[Any, GetPydanticSchema(lambda *_: core_schema.is_instance_schema(kind))]
+    return Any
+
+
+def _explain(expected: str, value: Any, validate: Callable[[Any], Any]) -> Any:
+    """Validate a value, and word the error unless one of the value's items has done so."""
+    try:
+        return validate(value)
+    except ValidationError as error:
+        if any(fault["type"] == _EXPLAINED for fault in error.errors()):
+            raise
+        context = {"expected": expected, "given": "null" if value is None else str(value)}
+        raise PydanticCustomError(_EXPLAINED, "must be {expected}, not {given}", context) from None
+
+
+def _describe(hint: Any) -> str:
+    kind = get_origin(hint) or hint
+    if kind is Literal:
+        return " or ".join(map(str, get_args(hint)))
+    if isinstance(kind, type) and is_dataclass(kind):
+        return f"an instance of {kind.__name__} or a node with a _target_"
+    return _WORDS.get(kind, "a list")
+
+
+def _python_bool(value: Any) -> Any:
+    return bool(value) if isinstance(value, np.bool_) else value
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+def _number(value: Any) -> int | float:
+    """Refuse text, truth values and NaN, all of which pydantic would take for numbers."""
+    if not _is_number(value) or math.isnan(value):
+        raise ValueError("not a number")
+    # pydantic makes no `int` of a float beyond 64 bits. Zero stays a float, which keeps its sign.
+    whole = float(value).is_integer() and value != 0
+    return int(value) if whole else float(value)
 
 
-def _describe(hint: Any) -> str:
-    if get_origin(hint) is Literal:
-        return " or ".join(map(str, get_args(hint)))
-    return _WORDS.get(get_origin(hint) or hint, "a list")
+def _text(alone: bool, value: Any) -> Any:
+    """Spell paths and dates as text, and numbers too, since a bus called 675 is a number to YAML."""
+    if isinstance(value, str | os.PathLike | date):
+        return plain(value)
+    return str(value) if alone and _is_number(value) else value
+
+
+def _text_keys(value: Any) -> Any:
+    return {str(name): item for name, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def _items(alone: bool, value: Any) -> list[Any]:
+    no_axis = isinstance(value, np.ndarray) and value.ndim == 0
+    if value is None or isinstance(value, Mapping) or no_axis:
+        raise ValueError("not a list")
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    if not alone:
+        raise ValueError("not a list")
+    return [value]
+
+
+def _array(value: Any) -> np.ndarray:
+    if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
+        raise ValueError("not a list")
+    try:
+        return np.asarray(value, dtype=float)
+    except TypeError as error:
+        raise ValueError("not a list of numbers") from error
+
+
+def field_names(kind: Any) -> list[str]:
+    """Return the names of the fields that a dataclass's constructor takes."""
+    return [field.name for field in fields(kind) if field.init]
+
+
+def is_instance(value: Any) -> bool:
+    """Return whether a value is an instance of a dataclass, and not the class itself."""
+    return is_dataclass(value) and not isinstance(value, type)
 
 
 def plain(value: Any) -> Any:
-    """As YAML can hold it."""
+    """Return a value as the mappings, lists and scalars that YAML can hold."""
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, Mapping):
         return {str(name): plain(item) for name, item in value.items()}
-    if is_dataclass(value) and not isinstance(value, type):
+    if is_instance(value):
         return {name: plain(getattr(value, name)) for name in field_names(value)}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()
-    if to_list := getattr(value, "tolist", None):
-        return plain(to_list())
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
     return str(value)
-
-
-def nested(dotted: Mapping[str, Any]) -> dict[str, Any]:
-    """{"a.b": 1} as {"a": {"b": 1}}."""
-    tree: dict[str, Any] = {}
-    for key, value in dotted.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        tree = merged(tree, value)
-    return tree
-
-
-def merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys become text, since a bus called 675 is a number to YAML."""
-    tree = {str(name): value for name, value in old.items()}
-    for name, value in new.items():
-        before = tree.get(str(name))
-        tree[str(name)] = merged(before, value) if isinstance(before, Mapping) and isinstance(value, Mapping) else value
-    return tree

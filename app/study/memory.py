@@ -5,7 +5,7 @@ from pathlib import Path
 import psutil
 
 from ...coordination.model.algorithms import Central
-from ...errors import InputError
+from ...errors import SettingError
 from ...scenario.horizon import Horizon
 from ..config.settings import Settings
 
@@ -15,29 +15,32 @@ _BYTES_PER_CAR_SLOT = 80
 _CENTRAL_BYTES_PER_CAR_SLOT = 3000
 _BYTES_PER_NODE_SLOT = 1000
 _BYTES_PER_SLOT = 20_000
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
 def machine_gb() -> float:
-    """The machine's memory, or its container's if that is less."""
+    """Return the machine's memory, or its container's if that is less."""
     limits = [psutil.virtual_memory().total]
-    for file in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if file.is_file() and (text := file.read_text().strip()).isdigit():
+    for file in _CONTAINER_LIMITS:
+        text = file.read_text().strip() if file.is_file() else ""
+        if text.isdigit():
             limits.append(int(text))
     return min(limits) / 1e9
 
 
 def check_memory(settings: Settings, horizon: Horizon, cars: int = 0, nodes: int = 0) -> None:
-    """`cars` is the number of sessions a day."""
-    per_car = _CENTRAL_BYTES_PER_CAR_SLOT if isinstance(settings.coordination, Central) else _BYTES_PER_CAR_SLOT
-    needed_gb = (
-        _PROGRAM_BYTES + horizon.slots * (cars * per_car + nodes * _BYTES_PER_NODE_SLOT + _BYTES_PER_SLOT)
-    ) / 1e9
+    """Refuse a study whose estimated memory is above the limit. `cars` is the number of sessions a day."""
+    central = isinstance(settings.coordination, Central)
+    bytes_per_car = _CENTRAL_BYTES_PER_CAR_SLOT if central else _BYTES_PER_CAR_SLOT
+    bytes_per_slot = cars * bytes_per_car + nodes * _BYTES_PER_NODE_SLOT + _BYTES_PER_SLOT
+    needed_gb = (_PROGRAM_BYTES + horizon.slots * bytes_per_slot) / 1e9
     limit_gb = settings.max_memory_gb or machine_gb()
-    if needed_gb > limit_gb:
-        whose = "max_memory_gb allows" if settings.max_memory_gb else "this machine has"
-        central = " coordination=single_loop needs far less." * (per_car == _CENTRAL_BYTES_PER_CAR_SLOT)
-        raise InputError(
-            f"{f'{cars:,} EVs over ' if cars else ''}{horizon.slots:,} slots would need about {needed_gb:,.1f} GB of "
-            f"memory, and {whose} {limit_gb:,.1f} GB.{central} Lower fleet.size, scale or horizon.hours, or raise "
-            "horizon.step_minutes. To try all the same, raise max_memory_gb."
-        )
+    if needed_gb <= limit_gb:
+        return
+    size = f"{cars:,} EVs over {horizon.slots:,} slots" if cars else f"{horizon.slots:,} slots"
+    whose = "max_memory_gb allows" if settings.max_memory_gb else "this machine has"
+    advice = " coordination=single_loop needs far less." if central else ""
+    raise SettingError(
+        f"{size} would need about {needed_gb:,.1f} GB of memory, and {whose} {limit_gb:,.1f} GB.{advice} Lower "
+        "fleet.size, scale or horizon.hours, or raise horizon.step_minutes. To try all the same, raise max_memory_gb."
+    )

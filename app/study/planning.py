@@ -1,43 +1,45 @@
 """Solves a study and checks the schedule."""
 
+import logging
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ...coordination.model.algorithms import Admm, Uncoordinated
-from ...coordination.model.solution import Iteration, Solution
+from ...coordination.model.solution import Solution
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
-from ...errors import InputError
+from ...errors import InputError, SettingError
 from ...results.result import Result
 from ...results.store.folder import Claim
+from ..config.named_lists import snake_case
 from ..config.settings import Settings
-from ..config.terms import snake_case
 from .inputs import regulation_signal
-from .resuming import solve_saving
+from .monitor import Callback
+from .resuming import solve_with_checkpoints
 from .study import Study
 
-Callback = Callable[[Iteration], bool | None]
+logger = logging.getLogger(__name__)
 
 
-def names_of(settings: Settings) -> dict[str, str]:
-    """What a result calls the algorithm and the network model."""
-    return {"algorithm": snake_case(type(settings.coordination).__name__), "model": settings.network.model}
+def algorithm_name(settings: Settings) -> str:
+    """Return what a result calls the algorithm."""
+    return snake_case(type(settings.coordination).__name__)
 
 
 def earlier_solution(warm_start: Any) -> Solution | None:
+    """Return the solution that the key `warm_start` stands for."""
     if isinstance(warm_start, str | os.PathLike):
         try:
             warm_start = Result.load(os.fspath(warm_start))
         except InputError as error:
-            raise InputError(f"warm_start: {error}") from error
+            raise type(error)(f"warm_start: {error}") from error
     if isinstance(warm_start, Result):
         return warm_start.solution
     if warm_start is None or isinstance(warm_start, Solution):
         return warm_start
-    raise InputError(f"warm_start must be a run folder or a Result, not {warm_start!r}.")
+    raise SettingError(f"warm_start must be a run folder or a Result, not {warm_start!r}.")
 
 
 def solve_study(
@@ -47,30 +49,47 @@ def solve_study(
     warm_start: Solution | None = None,
     folder: Claim | None = None,
 ) -> Solution:
-    """With a `folder`, the run keeps a checkpoint there."""
+    """Solve a study with the algorithm of its settings. With a `folder`, the run keeps a checkpoint there."""
     from ...coordination.solve import solve
 
     settings = study.settings
-    algorithm, links = settings.coordination, settings.links
+    algorithm = settings.coordination
+    logger.info("Solving with %s", algorithm_name(settings))
     if isinstance(algorithm, Admm):
-        links = replace(links, seed=settings.seed if links.seed is None else links.seed)
+        links = settings.links
+        if links.seed is None:
+            links = replace(links, seed=settings.seed)
         run = partial(solve, study.problem, algorithm, runtime, callback, warm_start, links=links)
-        return solve_saving(settings, folder, lambda saving: run(saving=saving))
-    with LocalRuntime() as local:
-        return solve(study.problem, algorithm, local, callback=callback)
+        solution = solve_with_checkpoints(settings, folder, lambda saving: run(saving=saving))
+    else:
+        with LocalRuntime() as local:
+            solution = solve(study.problem, algorithm, local, callback=callback)
+    logger.info("%s ended with the status %s", algorithm_name(settings), solution.status)
+    return solution
 
 
 def checked(study: Study, solution: Solution) -> Result:
-    """The solution after the AC check, beside uncoordinated charging."""
+    """Return the result of a solution: checked in AC, and set beside uncoordinated charging."""
     from ...results.terms.by_term import with_findings
 
-    settings, baseline = study.settings, None
+    settings = study.settings
+    baseline = None
     if not isinstance(settings.coordination, Uncoordinated):
-        baseline = solve_study(replace(study, settings=replace(settings, coordination=Uncoordinated())), LocalRuntime())
-    scenario, network = study.scenario, study.network
-    result = Result.of(scenario, network, solution, baseline, **names_of(settings), config=settings.to_yaml())
-    result = with_findings(result, study.problem, network, baseline)
-    if solution.schedule.reserve_kw is not None and (signal := regulation_signal(settings)):
+        uncoordinated = replace(settings, coordination=Uncoordinated())
+        baseline = solve_study(replace(study, settings=uncoordinated), LocalRuntime())
+    logger.info("Checking the schedule in AC")
+    result = Result.of(
+        study.scenario,
+        study.network,
+        solution,
+        baseline,
+        algorithm=algorithm_name(settings),
+        model=settings.network.model,
+        config=settings.to_yaml(),
+    )
+    result = with_findings(result, study.problem, study.network, baseline)
+    signal = None if solution.schedule.reserve_kw is None else regulation_signal(settings)
+    if signal:
         from ...results.terms.regulation import follow_signal
 
         result = follow_signal(result, signal)

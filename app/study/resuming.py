@@ -1,13 +1,17 @@
 """Keeps a run's checkpoint in its folder, beside the config with which `resume` goes on."""
 
+from __future__ import annotations
+
+import math
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...coordination.model.algorithms import Admm
-from ...errors import InputError
+from ...errors import InputError, SettingError, StorageError
+from ...files import replacing
 from ..config.settings import Settings
 
 if TYPE_CHECKING:
@@ -15,38 +19,46 @@ if TYPE_CHECKING:
     from ...coordination.model.solution import Solution
     from ...results.store.folder import Claim
 
-_FOLDER, _CONFIG = "checkpoint", "config.yaml"
+_FOLDER = "checkpoint"
+_CONFIG = "config.yaml"
 
 
-def resumed_config(changes: Mapping[str, Any]) -> Path | None:
-    """The config of the run that `resume` names, if it names one."""
-    if changes.get("resume") is None:
+def resumed_config(resume: Any) -> Path | None:
+    """Return the config file of the run that the key `resume` names, if it names one."""
+    if resume is None:
         return None
-    run = Path(str(changes["resume"])).expanduser()
-    if not (run / _FOLDER / _CONFIG).is_file():
-        why = "has finished, and keeps no checkpoint" if (run / "summary.json").exists() else "holds no checkpoint"
-        raise InputError(f"resume: {run} {why if run.exists() else 'does not exist'}.")
-    return run / _FOLDER / _CONFIG
+    run = Path(str(resume)).expanduser()
+    config = run / _FOLDER / _CONFIG
+    if config.is_file():
+        return config
+    if not run.exists():
+        raise StorageError(f"resume: {run} does not exist.")
+    if (run / "summary.json").exists():
+        raise StorageError(f"resume: {run} has finished, and keeps no checkpoint.")
+    raise StorageError(f"resume: {run} holds no checkpoint.")
 
 
 def check_resume(settings: Settings) -> None:
-    resumed_config({"resume": settings.resume})
+    """Refuse a `resume` that names no checkpoint, or that the algorithm cannot use."""
+    resumed_config(settings.resume)
     if settings.resume and not isinstance(settings.coordination, Admm):
-        raise InputError("resume needs coordination=single_loop, nested or exchange. The others keep no checkpoint.")
+        raise SettingError("resume needs coordination=single_loop, nested or exchange. The others keep no checkpoint.")
 
 
 def folder_of(settings: Settings) -> str | None:
-    """A resumed run is written where it began, unless `out` says otherwise."""
+    """Return the run folder. A resumed run is written where it began, unless `out` says otherwise."""
     return settings.out or settings.resume
 
 
 def is_in_place(settings: Settings) -> bool:
-    """Whether the run goes on from a checkpoint in its own folder."""
-    paths = [Path(path).expanduser().resolve() for path in (folder_of(settings), settings.resume) if path]
-    return len(paths) == 2 and paths[0] == paths[1]
+    """Return whether the run goes on from a checkpoint in its own folder."""
+    if not settings.resume:
+        return False
+    out = settings.out or settings.resume
+    return Path(out).expanduser().resolve() == Path(settings.resume).expanduser().resolve()
 
 
-def solve_saving(settings: Settings, claim: "Claim | None", solve: "Callable[[Saving], Solution]") -> "Solution":
+def solve_with_checkpoints(settings: Settings, claim: Claim | None, solve: Callable[[Saving], Solution]) -> Solution:
     """Call `solve` with the checkpoints that the settings ask for."""
     from ...coordination.admm.checkpoint import STATE
     from ...coordination.admm.recovery import Saving
@@ -57,9 +69,9 @@ def solve_saving(settings: Settings, claim: "Claim | None", solve: "Callable[[Sa
     folder = claim.checkpoint if claim and seconds is not None else None
     if folder and not is_in_place(settings):
         shutil.rmtree(folder, ignore_errors=True)
-        _write(folder / _CONFIG, replace(settings, out=None, overwrite=False).to_yaml())
+        _write_config(folder / _CONFIG, replace(settings, out=None, overwrite=False))
     try:
-        solution = solve(Saving(folder, float("inf") if seconds is None else seconds, resume))
+        solution = solve(Saving(folder=folder, seconds=math.inf if seconds is None else seconds, resume=resume))
     except InputError:
         if folder and not settings.resume and not (folder / STATE).exists():
             shutil.rmtree(folder, ignore_errors=True)
@@ -69,19 +81,19 @@ def solve_saving(settings: Settings, claim: "Claim | None", solve: "Callable[[Sa
     return solution
 
 
-def clear_checkpoint(claim: "Claim", solution: "Solution") -> None:
-    """Once the run folder is written. A run that stopped at its iteration limit keeps it, and can go on."""
+def clear_checkpoint(claim: Claim, solution: Solution) -> None:
+    """Remove the checkpoint of a run that has been written. One that stopped at its iteration limit can go on."""
     from ...coordination.admm.checkpoint import STATE
 
     if solution.status != "iteration_limit" or not (claim.checkpoint / STATE).exists():
         shutil.rmtree(claim.checkpoint, ignore_errors=True)
 
 
-def _write(path: Path, text: str) -> None:
-    draft = path.with_name(f".{path.name}.part")
+def _write_config(path: Path, settings: Settings) -> None:
+    text = settings.to_yaml()
     try:
         path.parent.mkdir(exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        with replacing(path) as file:
+            file.write(text.encode("utf-8"))
     except OSError as error:
-        raise InputError(f"cannot write {path} ({error.strerror}): choose another folder with `out`") from error
+        raise StorageError(f"cannot write {path} ({error.strerror}): choose another folder with `out`") from error

@@ -1,8 +1,8 @@
 """Opens the runtime that the settings name."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from threading import Thread
+from typing import Self
 
 from ...conf.schema import RuntimeSettings
 from ...coordination.runtime.base import Runtime
@@ -10,7 +10,7 @@ from ...coordination.runtime.local import LocalRuntime
 
 
 def make_runtime(settings: RuntimeSettings) -> Runtime:
-    """It starts when first used, so a run that needs no agents never waits for Ray."""
+    """Return a runtime that starts when it is first used, so a run that needs no agents never waits for Ray."""
     if settings.kind == "local":
         return LocalRuntime(settings.threads)
     from ...coordination.runtime.ray.runtime import RayRuntime
@@ -25,24 +25,28 @@ def make_runtime(settings: RuntimeSettings) -> Runtime:
     )
 
 
-@contextmanager
-def open_runtime(settings: RuntimeSettings) -> Iterator[Runtime]:
-    runtime = make_runtime(settings)
-    try:
-        yield runtime
-    finally:
-        runtime.close()
-
-
 class Runtimes:
-    """Keeps one runtime open for as long as successive runs ask for the same."""
+    """Keeps one runtime open for as long as successive runs ask for the same, and closes it at the end of a `with`.
 
-    def __init__(self) -> None:
-        self._open: tuple[RuntimeSettings, Runtime] | None = None
+    With `start_early`, an embedded Ray starts in a thread while the study is built, which takes about as long.
+    """
+
+    def __init__(self, start_early: bool = False) -> None:
+        self._start_early = start_early
+        self._settings: RuntimeSettings | None = None
+        self._runtime: Runtime | None = None
         self._starting: Thread | None = None
 
-    def start_early(self, settings: RuntimeSettings) -> None:
-        """Lets an embedded Ray start while the study is built, which takes about as long."""
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def prepare(self, settings: RuntimeSettings) -> None:
+        """Take note that this runtime will soon be needed."""
+        if not self._start_early:
+            return
         runtime = self.get(settings)
 
         def start() -> None:
@@ -55,14 +59,18 @@ class Runtimes:
             self._starting.start()
 
     def get(self, settings: RuntimeSettings) -> Runtime:
-        if self._open is None or self._open[0] != settings:
+        """Return the open runtime if it has these settings, and otherwise close it and make another."""
+        if self._runtime is None or self._settings != settings:
             self.close()
-            self._open = settings, make_runtime(settings)
-        return self._open[1]
+            self._runtime = make_runtime(settings)
+            self._settings = settings
+        return self._runtime
 
     def close(self) -> None:
+        """Close the open runtime, once it has finished starting."""
         if self._starting:
             self._starting.join()
-        if self._open:
-            runtime, self._open = self._open[1], None
+        runtime = self._runtime
+        self._runtime = None
+        if runtime is not None:
             runtime.close()

@@ -19,7 +19,9 @@ from ...scenario.horizon import Horizon
 from ...scenario.scenario import Aggregators, BaseLoad, Prices
 from ...scenario.series import TimeSeries
 from ..config.settings import Settings
-from .inputs import Inputs, check_settings, horizon_of, read_inputs, weather_kind
+from .checks import check_settings
+from .horizon import requested_horizon
+from .inputs import InputTables, read_inputs, weather_kind
 
 if TYPE_CHECKING:
     from ...forecasting.training import Progress
@@ -27,12 +29,17 @@ if TYPE_CHECKING:
 
 DAY = np.timedelta64(1, "D")
 SYNTHETIC_DAYS = 365
-"""Of generated load and weather, before the first horizon and after it."""
+"""The days of generated load and weather before the first horizon, and after it."""
+_PEAK_IRRADIANCE_W_PER_M2 = 1000
+_NO_AGGREGATOR = -1
 
 
 @dataclass(frozen=True)
 class Sources:
-    """Files are read and the forecaster is trained once. Every method takes any horizon that they cover."""
+    """The series and the fleet behind a study.
+
+    Files are read and the forecaster is trained once. Every method takes any horizon that they cover.
+    """
 
     settings: Settings
     aggregators: Aggregators
@@ -44,90 +51,149 @@ class Sources:
     notes: tuple[str, ...]
 
     def base_load(self, horizon: Horizon, now: pd.Timestamp | None = None) -> tuple[BaseLoad, tuple[str, ...]]:
-        """As forecast at `now`, by default the horizon's start, and the forecast's notes."""
+        """Return the base load as it is forecast at `now`, by default the horizon's start, and the forecast's notes."""
         forecast = self.forecaster.forecast(horizon, now)
         load = self.load.base_load(forecast.power_kw, forecast.low_kw, forecast.high_kw, forecast.actual_kw)
         return load, forecast.notes
 
     def prices(self, horizon: Horizon) -> Prices:
-        settings, source = self.settings.prices, self.price_source
-        start, end = horizon.edges[[0, -1]]
-        columns = SyntheticWorld(start, end, horizon.timezone, self.settings.seed).prices().on(horizon)
+        """Return the import and export prices, and the carbon intensity if there is one."""
+        settings = self.settings.prices
+        source = self.price_source
+        columns = self._synthetic(horizon).prices().on(horizon)
         currency = None
         if source is not None:
             if not isinstance(source, TimeSeries):
-                source = source.series(start, end, settings.timezone or horizon.timezone)
-            columns, currency = (columns if settings.synthetic_carbon else {}) | source.on(horizon), source.currency
+                source = source.series(horizon.edges[0], horizon.edges[-1], settings.timezone or horizon.timezone)
+            kept = columns if settings.synthetic_carbon else {}
+            columns = kept | source.on(horizon)
+            currency = source.currency
         price = np.full(horizon.slots, settings.per_kwh) if settings.kind == "flat" else columns["price_per_kwh"]
         export = columns.get("export_per_kwh", price)
+        if settings.export_per_kwh is not None:
+            export = np.full(len(price), settings.export_per_kwh)
         return Prices(
             import_per_kwh=price + settings.adder_per_kwh,
-            export_per_kwh=export if settings.export_per_kwh is None else np.full(len(price), settings.export_per_kwh),
+            export_per_kwh=export,
             carbon_kg_per_kwh=columns.get("carbon_kg_per_kwh"),
             currency=settings.currency or currency or "$",
         )
 
     def ambient_c(self, horizon: Horizon) -> Floats | None:
-        """None unless the weather has a temperature in every slot."""
-        values = self.weather.resample(horizon.edges).get("temperature_c") if self.weather else None
-        return values if values is not None and np.isfinite(values).all() else None
+        """Return the air temperature by slot, or None unless the weather has one in every slot."""
+        return self._weather_column(horizon, "temperature_c")
 
     def pv_share(self, horizon: Horizon) -> np.ndarray | None:
-        """None unless the weather is synthetic or has an irradiance in every slot. PV peaks at 1,000 W/m²."""
+        """Return PV's share of its peak power by slot.
+
+        It is None unless the weather is synthetic or has an irradiance in every slot.
+        """
         if weather_kind(self.settings) == "synthetic":
-            world = SyntheticWorld(horizon.edges[0], horizon.edges[-1], horizon.timezone, self.settings.seed)
+            world = self._synthetic(horizon)
             return world.series({"pv": world.pv()}, "the synthetic sunshine").on(horizon)["pv"]
-        values = self.weather.resample(horizon.edges).get("irradiance_w_per_m2") if self.weather else None
-        return np.maximum(values, 0) / 1000 if values is not None and np.isfinite(values).all() else None
+        irradiance = self._weather_column(horizon, "irradiance_w_per_m2")
+        return None if irradiance is None else np.maximum(irradiance, 0) / _PEAK_IRRADIANCE_W_PER_M2
+
+    def _weather_column(self, horizon: Horizon, name: str) -> Floats | None:
+        values = self.weather.resample(horizon.edges).get(name) if self.weather else None
+        return values if values is not None and np.isfinite(values).all() else None
+
+    def _synthetic(self, horizon: Horizon) -> SyntheticWorld:
+        return SyntheticWorld(
+            start=horizon.edges[0], end=horizon.edges[-1], timezone=horizon.timezone, seed=self.settings.seed
+        )
+
+
+def fleet_size(settings: Settings, network: Network) -> int:
+    """Return the number of sessions a day, unless a log is replayed."""
+    return network.fleet_size if settings.fleet.size is None else settings.fleet.size
 
 
 def open_sources(
-    settings: Settings, network: Network, inputs: Inputs, horizon: Horizon, progress: Progress | None = None
+    settings: Settings, network: Network, inputs: InputTables, horizon: Horizon, progress: Progress | None = None
 ) -> Sources:
-    points, served = network.loads, network.aggregated
-    aggregator = np.full(len(points.bus), -1)
-    aggregator[served] = np.arange(len(served))
-    sites = Sites(points.name, points.bus, aggregator, points.peak_kw, points.generation_kw, points.kvar_per_kw)
-    # An aggregator at a bus without load, such as a depot, counts as one of the usual size.
-    size_kw = points.peak_kw[served]
-    usual_kw = size_kw[size_kw > 0].mean() if (size_kw > 0).any() else settings.network.home_kw * settings.scale
-    aggregators = Aggregators(
-        tuple(points.name[index] for index in served), points.bus[served], np.where(size_kw > 0, size_kw, usual_kw)
+    """Place the load and the aggregators on the network, generate what no file gives, and prepare the forecaster."""
+    sites = _sites(network)
+    aggregators = _aggregators(settings, network)
+    margin = SYNTHETIC_DAYS * DAY
+    world = SyntheticWorld(
+        start=horizon.edges[0] - margin, end=horizon.edges[-1] + margin, timezone=horizon.timezone, seed=settings.seed
     )
-
-    span = SYNTHETIC_DAYS * DAY
-    world = SyntheticWorld(horizon.edges[0] - span, horizon.edges[-1] + span, horizon.timezone, settings.seed)
     if inputs.load is not None:
         load = measured_load(inputs.load, sites, fit=settings.load.fit, scale=settings.scale)
     elif settings.load.kind == "simbench":
-        load = LoadModel(sites, *_simbench_profiles(network, world))
+        profiles, shares = _simbench_profiles(network, world)
+        load = LoadModel(sites=sites, profiles=profiles, shares=shares)
     else:
         load = synthetic_load(world, sites)
     load = replace(load, shares=load.shares * settings.load.factor)
-    weather = world.weather() if weather_kind(settings) == "synthetic" else inputs.weather
-
-    size = network.fleet_size if settings.fleet.size is None else settings.fleet.size
+    weather = _weather(settings, inputs, world)
+    fleet = FleetSource(
+        settings=settings.fleet,
+        aggregators=aggregators,
+        size=fleet_size(settings, network),
+        seed=settings.seed,
+        log=inputs.log,
+    )
     return Sources(
-        settings,
-        aggregators,
-        FleetSource(settings.fleet, aggregators, size, settings.seed, inputs.log),
-        load,
-        weather,
-        inputs.prices,
-        prepare_forecaster(load.profiles, weather, horizon, settings.forecast, settings.seed, progress),
-        (*_synthetic_note(settings), *inputs.notes, *load.notes),
+        settings=settings,
+        aggregators=aggregators,
+        fleet=fleet,
+        load=load,
+        weather=weather,
+        price_source=inputs.prices,
+        forecaster=prepare_forecaster(load.profiles, weather, horizon, settings.forecast, settings.seed, progress),
+        notes=(*_synthetic_note(settings), *inputs.notes, *load.notes),
     )
 
 
-def forecast_inputs(settings: Settings) -> tuple[TimeSeries, TimeSeries | None, tuple[str, ...]]:
-    """The whole load, a file's in its own kW, then the weather and notes. Synthetic load spans three years."""
+def _sites(network: Network) -> Sites:
+    """Return the network's load points, each with the index of its aggregator."""
+    points = network.loads
+    aggregator = np.full(len(points.bus), _NO_AGGREGATOR)
+    aggregator[network.aggregated] = np.arange(len(network.aggregated))
+    return Sites(
+        name=points.name,
+        bus=points.bus,
+        aggregator=aggregator,
+        peak_kw=points.peak_kw,
+        generation_kw=points.generation_kw,
+        kvar_per_kw=points.kvar_per_kw,
+    )
+
+
+def _aggregators(settings: Settings, network: Network) -> Aggregators:
+    """Return the aggregators. One at a bus without load, such as a depot, counts as one of the usual size."""
+    points = network.loads
+    served = network.aggregated
+    size_kw = points.peak_kw[served]
+    has_load = size_kw > 0
+    usual_kw = size_kw[has_load].mean() if has_load.any() else settings.network.home_kw * settings.scale
+    return Aggregators(
+        name=tuple(points.name[index] for index in served),
+        bus=points.bus[served],
+        size_kw=np.where(has_load, size_kw, usual_kw),
+    )
+
+
+def _weather(settings: Settings, inputs: InputTables, world: SyntheticWorld) -> TimeSeries | None:
+    return world.weather() if weather_kind(settings) == "synthetic" else inputs.weather
+
+
+def forecast_inputs(settings: Settings) -> InputTables:
+    """Return the whole load, a file's in its own kW, with the weather. Synthetic load spans three years."""
     check_settings(settings)
     inputs = read_inputs(settings, ("load", "weather"))
-    horizon = horizon_of(settings, Inputs())
-    load, end = inputs.load, horizon.edges[0]
-    start, end = (end - 3 * SYNTHETIC_DAYS * DAY, end) if load is None else (load.start[0], load.end[-1])
-    world = SyntheticWorld(start, end, horizon.timezone, settings.seed)
+    horizon = requested_horizon(settings)
+    load = inputs.load
     notes = inputs.notes
+    if load is None:
+        end = horizon.edges[0]
+        start = end - 3 * SYNTHETIC_DAYS * DAY
+    else:
+        start = load.start[0]
+        end = load.end[-1]
+    world = SyntheticWorld(start=start, end=end, timezone=horizon.timezone, seed=settings.seed)
     if settings.load.kind == "simbench":
         from ...network.cases.build import load_network
 
@@ -137,26 +203,34 @@ def forecast_inputs(settings: Settings) -> tuple[TimeSeries, TimeSeries | None, 
         total_kw = shares.sum(axis=0) @ np.array(list(profiles.columns.values()))
         load = replace(profiles, columns={"total": total_kw})
     elif load is None:
-        load, notes = world.series(world.neighbourhoods_kw(), "the synthetic load"), (*notes, "The load is synthetic.")
-    return load, world.weather() if weather_kind(settings) == "synthetic" else inputs.weather, notes
+        load = world.series(world.neighbourhoods_kw(), "the synthetic load")
+        notes = (*notes, "The load is synthetic.")
+    return InputTables(load=load, weather=_weather(settings, inputs, world), notes=notes)
 
 
 def _simbench_profiles(network: Network, world: SyntheticWorld) -> tuple[TimeSeries, csr_array]:
-    """The standard profiles over the world's span, and [load point, profile] kW of each."""
+    """Return the standard profiles over the world's span, and the [load point, profile] shares of each."""
     from ...network.cases.simbench_profiles import standard_profiles
 
-    start, end = (pd.to_datetime(time, utc=True) for time in (world.start, world.end))
+    start = pd.to_datetime(world.start, utc=True)
+    end = pd.to_datetime(world.end, utc=True)
     profiles, size_kw = standard_profiles(network, start, end, timezone=world.timezone)
     times: Instants = pd.DatetimeIndex(profiles.index).tz_localize(None).to_numpy("M8[ns]")
     # In kW for the whole grid, so that the forecaster's errors and messages are too.
     total_kw = np.abs(size_kw).sum(axis=0)
     used = np.flatnonzero(total_kw)
-    columns = {str(profiles.columns[index]): total_kw[index] * profiles.to_numpy()[:, index] for index in used}
-    series = TimeSeries(times, np.add(times, np.timedelta64(15, "m")), columns, "the SimBench profiles", world.timezone)
+    series = TimeSeries(
+        start=times,
+        end=np.add(times, np.timedelta64(15, "m")),
+        columns={str(profiles.columns[index]): total_kw[index] * profiles.to_numpy()[:, index] for index in used},
+        source="the SimBench profiles",
+        timezone=world.timezone,
+    )
     return series, csr_array(size_kw[:, used] / total_kw[used])
 
 
 def _synthetic_note(settings: Settings) -> tuple[str, ...]:
+    """Return the note that says which inputs are generated, if any are."""
     made = {
         "the fleet": settings.fleet.kind != "file",
         "base load": settings.load.kind == "synthetic",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -15,57 +16,100 @@ from ...scenario.horizon import Horizon
 from ...scenario.scenario import Scenario
 from ...scenario.series import TimeSeries
 from ..config.settings import Settings
-from .inputs import Inputs, check_settings, horizon_of, read_inputs, regulation_signal
+from .checks import check_settings
+from .horizon import horizon_of, requested_horizon, start_key
+from .inputs import read_inputs, regulation_signal
 from .memory import check_memory
-from .sources import Sources, open_sources
+from .sources import Sources, fleet_size, open_sources
 
 if TYPE_CHECKING:
     from ...coordination.model.problem import Problem
     from ...forecasting.training import Progress
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """One horizon's scenario on a network, and the sources from which others can be drawn."""
+    """One horizon's scenario on a network, and the sources from which others can be drawn.
+
+    `study` makes one. Edit it with `dataclasses.replace`, and `plan` solves it as it is.
+
+    Attributes:
+        settings: The settings that it was built from, with the `horizon.start` that the input files led to.
+        network: The network, and the feeder that is planned on.
+        scenario: The horizon, aggregators, sessions, forecast base load and prices.
+        actual_departure: By session, the time in UTC at which the car really leaves. The scenario holds the departure
+            that the plan knows.
+        sources: The series, the fleet and the trained forecaster behind the scenario.
+    """
 
     settings: Settings
     network: Network
     scenario: Scenario
     actual_departure: Instants
-    """By session. The scenario holds the departure that the plan knows."""
     sources: Sources
 
     @property
     def objectives(self) -> Objectives:
+        """The objective terms of the three layers."""
         return self.settings.objectives
 
     @property
     def problem(self) -> Problem:
+        """The scenario, feeder, objectives and network model, as an algorithm takes them."""
         from ...coordination.model.problem import Problem
 
-        return Problem(self.scenario, self.network.feeder, self.objectives, model=self.settings.network.model)
+        return Problem(
+            scenario=self.scenario,
+            feeder=self.network.feeder,
+            objectives=self.objectives,
+            model=self.settings.network.model,
+        )
 
     def at(self, horizon: Horizon) -> Study:
-        """Another horizon, with the same files and the same trained forecaster."""
-        return _study(self.settings, self.network, self.sources, horizon)
+        """Draw the study of another horizon, with the same files and the same trained forecaster.
+
+        Args:
+            horizon: The slots to plan.
+
+        Returns:
+            A new study. Edits of this one's scenario do not carry over.
+
+        Raises:
+            DataError: The input files do not cover the horizon.
+        """
+        return _draw_study(self.settings, self.network, self.sources, horizon)
 
     def day(self, days_later: int) -> Study:
+        """Draw the study of another day, as `at` does.
+
+        Args:
+            days_later: The number of days by which the horizon moves. It may be negative.
+
+        Returns:
+            A new study that starts at the same time on the local clock.
+
+        Raises:
+            DataError: The input files do not cover that day.
+        """
         return self.at(self.scenario.horizon.later(days_later))
 
 
 def build_study(
     settings: Settings | None = None, progress: Progress | None = None, accepted: Callable[[], None] | None = None
 ) -> Study:
-    """`progress` is told the share of the forecaster's training that is done, if it has to be trained.
+    """Check the settings, read the input, load the network, and draw the scenario.
 
-    `accepted` is called once the settings and tables have passed, before the slow steps.
+    `progress` is told the share of the forecaster's training that is done, if it has to be trained. `accepted` is
+    called once the settings and tables have passed, before the slow steps.
     """
     settings = settings or Settings()
     check_settings(settings)
     inputs = read_inputs(settings)
     horizon = horizon_of(settings, inputs)
     replayed = settings.fleet.mode == "replay"
-    check_memory(settings, horizon, 0 if replayed else settings.fleet.size or 0)
+    check_memory(settings, horizon, cars=0 if replayed else settings.fleet.size or 0)
     if isinstance(inputs.prices, TimeSeries):
         # Refused now, and not after the forecaster has been trained.
         inputs.prices.on(horizon)
@@ -74,25 +118,43 @@ def build_study(
     if accepted:
         accepted()
 
+    logger.info("Loading the network %s", settings.network.path or settings.network.name)
     network = load_network(settings.network, settings.scale, settings.given.get("network"))
-    cars = network.fleet_size if settings.fleet.size is None else settings.fleet.size
-    check_memory(settings, horizon, 0 if replayed else cars, len(network.feeder))
+    cars = 0 if replayed else fleet_size(settings, network)
+    check_memory(settings, horizon, cars=cars, nodes=len(network.feeder))
 
+    logger.info("Preparing the base load and its forecast (%s)", settings.forecast.method)
     sources = open_sources(settings, network, inputs, horizon, progress)
-    if horizon != horizon_of(settings, Inputs()):
-        start = f"{horizon.times[0]:%Y-%m-%dT%H:%M}"
+    if horizon != requested_horizon(settings):
+        start = start_key(horizon)
         note = f"The horizon is the last that the input covers: horizon.start={start} in {horizon.timezone}."
         sources = replace(sources, notes=(note, *sources.notes))
         settings = settings.replace({"horizon.start": start})
-    return _study(settings, network, sources, horizon)
+    return _draw_study(settings, network, sources, horizon)
 
 
-def _study(settings: Settings, network: Network, sources: Sources, horizon: Horizon) -> Study:
+def _draw_study(settings: Settings, network: Network, sources: Sources, horizon: Horizon) -> Study:
     prices = sources.prices(horizon)
     load, forecast_notes = sources.base_load(horizon)
     fleet = sources.fleet.on(horizon)
-    notes = (*sources.notes, *forecast_notes, *fleet.notes)
-    scenario = Scenario(horizon, sources.aggregators, fleet.sessions, load, prices, sources.ambient_c(horizon), notes)
-    scenario = replace(scenario, pv_share=sources.pv_share(horizon))
+    scenario = Scenario(
+        horizon=horizon,
+        aggregators=sources.aggregators,
+        sessions=fleet.sessions,
+        load=load,
+        prices=prices,
+        ambient_c=sources.ambient_c(horizon),
+        notes=(*sources.notes, *forecast_notes, *fleet.notes),
+        pv_share=sources.pv_share(horizon),
+    )
     check_scenario(scenario)
-    return Study(settings, network, scenario, fleet.actual_departure, sources)
+    logger.info(
+        "The scenario has %d sessions at %d aggregators, over %d slots from %s",
+        len(scenario.sessions),
+        len(scenario.aggregators.name),
+        horizon.slots,
+        horizon.start,
+    )
+    return Study(
+        settings=settings, network=network, scenario=scenario, actual_departure=fleet.actual_departure, sources=sources
+    )

@@ -111,3 +111,24 @@ def test_a_sweep_numbers_its_folders_and_outlives_a_bad_run(cli):
     assert status == 2 and "nowhere" in error and "2 of 3" in out
     table = gc.load_sweep("sweep")
     assert table.run.tolist() == ["0", "2"] and set(table.status) == {"optimal"}
+
+
+def test_the_log_is_shown_only_when_it_is_asked_for(cli, monkeypatch):
+    monkeypatch.setenv("GRIDCHORUS_LOG", "info")
+    status, _, error = cli(*SMALL, "out=logged")
+    stages = ("Loading the network", "20 sessions", "Solving with single_loop", "in AC", "Writing the run folder")
+    places = [error.index(stage) for stage in stages]
+    assert status == 0 and places == sorted(places) and "DEBUG" not in error
+
+    monkeypatch.setenv("GRIDCHORUS_LOG", "loud")
+    assert cli(*SMALL) == (2, "", "gridchorus: error: GRIDCHORUS_LOG=loud is not known. Choose from info, debug.\n")
+    monkeypatch.delenv("GRIDCHORUS_LOG")
+    assert cli(*SMALL, "out=quiet")[::2] == (0, "")
+
+
+def test_a_sweep_from_python_writes_what_the_command_does(cli):
+    assert cli(*SMALL, "-m", "seed=1,2", "out=command")[0] == 0
+    keys = {"forecast": "yesterday", "fleet.size": 20, "horizon.step_minutes": 60}
+    gc.sweep({"seed": [1, 2]}, keys, out="python")
+    columns = ["run", "seed", "objective", "iterations"]
+    pd.testing.assert_frame_equal(gc.load_sweep("command")[columns], gc.load_sweep("python")[columns])

@@ -1,0 +1,48 @@
+"""Turns the arguments that all public functions share into settings."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...coordination.runtime.base import Runtime
+from ...errors import SettingError
+from ..config.settings import Settings
+from ..study.resuming import resumed_config
+
+SettingsLike = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
+"""Settings; a mapping of keys, which may be dotted; or a run folder or YAML file to start from."""
+
+
+def settings_of(base: SettingsLike, changes: Mapping[str, Any]) -> Settings:
+    """Return `base` with `changes` laid over it. Hydra is loaded only for a saved config or an experiment."""
+    changes = _all_changes(base, changes)
+    if isinstance(base, Mapping):
+        base = None
+    base = base or resumed_config(changes.get("resume"))
+    if isinstance(base, Settings):
+        if "experiment" in changes:
+            raise SettingError("An experiment is a whole set of settings, and cannot be laid over other Settings.")
+        return base.replace(changes)
+    if base is None and "experiment" not in changes:
+        return Settings().replace(changes)
+
+    from ..config.compose import compose_settings
+
+    for_hydra = {key: changes.pop(key) for key in ("experiment", "config_dirs") if key in changes}
+    if base is None:
+        # The command line's default is Ray, and Python's is not.
+        for_hydra["runtime"] = "local"
+    return compose_settings(for_hydra, Path(base) if base else None).replace(changes)
+
+
+def settings_and_runtime(base: SettingsLike, changes: Mapping[str, Any]) -> tuple[Settings, Runtime | None]:
+    """Return the settings, and the caller's own runtime if the key `runtime` holds one."""
+    changes = _all_changes(base, changes)
+    runtime = changes.pop("runtime") if isinstance(changes.get("runtime"), Runtime) else None
+    return settings_of(None if isinstance(base, Mapping) else base, changes), runtime
+
+
+def _all_changes(base: SettingsLike, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords, with the keys of `base` if that is a mapping."""
+    return {**base, **changes} if isinstance(base, Mapping) else dict(changes)
