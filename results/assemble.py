@@ -1,5 +1,6 @@
 """Checks a solution and gathers all that a result holds."""
 
+import logging
 import math
 
 import pandas as pd
@@ -7,55 +8,74 @@ import pandas as pd
 from ..coordination.model.solution import Solution
 from ..network.network import Network
 from ..scenario.scenario import Scenario
-from . import tables as make
-from .checks.evaluation import play
-from .checks.status import collapse_notes, judge, shortfall_notes
+from .checks.evaluation import CheckedSchedule, check_schedule
+from .checks.status import collapse_notes, decide_status, shortfall_notes
 from .checks.violations import violations_table
 from .metrics import measure
 from .summary import Summary
+from .tables import (
+    aggregators_table,
+    buses_table,
+    flows_table,
+    history_table,
+    nodes_table,
+    session_totals,
+    sessions_table,
+    slots_table,
+)
 
-_EFFORT = ("ev_solves", "messages", "bytes")
+logger = logging.getLogger(__name__)
 
 
 def assemble(
-    scenario: Scenario, network: Network, solution: Solution, uncoordinated: Solution | None, algorithm: str, model: str
+    scenario: Scenario,
+    network: Network,
+    solution: Solution,
+    uncoordinated: Solution | None,
+    *,
+    algorithm: str,
+    model: str,
 ) -> tuple[Summary, dict[str, pd.DataFrame]]:
-    outcome = play(scenario, network, solution, confirm=solution.status == "optimal")
-    before = play(scenario, network, uncoordinated, confirm=False) if uncoordinated else None
+    """Check a solution, and return its summary and its tables by name."""
+    logger.info("Checking the schedules of %d sessions by a replay and in AC", len(scenario.sessions))
+    checked = check_schedule(scenario, network, solution, confirm=solution.status == "optimal")
+    before = None
+    if uncoordinated is not None:
+        before = check_schedule(scenario, network, uncoordinated, confirm=False)
     tables = {
-        "sessions": make.sessions_table(outcome, before),
-        "buses": make.buses_table(outcome),
-        "aggregators": make.aggregators_table(outcome, before),
-        "slots": make.slots_table(outcome, before),
-        "flows": make.flows_table(outcome),
-        "nodes": make.nodes_table(outcome, before),
-        "history": make.history_table(solution.history),
-        "violations": violations_table(outcome),
+        "sessions": sessions_table(checked, before),
+        "buses": buses_table(checked),
+        "aggregators": aggregators_table(checked, before),
+        "slots": slots_table(checked, before),
+        "flows": flows_table(checked),
+        "nodes": nodes_table(checked, before),
+        "history": history_table(solution.history),
+        "violations": violations_table(checked),
     }
-    horizon, feeder = scenario.horizon, network.feeder
-    setting = (horizon.step_hours, feeder.vmin, feeder.vmax)
-    metrics_before = {}
-    if before:
-        metrics_before = measure(pd.DataFrame(make.session_totals(before)), make.slots_table(before, None), *setting)
-    status, reason = judge(outcome, tables["violations"], algorithm, model)
-    notes = (*scenario.notes, *network.notes, *solution.notes, *shortfall_notes(outcome), *collapse_notes(before))
+    uncoordinated_metrics = {}
+    if before is not None:
+        uncoordinated_metrics = _metrics(before, pd.DataFrame(session_totals(before)), slots_table(before, None))
+    status, reason = decide_status(checked, tables["violations"], algorithm, model)
+    logger.info("The status is %s, and %d limits are broken", status, len(tables["violations"]))
+    notes = (*scenario.notes, *network.notes, *solution.notes, *shortfall_notes(checked), *collapse_notes(before))
+    horizon = scenario.horizon
     about = Summary(
         status=status,
         reason=reason,
         objective=float(solution.objective),
         iterations=int(solution.history[-1].iteration) if solution.history else 0,
         solve_seconds=float(solution.solve_seconds),
-        effort={name: int(getattr(last, name)) for last in solution.history[-1:] for name in _EFFORT},
-        lower_bound=_finite(solution.lower_bound),
+        effort=_effort(solution),
+        lower_bound=_finite_or_none(solution.lower_bound),
         layer_objectives={layer: float(value) for layer, value in solution.layer_objectives.items()},
-        metrics=measure(tables["sessions"], tables["slots"], *setting),
-        uncoordinated_metrics=metrics_before,
+        metrics=_metrics(checked, tables["sessions"], tables["slots"]),
+        uncoordinated_metrics=uncoordinated_metrics,
         start=horizon.start.tz_convert(horizon.timezone).isoformat(),
         timezone=horizon.timezone,
         slots=int(horizon.slots),
         step_minutes=int(horizon.step_minutes),
-        vmin=float(feeder.vmin),
-        vmax=float(feeder.vmax),
+        vmin=float(network.feeder.vmin),
+        vmax=float(network.feeder.vmax),
         currency=scenario.prices.currency,
         network=network.name,
         algorithm=algorithm,
@@ -63,7 +83,7 @@ def assemble(
         sessions=len(scenario.sessions),
         aggregators=len(scenario.aggregators),
         model_status=solution.status,
-        penalty=_finite(solution.penalty),
+        penalty=_finite_or_none(solution.penalty),
         details=tuple(solution.details),
         notes=tuple(dict.fromkeys(notes)),
         solver_notes=tuple(solution.notes),
@@ -71,5 +91,18 @@ def assemble(
     return about, tables
 
 
-def _finite(value: float | None) -> float | None:
+def _metrics(checked: CheckedSchedule, sessions: pd.DataFrame, slots: pd.DataFrame) -> dict[str, float]:
+    feeder = checked.network.feeder
+    return measure(sessions, slots, checked.scenario.horizon.step_hours, vmin=feeder.vmin, vmax=feeder.vmax)
+
+
+def _effort(solution: Solution) -> dict[str, int]:
+    """Return the totals of work and traffic, which only an algorithm that iterates counts."""
+    if not solution.history:
+        return {}
+    last = solution.history[-1]
+    return {"ev_solves": int(last.ev_solves), "messages": int(last.messages), "bytes": int(last.bytes)}
+
+
+def _finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None

@@ -10,21 +10,22 @@ from ..network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
 def cost(sessions: pd.DataFrame) -> float:
-    """What the EVs pay at the import price, less what they earn at the export price."""
+    """Return what the EVs pay at the import price, less what they earn at the export price."""
     return _total(sessions, "cost")
 
 
 def unmet_kwh(sessions: pd.DataFrame) -> float:
+    """Return the stored energy by which cars leave short of their targets."""
     return _total(sessions, "shortfall_kwh")
 
 
 def peak_kw(slots: pd.DataFrame) -> float:
-    """Of all load on the feeder, net of generation and without losses."""
+    """Return the peak of all load on the feeder, net of generation and without losses."""
     return float(np.max(slots["load_kw"].to_numpy()))
 
 
 def peak_to_average(slots: pd.DataFrame) -> float:
-    """NaN on a feeder that exports on balance."""
+    """Return the peak load over the mean load, or NaN on a feeder that exports on balance."""
     mean = _total(slots, "load_kw") / len(slots)
     return peak_kw(slots) / mean if mean > 0 else np.nan
 
@@ -46,12 +47,12 @@ def losses_kwh(slots: pd.DataFrame, step_hours: float) -> float:
 
 
 def carbon_kg(slots: pd.DataFrame, step_hours: float) -> float:
-    """Of the EVs' net consumption."""
+    """Return the emissions of the EVs' net consumption."""
     return float((slots["ev_kw"] * slots["carbon_kg_per_kwh"]).to_numpy().sum()) * step_hours
 
 
 def hours_outside_limits(slots: pd.DataFrame, step_hours: float, vmin: float, vmax: float) -> float:
-    """Time in which any voltage or rating is broken, or the voltage collapses."""
+    """Return the time in which any voltage or rating is broken, or the voltage collapses."""
     within = (
         (slots["lowest_voltage_pu"] >= vmin - VOLTAGE_TOLERANCE_PU)
         & (slots["highest_voltage_pu"] <= vmax + VOLTAGE_TOLERANCE_PU)
@@ -63,7 +64,7 @@ def hours_outside_limits(slots: pd.DataFrame, step_hours: float, vmin: float, vm
 def measure(
     sessions: pd.DataFrame, slots: pd.DataFrame, step_hours: float, vmin: float, vmax: float
 ) -> dict[str, float]:
-    """Every figure, by the name it has in `Result.metrics`."""
+    """Return every figure, by the name it has in `Result.metrics`."""
     figures = {
         "cost": cost(sessions),
         "peak_kw": peak_kw(slots),
@@ -83,5 +84,5 @@ def measure(
 
 
 def _total(table: pd.DataFrame, column: str) -> float:
-    """Unlike pandas, keeps a NaN."""
+    """Sum a column. Unlike the sum of pandas, this one is NaN if any value is."""
     return float(table[column].to_numpy().sum())

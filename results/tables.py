@@ -1,4 +1,4 @@
-"""Lays an outcome out as tidy tables. Columns of the uncoordinated case carry the prefix `uncoordinated_`."""
+"""Lays a checked schedule out as tables. Columns of the uncoordinated case carry the prefix `uncoordinated_`."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, fields
@@ -8,13 +8,14 @@ import pandas as pd
 
 from ..arrays import Floats, Instants
 from ..coordination.model.solution import Iteration
-from ..errors import InputError
+from ..errors import TermError
 from ..network.coordinates import layout
 from .checks.evaluation import CheckedSchedule, sum_rows
 
 BEFORE = "uncoordinated_"
-PRICES = ("coordination_per_kwh", "network_per_kwh")
-_BATTERY = (
+"""The prefix of a column that holds its quantity before coordination, as the argument `before` does here."""
+_PRICE_COLUMNS = ("coordination_per_kwh", "network_per_kwh")
+_BATTERY_COLUMNS = (
     "charge_kw",
     "discharge_kw",
     "charge_efficiency",
@@ -26,63 +27,83 @@ _BATTERY = (
 )
 
 
-def sessions_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
-    scenario, schedule = outcome.scenario, outcome.solution.schedule
-    cars, zone = scenario.sessions, scenario.horizon.timezone
+def sessions_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
+    """Return one row a session: its stay and battery, and the energy and cost of its schedule."""
+    scenario = checked.scenario
+    schedule = checked.solution.schedule
+    cars = scenario.sessions
+    zone = scenario.horizon.timezone
     columns = {
         "session_id": cars.session_id,
-        "aggregator": _labels(scenario.aggregators.name)[cars.aggregator],
-        "group": _labels(cars.group),
+        "aggregator": _categories(scenario.aggregators.name)[cars.aggregator],
+        "group": _categories(cars.group),
         "bus": scenario.aggregators.bus[cars.aggregator],
-        "arrival": _local(cars.arrival, zone),
-        "departure": _local(cars.departure, zone),
-        **{name: getattr(cars, name) for name in _BATTERY},
+        "arrival": _local_times(cars.arrival, zone),
+        "departure": _local_times(cars.departure, zone),
+        **{name: getattr(cars, name) for name in _BATTERY_COLUMNS},
         "first_slot": schedule.first_slot,
         "slots": np.diff(schedule.offset),
-        "final_kwh": outcome.played.final_kwh,
-        **session_totals(outcome),
+        "final_kwh": checked.replayed.final_kwh,
+        **session_totals(checked),
     }
     if before:
-        columns |= {BEFORE + "shortfall_kwh": before.played.shortfall_kwh, BEFORE + "cost": before.played.cost}
+        columns |= {BEFORE + "shortfall_kwh": before.replayed.shortfall_kwh, BEFORE + "cost": before.replayed.cost}
     return pd.DataFrame(columns, copy=False)
 
 
-def session_totals(outcome: CheckedSchedule) -> dict[str, Floats]:
-    return {name: getattr(outcome.played, name) for name in ("shortfall_kwh", "charged_kwh", "discharged_kwh", "cost")}
+def session_totals(checked: CheckedSchedule) -> dict[str, Floats]:
+    """Return the columns by session that the metrics need."""
+    replayed = checked.replayed
+    return {
+        "shortfall_kwh": replayed.shortfall_kwh,
+        "charged_kwh": replayed.charged_kwh,
+        "discharged_kwh": replayed.discharged_kwh,
+        "cost": replayed.cost,
+    }
 
 
-def buses_table(outcome: CheckedSchedule) -> pd.DataFrame:
-    load, aggregators = outcome.scenario.load, outcome.scenario.aggregators
+def buses_table(checked: CheckedSchedule) -> pd.DataFrame:
+    """Return the load by slot of each bus that has base load or an aggregator."""
+    load = checked.scenario.load
+    aggregators = checked.scenario.aggregators
     buses = np.union1d(load.bus, aggregators.bus).astype(np.int64)
     profiles = {
         "base_kw": (load.bus, load.power_kw),
         "base_kvar": (load.bus, load.reactive_kvar),
-        "ev_kw": (aggregators.bus, outcome.played.ev_kw),
-        "other_kw": (aggregators.bus, outcome.solution.other_kw),
+        "ev_kw": (aggregators.bus, checked.replayed.ev_kw),
+        "other_kw": (aggregators.bus, checked.solution.other_kw),
     }
-    by_bus = {name: sum_rows(np.searchsorted(buses, at), rows, len(buses)) for name, (at, rows) in profiles.items()}
-    return _long(outcome, {"bus": buses}, by_bus)
+    by_bus = {}
+    for name, (bus_of_row, rows) in profiles.items():
+        by_bus[name] = sum_rows(np.searchsorted(buses, bus_of_row), rows, len(buses))
+    return _by_key_and_slot(checked, {"bus": buses}, by_bus)
 
 
-def aggregators_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
-    aggregators, solution = outcome.scenario.aggregators, outcome.solution
-    profiles = {"base_kw": outcome.base_kw, "ev_kw": outcome.played.ev_kw, "other_kw": solution.other_kw}
-    profiles["load_kw"] = profiles["base_kw"] + outcome.flexible_kw
+def aggregators_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
+    """Return the load, the cap, the prices and the terms' own profiles, by aggregator and slot."""
+    aggregators = checked.scenario.aggregators
+    solution = checked.solution
+    profiles = {"base_kw": checked.base_kw, "ev_kw": checked.replayed.ev_kw, "other_kw": solution.other_kw}
+    profiles["load_kw"] = profiles["base_kw"] + checked.flexible_kw
     if before:
-        profiles[BEFORE + "ev_kw"] = before.played.ev_kw
+        profiles[BEFORE + "ev_kw"] = before.replayed.ev_kw
         profiles[BEFORE + "load_kw"] = profiles["base_kw"] + before.flexible_kw
     if solution.import_cap_kw is not None:
         profiles["cap_kw"] = solution.import_cap_kw
-    profiles |= {name: price for name in PRICES if (price := getattr(solution, name)) is not None}
-    if taken := sorted(solution.details.keys() & {"aggregator", "bus", "time", "cap_kw", *PRICES, *profiles}):
-        raise InputError(f"the solution's details use the name of a standard column: {', '.join(taken)}")
-    return _long(
-        outcome, {"aggregator": _labels(aggregators.name), "bus": aggregators.bus}, profiles | solution.details
-    )
+    for name in _PRICE_COLUMNS:
+        if getattr(solution, name) is not None:
+            profiles[name] = getattr(solution, name)
+    taken = sorted(solution.details.keys() & {"aggregator", "bus", "time", "cap_kw", *_PRICE_COLUMNS, *profiles})
+    if taken:
+        raise TermError(f"the solution's details use the name of a standard column: {', '.join(taken)}")
+    keys = {"aggregator": _categories(aggregators.name), "bus": aggregators.bus}
+    return _by_key_and_slot(checked, keys, profiles | solution.details)
 
 
-def slots_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
-    scenario, prices = outcome.scenario, outcome.scenario.prices
+def slots_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
+    """Return one row a slot: the inputs that are known, the feeder's load and losses, and its extremes in AC."""
+    scenario = checked.scenario
+    prices = scenario.prices
     given = {
         "time": scenario.horizon.times,
         "import_per_kwh": prices.import_per_kwh,
@@ -91,59 +112,66 @@ def slots_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.
         "ambient_c": scenario.ambient_c,
         "base_kw": scenario.load.power_kw.sum(axis=0),
     }
-    columns = {name: values for name, values in given.items() if values is not None} | _by_slot(outcome)
+    columns = {name: values for name, values in given.items() if values is not None} | _slot_columns(checked)
     if before:
-        columns |= {BEFORE + name: values for name, values in _by_slot(before).items()}
+        columns |= {BEFORE + name: values for name, values in _slot_columns(before).items()}
     return pd.DataFrame(columns)
 
 
-def flows_table(outcome: CheckedSchedule) -> pd.DataFrame:
-    feeder, ac = outcome.network.feeder, outcome.ac
+def flows_table(checked: CheckedSchedule) -> pd.DataFrame:
+    """Return the AC power flow, by node and slot."""
+    feeder = checked.network.feeder
+    ac = checked.ac
     profiles = {
         "voltage_pu": ac.voltage_pu.T,
         "loading_percent": 100 * ac.loading.T,
         "power_kw": ac.flow.power_kw.T,
         "reactive_kvar": ac.flow.reactive_kvar.T,
     }
-    return _long(outcome, {"node": np.arange(len(feeder)), "name": _labels(feeder.node_name)}, profiles)
+    return _by_key_and_slot(checked, {"node": np.arange(len(feeder)), "name": _categories(feeder.node_name)}, profiles)
 
 
-def nodes_table(outcome: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
-    feeder = outcome.network.feeder
-    position = layout(feeder, outcome.network.net)
-    nodes, first = np.unique(feeder.bus_node, return_index=True)
-    scenario = outcome.scenario
-    at = feeder.nodes_of(scenario.aggregators.bus)
+def nodes_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
+    """Return one row a node: its place, the branch that feeds it, and their extremes over the horizon."""
+    feeder = checked.network.feeder
+    x, y = layout(feeder, checked.network.net).T
+    nodes, first_bus = np.unique(feeder.bus_node, return_index=True)
+    scenario = checked.scenario
+    aggregator_node = feeder.nodes_of(scenario.aggregators.bus)
     columns = {
         "node": np.arange(len(feeder)),
         "name": feeder.node_name,
-        "bus": pd.Series(feeder.bus[first], index=nodes, dtype="Int64").reindex(range(len(feeder))).array,
+        "bus": pd.Series(feeder.bus[first_bus], index=nodes, dtype="Int64").reindex(range(len(feeder))).array,
         "parent": feeder.parent,
         "branch": feeder.branch_name,
         "transformer_kva": feeder.transformer_kva,
         "limited": feeder.limited,
-        "sessions": np.bincount(at[scenario.sessions.aggregator], minlength=len(feeder)),
-        "x": position[:, 0],
-        "y": position[:, 1],
-        **_by_node(outcome),
+        "sessions": np.bincount(aggregator_node[scenario.sessions.aggregator], minlength=len(feeder)),
+        "x": x,
+        "y": y,
+        **_node_columns(checked),
     }
     if before:
-        columns |= {BEFORE + name: values for name, values in _by_node(before).items()}
+        columns |= {BEFORE + name: values for name, values in _node_columns(before).items()}
     return pd.DataFrame(columns)
 
 
 def history_table(history: Sequence[Iteration]) -> pd.DataFrame:
-    table = pd.DataFrame([astuple(row) for row in history], columns=pd.Index([item.name for item in fields(Iteration)]))
-    return table.astype({item.name: item.type for item in fields(Iteration) if item.type in (int, float)})
+    """Return one row an iteration. The columns keep their types even if there is no row."""
+    names = [field.name for field in fields(Iteration)]
+    table = pd.DataFrame([astuple(row) for row in history], columns=pd.Index(names))
+    return table.astype({field.name: field.type for field in fields(Iteration) if field.type in (int, float)})
 
 
-def _by_slot(outcome: CheckedSchedule) -> dict[str, np.ndarray]:
-    ac, limited = outcome.ac, outcome.network.feeder.limited
+def _slot_columns(checked: CheckedSchedule) -> dict[str, np.ndarray]:
+    """Return the feeder's load, losses and extremes by slot. Voltages are those of the nodes that have limits."""
+    ac = checked.ac
+    limited = checked.network.feeder.limited
     voltage = ac.voltage_pu[:, limited] if limited.any() else ac.voltage_pu
     return {
-        "ev_kw": outcome.played.ev_kw.sum(axis=0),
-        "other_kw": outcome.solution.other_kw.sum(axis=0),
-        "load_kw": outcome.scenario.load.power_kw.sum(axis=0) + outcome.flexible_kw.sum(axis=0),
+        "ev_kw": checked.replayed.ev_kw.sum(axis=0),
+        "other_kw": checked.solution.other_kw.sum(axis=0),
+        "load_kw": checked.scenario.load.power_kw.sum(axis=0) + checked.flexible_kw.sum(axis=0),
         "losses_kw": ac.losses_kw,
         "lowest_voltage_pu": voltage.min(axis=1),
         "highest_voltage_pu": voltage.max(axis=1),
@@ -151,9 +179,9 @@ def _by_slot(outcome: CheckedSchedule) -> dict[str, np.ndarray]:
     }
 
 
-def _by_node(outcome: CheckedSchedule) -> dict[str, Floats]:
-    """Over the slots that have a power flow."""
-    ac = outcome.ac
+def _node_columns(checked: CheckedSchedule) -> dict[str, Floats]:
+    """Return each node's extremes over the slots that have a power flow."""
+    ac = checked.ac
     return {
         "lowest_voltage_pu": np.fmin.reduce(ac.voltage_pu),
         "highest_voltage_pu": np.fmax.reduce(ac.voltage_pu),
@@ -161,22 +189,23 @@ def _by_node(outcome: CheckedSchedule) -> dict[str, Floats]:
     }
 
 
-def _long(
-    outcome: CheckedSchedule, keys: dict[str, np.ndarray | pd.Categorical], profiles: dict[str, Floats]
+def _by_key_and_slot(
+    checked: CheckedSchedule, keys: dict[str, np.ndarray | pd.Categorical], profiles: dict[str, Floats]
 ) -> pd.DataFrame:
-    """One row for each key and slot, from [key, slot] profiles."""
-    times = outcome.scenario.horizon.times
-    row, slot = np.divmod(np.arange(len(next(iter(keys.values()))) * len(times)), len(times))
+    """Return one row for each key and slot, from [key, slot] profiles."""
+    times = checked.scenario.horizon.times
+    key_count = len(next(iter(keys.values())))
+    row, slot = np.divmod(np.arange(key_count * len(times)), len(times))
     columns = {name: values[row] for name, values in keys.items()}
     values = {name: np.array(profile, dtype=float, order="C").ravel() for name, profile in profiles.items()}
     return pd.DataFrame({**columns, "time": times[slot], **values}, copy=False)
 
 
-def _labels(names: Sequence[str] | np.ndarray) -> pd.Categorical:
-    """Text stored once, in order of appearance."""
+def _categories(names: Sequence[str] | np.ndarray) -> pd.Categorical:
+    """Return text as categories in their order of appearance, so that each name is stored once."""
     codes, unique = pd.factorize(np.asarray(names, dtype=object))
     return pd.Categorical.from_codes(codes, pd.Index(unique, dtype=object))
 
 
-def _local(instants: Instants, zone: str) -> pd.DatetimeIndex:
+def _local_times(instants: Instants, zone: str) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone)

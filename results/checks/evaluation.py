@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...coordination.model.solution import Solution
-from ...errors import InputError
+from ...errors import DataError
 from ...network.ac_check import ACCheck, check_ac
 from ...network.network import Network
 from ...scenario.scenario import Scenario
@@ -15,37 +15,45 @@ from .replay import Replay, replay
 
 @dataclass(frozen=True)
 class CheckedSchedule:
-    """Profiles are [aggregator, slot]."""
+    """A solution with the replay of its batteries and its AC power flow."""
 
     scenario: Scenario
     network: Network
     solution: Solution
-    played: Replay
+    replayed: Replay
     ac: ACCheck
 
     @property
     def base_kw(self) -> Floats:
+        """The base load that the aggregators serve, as [aggregator, slot]."""
         load = self.scenario.load
         served = load.aggregator >= 0
         return sum_rows(load.aggregator[served], load.power_kw[served], len(self.scenario.aggregators))
 
     @property
     def flexible_kw(self) -> Floats:
-        return self.played.ev_kw + self.solution.other_kw
+        """The load of the EVs and the other devices, as [aggregator, slot]."""
+        return self.replayed.ev_kw + self.solution.other_kw
 
 
-def play(scenario: Scenario, network: Network, solution: Solution, confirm: bool) -> CheckedSchedule:
-    """The load is the sum of the EVs' own schedules, not the solver's copy of it. `confirm` also runs pandapower."""
-    _check_fit(scenario, solution)
-    played = replay(scenario, solution.schedule)
-    ac = check_in_ac(scenario, network, scenario.load.power_kw, played.ev_kw + solution.other_kw, confirm)
-    return CheckedSchedule(scenario, network, solution, played, ac)
+def check_schedule(scenario: Scenario, network: Network, solution: Solution, confirm: bool) -> CheckedSchedule:
+    """Replay the batteries and run the AC power flow, which pandapower checks too if `confirm` is set.
+
+    The load is the sum of the EVs' own schedules, not the solver's copy of it.
+    """
+    _check_belongs_to(scenario, solution)
+    replayed = replay(scenario, solution.schedule)
+    ac = check_in_ac(scenario, network, scenario.load.power_kw, replayed.ev_kw + solution.other_kw, confirm)
+    return CheckedSchedule(scenario=scenario, network=network, solution=solution, replayed=replayed, ac=ac)
 
 
 def check_in_ac(
     scenario: Scenario, network: Network, base_kw: Floats, flexible_kw: Floats, confirm: bool = False
 ) -> ACCheck:
-    """`base_kw` is by row of the base load, and `flexible_kw` by aggregator, at unity power factor."""
+    """Run the AC check of a load.
+
+    `base_kw` is by row of the scenario's base load. `flexible_kw` is by aggregator, and has unity power factor.
+    """
     return check_ac(
         network,
         np.concatenate([scenario.load.bus, scenario.aggregators.bus]),
@@ -56,18 +64,20 @@ def check_in_ac(
 
 
 def sum_rows(index: Ints, profiles: Floats, rows: int) -> Floats:
+    """Add each profile to the row that `index` gives it, and return the totals as [row, slot]."""
     total = np.zeros((rows, profiles.shape[1]))
     np.add.at(total, index, profiles)
     return total
 
 
-def _check_fit(scenario: Scenario, solution: Solution) -> None:
+def _check_belongs_to(scenario: Scenario, solution: Solution) -> None:
+    """Refuse a solution whose slots or aggregators are not the scenario's."""
     horizon = scenario.horizon
     if solution.start != horizon.edges[0] or solution.step_minutes != horizon.step_minutes:
-        raise InputError("the solution's slots are not those of the scenario's horizon")
+        raise DataError("the solution's slots are not those of the scenario's horizon")
     if tuple(solution.aggregators) != tuple(scenario.aggregators.name):
-        raise InputError("the solution's aggregators are not the scenario's, in the scenario's order")
+        raise DataError("the solution's aggregators are not the scenario's, in the scenario's order")
     shape = (len(scenario.aggregators), horizon.slots)
     for name, profile in {"other_kw": solution.other_kw, **solution.details}.items():
         if np.shape(profile) != shape:
-            raise InputError(f"the solution's {name} has shape {np.shape(profile)}, not [aggregator, slot] {shape}")
+            raise DataError(f"the solution's {name} has shape {np.shape(profile)}, not [aggregator, slot] {shape}")

@@ -1,13 +1,17 @@
-"""Plays a schedule into every battery, from net power alone."""
+"""Replays a schedule in every battery, from net power alone.
+
+It shares no code with the agents' battery model, so that a fault in that model cannot hide itself.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ...arrays import Floats, Ints
 from ...coordination.model.solution import Schedule
-from ...errors import InputError
+from ...errors import DataError
 from ...scenario.scenario import Scenario
 
 TOLERANCE_KW = 1e-4
@@ -17,10 +21,12 @@ _ROUND_OFF_KWH = 1e-6
 
 @dataclass(frozen=True)
 class Replay:
-    """By session, except `ev_kw`, which is [aggregator, slot]. Charged and discharged energy are the grid's."""
+    """What a schedule does to the batteries. Every field but `ev_kw` is by session."""
 
     ev_kw: Floats
+    """The EVs' net power, as [aggregator, slot]."""
     charged_kwh: Floats
+    """The energy drawn on the grid's side of the charger, where `discharged_kwh` is counted too."""
     discharged_kwh: Floats
     cost: Floats
     final_kwh: Floats
@@ -31,104 +37,160 @@ class Replay:
     """The part of the shortfall that charging flat out would have delivered."""
 
 
+class _ReplayedCars(NamedTuple):
+    """The arrays by session that the compiled loop reads. Times are counted in slots from the horizon's start."""
+
+    arrival: Floats
+    departure: Floats
+    charge_kw: Floats
+    discharge_kw: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    initial_kwh: Floats
+    lowest_kwh: Floats
+    highest_kwh: Floats
+
+
+class _ReplayTotals(NamedTuple):
+    """The arrays by session that the compiled loop fills."""
+
+    charged_kwh: Floats
+    discharged_kwh: Floats
+    cost: Floats
+    final_kwh: Floats
+    beyond_charger_kw: Floats
+    beyond_battery_kwh: Floats
+
+
 def replay(scenario: Scenario, schedule: Schedule) -> Replay:
-    """One pass over the schedule that allocates nothing of its size."""
-    cars, horizon = scenario.sessions, scenario.horizon
-    _check_fit(scenario, schedule)
-    start, step = horizon.edges[0], np.timedelta64(horizon.step_minutes, "m")
-    arrival, departure = (cars.arrival - start) / step, (cars.departure - start) / step
-    by_session = _matrix(
-        arrival,
-        departure,
-        cars.charge_kw,
-        cars.discharge_kw,
-        cars.charge_efficiency,
-        cars.discharge_efficiency,
-        cars.initial_kwh,
-        np.minimum(cars.min_kwh, cars.initial_kwh),
-        np.maximum(cars.max_kwh, cars.initial_kwh),
+    """Replay a schedule in one pass, which allocates nothing of the schedule's size."""
+    _check_belongs_to(scenario, schedule)
+    sessions = scenario.sessions
+    horizon = scenario.horizon
+    step = np.timedelta64(horizon.step_minutes, "m")
+    cars = _ReplayedCars(
+        arrival=_as_floats((sessions.arrival - horizon.edges[0]) / step),
+        departure=_as_floats((sessions.departure - horizon.edges[0]) / step),
+        charge_kw=_as_floats(sessions.charge_kw),
+        discharge_kw=_as_floats(sessions.discharge_kw),
+        charge_efficiency=_as_floats(sessions.charge_efficiency),
+        discharge_efficiency=_as_floats(sessions.discharge_efficiency),
+        initial_kwh=_as_floats(sessions.initial_kwh),
+        lowest_kwh=_as_floats(np.minimum(sessions.min_kwh, sessions.initial_kwh)),
+        highest_kwh=_as_floats(np.maximum(sessions.max_kwh, sessions.initial_kwh)),
     )
+    totals = _ReplayTotals(**{name: np.empty(len(sessions)) for name in _ReplayTotals._fields})
     ev_kw = np.zeros((len(scenario.aggregators), horizon.slots))
-    charged, discharged, cost, final, beyond_charger, beyond_battery = _replay(
-        np.asarray(schedule.power_kw, float),
-        np.asarray(schedule.offset, np.int64),
-        np.asarray(schedule.first_slot, np.int64),
-        np.asarray(cars.aggregator, np.int64),
-        by_session,
-        _matrix(scenario.prices.import_per_kwh, scenario.prices.export_per_kwh),
-        horizon.step_hours,
-        ev_kw,
+    _replay_sessions(
+        power_kw=np.asarray(schedule.power_kw, float),
+        offset=np.asarray(schedule.offset, np.int64),
+        first_slot=np.asarray(schedule.first_slot, np.int64),
+        aggregator=np.asarray(sessions.aggregator, np.int64),
+        cars=cars,
+        import_per_kwh=_as_floats(scenario.prices.import_per_kwh),
+        export_per_kwh=_as_floats(scenario.prices.export_per_kwh),
+        step_hours=horizon.step_hours,
+        totals=totals,
+        ev_kw=ev_kw,
     )
-    flat_out = cars.charge_kw * cars.charge_efficiency * (departure - arrival) * horizon.step_hours
-    reachable = np.minimum(cars.target_kwh, cars.initial_kwh + flat_out)
-    shortfall = np.where(cars.target_kwh - final > _ROUND_OFF_KWH, cars.target_kwh - final, 0.0)
-    avoidable = np.maximum(reachable - final, 0.0)
-    return Replay(ev_kw, charged, discharged, cost, final, shortfall, beyond_charger, beyond_battery, avoidable)
+    flat_out_kwh = cars.charge_kw * cars.charge_efficiency * (cars.departure - cars.arrival) * horizon.step_hours
+    reachable_kwh = np.minimum(sessions.target_kwh, cars.initial_kwh + flat_out_kwh)
+    missing_kwh = sessions.target_kwh - totals.final_kwh
+    return Replay(
+        ev_kw=ev_kw,
+        shortfall_kwh=np.where(missing_kwh > _ROUND_OFF_KWH, missing_kwh, 0.0),
+        avoidable_shortfall_kwh=np.maximum(reachable_kwh - totals.final_kwh, 0.0),
+        **totals._asdict(),
+    )
 
 
-def battery_faults(played: Replay, session_id: np.ndarray) -> list[str]:
-    """A sentence for each way in which cars could not follow their schedules or would leave short."""
+def battery_faults(replayed: Replay, session_id: np.ndarray) -> list[str]:
+    """Return a sentence for each way in which cars could not follow their schedules or would leave short."""
     checks = (
-        (played.beyond_charger_kw, TOLERANCE_KW, "kW", "beyond the charger's limit"),
-        (played.beyond_battery_kwh, TOLERANCE_KWH, "kWh", "beyond the battery's bounds"),
-        (played.avoidable_shortfall_kwh, TOLERANCE_KWH, "kWh", "short of a target within reach"),
+        (replayed.beyond_charger_kw, TOLERANCE_KW, "kW beyond the charger's limit"),
+        (replayed.beyond_battery_kwh, TOLERANCE_KWH, "kWh beyond the battery's bounds"),
+        (replayed.avoidable_shortfall_kwh, TOLERANCE_KWH, "kWh short of a target within reach"),
     )
     faults = []
-    for excess, tolerance, unit, what in checks:
-        if count := np.count_nonzero(excess > tolerance):
+    for excess, tolerance, fault in checks:
+        count = np.count_nonzero(excess > tolerance)
+        if count:
             worst = int(np.argmax(excess))
             others = f" (the worst of {count:,} sessions)" if count > 1 else ""
-            faults.append(f"Session {session_id[worst]} is {excess[worst]:.3g} {unit} {what}{others}.")
+            faults.append(f"Session {session_id[worst]} is {excess[worst]:.3g} {fault}{others}.")
     return faults
 
 
-def _matrix(*rows: Floats) -> Floats:
-    return np.array(rows, dtype=float)
+def _as_floats(values: Floats) -> Floats:
+    """Return a contiguous, writable copy in double precision, so that the loop is compiled for one type only."""
+    return np.array(values, dtype=float)
 
 
-def _check_fit(scenario: Scenario, schedule: Schedule) -> None:
-    """The compiled loop checks no index, so a schedule of another scenario must not reach it."""
+def _check_belongs_to(scenario: Scenario, schedule: Schedule) -> None:
+    """Refuse a schedule of another scenario, or a broken one. The compiled loop checks no index."""
     if not np.array_equal(schedule.session_id, scenario.sessions.session_id):
-        raise InputError("the solution's sessions are not the scenario's, in the scenario's order")
-    slots, first = np.diff(schedule.offset), schedule.first_slot
+        raise DataError("the solution's sessions are not the scenario's, in the scenario's order")
+    slots = np.diff(schedule.offset)
+    first = schedule.first_slot
     packed = len(slots) == len(first) == len(scenario.sessions) and schedule.offset[0] == 0 and (slots >= 0).all()
     if not packed or schedule.offset[-1] != len(schedule.power_kw):
-        raise InputError("the schedule's offsets do not match its sessions and powers")
+        raise DataError("the schedule's offsets do not match its sessions and powers")
     outside = (slots > 0) & ((first < 0) | (first + slots > scenario.horizon.slots))
     if outside.any():
-        raise InputError(f"the schedule of session {schedule.session_id[np.argmax(outside)]} leaves the horizon")
+        raise DataError(f"the schedule of session {schedule.session_id[np.argmax(outside)]} leaves the horizon")
     if not np.isfinite(schedule.power_kw.sum()):
-        session = np.searchsorted(schedule.offset, np.argmin(np.isfinite(schedule.power_kw)), "right") - 1
-        raise InputError(f"the schedule of session {schedule.session_id[session]} has a power that is not finite")
+        entry = np.argmin(np.isfinite(schedule.power_kw))
+        session = np.searchsorted(schedule.offset, entry, "right") - 1
+        raise DataError(f"the schedule of session {schedule.session_id[session]} has a power that is not finite")
 
 
 @njit(cache=True, error_model="numpy")
-def _replay(
-    power: Floats,
+def _replay_sessions(
+    power_kw: Floats,
     offset: Ints,
     first_slot: Ints,
     aggregator: Ints,
-    cars: Floats,
-    prices: Floats,
-    hours: float,
+    cars: _ReplayedCars,
+    import_per_kwh: Floats,
+    export_per_kwh: Floats,
+    step_hours: float,
+    totals: _ReplayTotals,
     ev_kw: Floats,
-) -> Floats:
-    out = np.empty((6, len(first_slot)))
-    for i in range(len(first_slot)):
-        arrival, departure, charge_kw, discharge_kw = cars[0, i], cars[1, i], cars[2, i], cars[3, i]
-        gain, drain, stored, floor, ceiling = cars[4, i], 1 / cars[5, i], cars[6, i], cars[7, i], cars[8, i]
-        charged = discharged = cost = beyond_charger = beyond_battery = 0.0
-        for entry in range(offset[i], offset[i + 1]):
-            slot, net = first_slot[i] + entry - offset[i], power[entry]
-            share = max(min(departure, slot + 1.0) - max(arrival, float(slot)), 0.0)
-            taken, given = max(net, 0.0) * hours, max(-net, 0.0) * hours
-            charged += taken
-            discharged += given
-            cost += taken * prices[0, slot] - given * prices[1, slot]
-            stored += taken * gain - given * drain
-            beyond_charger = max(beyond_charger, net - charge_kw * share, -net - discharge_kw * share)
-            beyond_battery = max(beyond_battery, stored - ceiling, floor - stored)
-            ev_kw[aggregator[i], slot] += net
-        out[0, i], out[1, i], out[2, i] = charged, discharged, cost
-        out[3, i], out[4, i], out[5, i] = stored, beyond_charger, beyond_battery
-    return out
+) -> None:
+    """Fill `totals` for every session, and add its power to its aggregator's row of `ev_kw`."""
+    for car in range(len(first_slot)):
+        arrival = cars.arrival[car]
+        departure = cars.departure[car]
+        charge_kw = cars.charge_kw[car]
+        discharge_kw = cars.discharge_kw[car]
+        stored_per_drawn = cars.charge_efficiency[car]
+        spent_per_fed = 1 / cars.discharge_efficiency[car]
+        lowest_kwh = cars.lowest_kwh[car]
+        highest_kwh = cars.highest_kwh[car]
+        stored_kwh = cars.initial_kwh[car]
+        charged_kwh = 0.0
+        discharged_kwh = 0.0
+        cost = 0.0
+        beyond_charger_kw = 0.0
+        beyond_battery_kwh = 0.0
+        for entry in range(offset[car], offset[car + 1]):
+            slot = first_slot[car] + entry - offset[car]
+            net_kw = power_kw[entry]
+            plugged_in = max(min(departure, slot + 1.0) - max(arrival, float(slot)), 0.0)
+            drawn_kwh = max(net_kw, 0.0) * step_hours
+            fed_kwh = max(-net_kw, 0.0) * step_hours
+            charged_kwh += drawn_kwh
+            discharged_kwh += fed_kwh
+            cost += drawn_kwh * import_per_kwh[slot] - fed_kwh * export_per_kwh[slot]
+            stored_kwh += drawn_kwh * stored_per_drawn - fed_kwh * spent_per_fed
+            beyond_charger_kw = max(
+                beyond_charger_kw, net_kw - charge_kw * plugged_in, -net_kw - discharge_kw * plugged_in
+            )
+            beyond_battery_kwh = max(beyond_battery_kwh, stored_kwh - highest_kwh, lowest_kwh - stored_kwh)
+            ev_kw[aggregator[car], slot] += net_kw
+        totals.charged_kwh[car] = charged_kwh
+        totals.discharged_kwh[car] = discharged_kwh
+        totals.cost[car] = cost
+        totals.final_kwh[car] = stored_kwh
+        totals.beyond_charger_kw[car] = beyond_charger_kw
+        totals.beyond_battery_kwh[car] = beyond_battery_kwh

@@ -1,5 +1,6 @@
 """The feeder as a map, coloured by voltage and loading."""
 
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,113 +12,167 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import SettingError
 from ..data import ResultData
-from .style import INK, LIMIT, literal, panels, styled
-from .time import cases
+from ..summary import Summary
+from .selection import drawn_schedules
+from .style import GREY, INK, LIMIT, literal, panels, styled
 
-_NAMED_NODES = 45
-_VECTOR_NODES = 400
+_MOST_NAMED_NODES = 45
+_MOST_VECTOR_NODES = 400
+_VOLTAGE_SHADES = ("#f6c33b", "#58b884", "#2a7fa8", "#323a7c")
+"""These run from the limit that is shown to the voltage farthest from it."""
+_LOADING_SHADES = ("#d3d7dd", "#8d88b5", "#42206b")
+_NO_POWER_FLOW = "#9aa1ab"
+# A schedule that sits on its limit is within it, whatever the last digit says.
+_VOLTAGE_MARGIN_PU = 1e-6
+_FULL_LOADING_PERCENT = 100.001
+
+_Side = Literal["lowest", "highest"]
+
+
+class _FeederMap(NamedTuple):
+    """The title of one map, and its values by node."""
+
+    title: str
+    voltage_pu: Floats
+    loading_percent: Floats
 
 
 @styled
 def feeder(result: ResultData, time: str | pd.Timestamp | None = None) -> Figure:
-    nodes, about = result.nodes, result.about
-    views, title = _worst(result) if time is None else _at(result, time)
-    near_low = title != "Highest"
-    shades = ["#f6c33b", "#58b884", "#2a7fa8", "#323a7c"]
-    voltage_colours = LinearSegmentedColormap.from_list("voltage", shades if near_low else shades[::-1])
-    loading_colours = LinearSegmentedColormap.from_list("loading", ["#d3d7dd", "#8d88b5", "#42206b"])
-    seen = np.concatenate([voltage for _, voltage, _ in views])
-    low = about.vmin if near_low else max(np.fmin.reduce(seen, initial=about.vmax - 0.01), about.vmin)
-    high = min(np.fmax.reduce(seen, initial=about.vmin + 0.01), about.vmax) if near_low else about.vmax
-    # A schedule that sits on its limit is within it, whatever the last digit says.
-    voltage_scale = ScalarMappable(
-        Normalize(low - 1e-6, high + 1e-6), voltage_colours.with_extremes(under=LIMIT, over=LIMIT, bad="#9aa1ab")
-    )
-    loading_scale = ScalarMappable(Normalize(0, 100.001), loading_colours.with_extremes(over=LIMIT, bad="#9aa1ab"))
+    """Draw each bus and branch at its worst under each schedule, or the result's own state at one time."""
+    nodes = result.nodes
+    if time is None:
+        side = _worse_side(result)
+        maps = _maps_of_extremes(result, side)
+        voltage_label = f"{side.capitalize()} voltage (pu)"
+        loading_label = "Highest loading (%)"
+    else:
+        side = "lowest"
+        maps = [_map_at(result, time)]
+        voltage_label = "Voltage (pu)"
+        loading_label = "Loading (%)"
+    low, high = _voltage_range(maps, result.about, side)
+    voltage_scale = _voltage_scale(low, high, side)
+    loading_scale = _loading_scale()
 
-    figure, maps = panels([(len(views), 4.2)], left=0.35, right=1.2)
-    for axes, (name, voltage, loading) in zip(maps, views, strict=True):
+    figure, row = panels([(len(maps), 4.2)], left=0.35, right=1.2)
+    for axes, (title, voltage_pu, loading_percent) in zip(row, maps, strict=True):
+        _draw_branches(axes, nodes, loading_percent, loading_scale)
         # Where the limits do not apply, no voltage is drawn as breaking them.
-        voltage = np.where(nodes["limited"], voltage, np.clip(voltage, low, high))
-        _draw(axes, nodes, voltage, loading, voltage_scale, loading_scale)
-        axes.set_title(name)
-    bars = (figure.add_axes((0.905, bottom, 0.014, 0.38)) for bottom in (0.54, 0.08))
-    prefix = "Highest loading" if time is None else "Loading"
-    voltage_label = f"{title} voltage (pu)" if time is None else "Voltage (pu)"
-    figure.colorbar(voltage_scale, next(bars), label=voltage_label, extend="min" if near_low else "max")
-    figure.colorbar(loading_scale, next(bars), label=f"{prefix} (%)", extend="max")
+        _draw_buses(axes, nodes, np.where(nodes["limited"], voltage_pu, np.clip(voltage_pu, low, high)), voltage_scale)
+        axes.margins(0.06)
+        axes.set_axis_off()
+        axes.set_title(title)
+    upper_bar = figure.add_axes((0.905, 0.54, 0.014, 0.38))
+    figure.colorbar(voltage_scale, upper_bar, label=voltage_label, extend="min" if side == "lowest" else "max")
+    lower_bar = figure.add_axes((0.905, 0.08, 0.014, 0.38))
+    figure.colorbar(loading_scale, lower_bar, label=loading_label, extend="max")
     key = "A square is a substation. Larger dots have EVs. Red is beyond a limit."
-    figure.text(0.035, 0.02, key, color="#6b7280", fontsize=8)
+    figure.text(0.035, 0.02, key, color=GREY, fontsize=8)
     return figure
 
 
-def _worst(result: ResultData) -> tuple[list[tuple[str, Floats, Floats]], str]:
-    """The highest voltage is shown only where it is the more broken limit, or the only one that binds."""
-    about = result.about
-    watched = result.nodes[result.nodes["limited"]]
-    sag = about.vmin - watched.filter(like="lowest_voltage_pu").min(axis=None)
-    swell = watched.filter(like="highest_voltage_pu").max(axis=None) - about.vmax
-    side = "highest" if swell > max(sag, -1e-3) else "lowest"
-    columns = (f"{side}_voltage_pu", "highest_loading_percent")
-    views = [
-        (name, *(result.nodes[prefix + column].to_numpy() for column in columns)) for prefix, _, name in cases(result)
+def _worse_side(result: ResultData) -> _Side:
+    """Choose the highest voltage only where its limit is the more broken one, or the only one that binds."""
+    limited = result.nodes[result.nodes["limited"]]
+    under_pu = result.about.vmin - limited.filter(like="lowest_voltage_pu").min(axis=None)
+    over_pu = limited.filter(like="highest_voltage_pu").max(axis=None) - result.about.vmax
+    return "highest" if over_pu > max(under_pu, -1e-3) else "lowest"
+
+
+def _maps_of_extremes(result: ResultData, side: _Side) -> list[_FeederMap]:
+    return [
+        _FeederMap(
+            title=schedule.name,
+            voltage_pu=result.nodes[f"{schedule.prefix}{side}_voltage_pu"].to_numpy(),
+            loading_percent=result.nodes[f"{schedule.prefix}highest_loading_percent"].to_numpy(),
+        )
+        for schedule in drawn_schedules(result)
     ]
-    return views, side.capitalize()  # pyright: ignore[reportReturnType]
 
 
-def _at(result: ResultData, time: str | pd.Timestamp) -> tuple[list[tuple[str, Floats, Floats]], str]:
+def _map_at(result: ResultData, time: str | pd.Timestamp) -> _FeederMap:
+    """Return the state in the slot that holds `time`, which is on the local clock unless it has a zone."""
     horizon = result.horizon
     try:
         moment = pd.Timestamp(time)
         if moment.tz is None:
-            # Of a repeated hour, the first.
+            # In an hour that the clock repeats, this takes the first.
             moment = moment.replace(tzinfo=ZoneInfo(horizon.timezone))
     except ValueError as error:
-        raise InputError(f"{time!r} is not a date and time") from error
+        raise SettingError(f"{time!r} is not a date and time") from error
     slot = int(np.searchsorted(horizon.edges, moment.to_datetime64(), "right")) - 1
     if not 0 <= slot < horizon.slots:
-        raise InputError(f"{moment} is outside the horizon, which starts at {horizon.times[0]}")
+        raise SettingError(f"{moment} is outside the horizon, which starts at {horizon.times[0]}")
     flows = result.flows.iloc[slot :: horizon.slots]
-    name = f"{horizon.times[slot]:%Y-%m-%d %H:%M %Z}"
-    return [(name, flows["voltage_pu"].to_numpy(), flows["loading_percent"].to_numpy())], ""
+    return _FeederMap(
+        title=f"{horizon.times[slot]:%Y-%m-%d %H:%M %Z}",
+        voltage_pu=flows["voltage_pu"].to_numpy(),
+        loading_percent=flows["loading_percent"].to_numpy(),
+    )
 
 
-def _draw(
-    axes: Axes,
-    nodes: pd.DataFrame,
-    voltage: Floats,
-    loading: Floats,
-    by_voltage: ScalarMappable,
-    by_loading: ScalarMappable,
-) -> None:
-    place, parent = nodes[["x", "y"]].to_numpy(), nodes["parent"].to_numpy()
-    raster, thick = len(nodes) > _VECTOR_NODES, float(np.clip(14 / np.sqrt(len(nodes)), 0.6, 3.2))
-    # The worst are drawn last, so that on a crowded map they are on top.
+def _voltage_range(maps: list[_FeederMap], about: Summary, side: _Side) -> tuple[float, float]:
+    """Return the range of the colour scale, from one limit to the voltage within the limits that is farthest off."""
+    seen_pu = np.concatenate([each.voltage_pu for each in maps])
+    if side == "lowest":
+        return about.vmin, min(np.fmax.reduce(seen_pu, initial=about.vmin + 0.01), about.vmax)
+    return max(np.fmin.reduce(seen_pu, initial=about.vmax - 0.01), about.vmin), about.vmax
+
+
+def _voltage_scale(low: float, high: float, side: _Side) -> ScalarMappable:
+    shades = _VOLTAGE_SHADES if side == "lowest" else _VOLTAGE_SHADES[::-1]
+    colours = LinearSegmentedColormap.from_list("voltage", list(shades))
+    norm = Normalize(low - _VOLTAGE_MARGIN_PU, high + _VOLTAGE_MARGIN_PU)
+    return ScalarMappable(norm, colours.with_extremes(under=LIMIT, over=LIMIT, bad=_NO_POWER_FLOW))
+
+
+def _loading_scale() -> ScalarMappable:
+    colours = LinearSegmentedColormap.from_list("loading", list(_LOADING_SHADES))
+    return ScalarMappable(Normalize(0, _FULL_LOADING_PERCENT), colours.with_extremes(over=LIMIT, bad=_NO_POWER_FLOW))
+
+
+def _draw_branches(axes: Axes, nodes: pd.DataFrame, loading_percent: Floats, scale: ScalarMappable) -> None:
+    """Draw the branch that feeds each node. The most loaded come last, so that on a crowded map they are on top."""
+    place = nodes[["x", "y"]].to_numpy()
+    parent = nodes["parent"].to_numpy()
     fed = np.flatnonzero(parent >= 0)
-    fed = fed[np.argsort(loading[fed])]
-    segments = np.stack([place[parent[fed]], place[fed]], axis=1)
-    widths = thick * np.where(loading[fed] > 100.001, 1.6, 1.0)
-    colours = by_loading.to_rgba(loading[fed])
-    axes.add_collection(LineCollection(list(segments), colors=colours, linewidths=widths, rasterized=raster))
-    order = np.argsort(np.abs(voltage - 1))
+    fed = fed[np.argsort(loading_percent[fed])]
+    width = float(np.clip(14 / np.sqrt(len(nodes)), 0.6, 3.2))
+    branches = LineCollection(
+        list(np.stack([place[parent[fed]], place[fed]], axis=1)),
+        colors=scale.to_rgba(loading_percent[fed]),
+        linewidths=width * np.where(loading_percent[fed] > _FULL_LOADING_PERCENT, 1.6, 1.0),
+        rasterized=len(nodes) > _MOST_VECTOR_NODES,
+    )
+    axes.add_collection(branches)
+
+
+def _draw_buses(axes: Axes, nodes: pd.DataFrame, voltage_pu: Floats, scale: ScalarMappable) -> None:
+    """Draw the buses and the substations. Those farthest from 1 pu come last, so that they are on top."""
+    place = nodes[["x", "y"]].to_numpy()
+    rasterized = len(nodes) > _MOST_VECTOR_NODES
+    named = len(nodes) <= _MOST_NAMED_NODES
+    order = np.argsort(np.abs(voltage_pu - 1))
     size = np.clip(1800 / len(nodes), 2.5, 55) * np.where(nodes["sessions"].to_numpy() > 0, 2.2, 1.0)
     axes.scatter(
         *place[order].T,
         s=size[order],
-        c=by_voltage.to_rgba(voltage[order]),
+        c=scale.to_rgba(voltage_pu[order]),
         edgecolors="white",
-        linewidths=0 if raster else 0.5,
+        linewidths=0 if rasterized else 0.5,
         zorder=3,
-        rasterized=raster,
+        rasterized=rasterized,
     )
-    axes.scatter(*place[parent < 0].T, s=70 if len(nodes) <= _NAMED_NODES else 30, c=INK, marker="s", zorder=4)
-    if len(nodes) <= _NAMED_NODES:
+    substations = place[nodes["parent"].to_numpy() < 0]
+    axes.scatter(*substations.T, s=70 if named else 30, c=INK, marker="s", zorder=4)
+    if named:
         # Among close neighbours, a name set beside its bus would seem to be the next one's.
-        offset, align = ((0, 6), "center") if len(nodes) > 20 else ((6, 5), "left")
+        crowded = len(nodes) > 20
+        offset = (0, 6) if crowded else (6, 5)
+        align = "center" if crowded else "left"
         for name, point in zip(nodes["name"], place, strict=True):
             text = literal(name.removeprefix("bus "), 12)
             axes.annotate(text, tuple(point), offset, textcoords="offset points", ha=align, fontsize=7, zorder=5)
-    axes.margins(0.06)
-    axes.set_axis_off()

@@ -1,6 +1,5 @@
 """What a run shows in the terminal. Users' text goes through `Text`, so that it is never read as markup."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -14,11 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ...coordination.model.solution import Iteration
-from ..checks.violations import describe
+from ..checks.wording import describe
 from ..data import ResultData
-from ..labels import comparison_rows, count, effort, headline
+from ..labels import comparison_rows, count, effort, headline, without_control_characters
 
-_COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
+_STATUS_COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
 _VIOLATIONS_SHOWN = 4
 
 
@@ -37,7 +36,7 @@ class WrittenExport(Protocol):
 
 @contextmanager
 def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], bool]]:
-    """Yields a callback for `solve` that keeps one live line on stderr, or does nothing where that is no terminal."""
+    """Yield a callback for `solve` that keeps one live line on stderr, or does nothing where that is no terminal."""
     console = console or Console(stderr=True)
     if not console.is_terminal or console.is_dumb_terminal:
         yield lambda _: False
@@ -58,8 +57,9 @@ def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], b
 def show(result: ResultData, folder: str | Path | None = None, console: Console | None = None) -> None:
     """Print the status, the table beside uncoordinated charging, broken limits and notes."""
     console = console or Console()
-    about, say = result.about, partial(_say, console)
-    say((about.status, f"bold {_COLOURS.get(about.status, 'cyan')}"), f": {headline(about)}")
+    about = result.about
+    say = partial(_say, console)
+    say((about.status, f"bold {_STATUS_COLOURS.get(about.status, 'cyan')}"), f": {headline(about)}")
     say((effort(about), "dim"))
     header, rows = comparison_rows(about, short=True)
     table = Table(box=box.SIMPLE_HEAD)
@@ -79,9 +79,12 @@ def show(result: ResultData, folder: str | Path | None = None, console: Console 
 
 
 def show_export(done: WrittenExport, console: Console | None = None) -> None:
+    """Print which files an export wrote, its notes and the limits that it breaks."""
     say = partial(_say, console or Console())
-    profiles = sum(name.endswith(".json") for name in done.files)
-    written = [count(profiles, "charging profile")] * bool(profiles) + [n for n in done.files if n.endswith(".csv")]
+    profiles = [name for name in done.files if name.endswith(".json")]
+    written = [name for name in done.files if name.endswith(".csv")]
+    if profiles:
+        written.insert(0, count(len(profiles), "charging profile"))
     say(f"Wrote {', '.join(written)} to ", (str(done.folder), "bold"))
     for note in done.notes:
         say(("Note: ", "yellow"), note)
@@ -92,11 +95,20 @@ def show_export(done: WrittenExport, console: Console | None = None) -> None:
 
 
 def _say(console: Console, *parts: str | tuple[str, str]) -> None:
-    """The terminal wraps long lines itself, so that a path or a message stays whole for copying and grep."""
-    styled = ((part, "") if isinstance(part, str) else part for part in parts)
-    console.print(Text.assemble(*((_printable(text, console), style) for text, style in styled)), soft_wrap=True)
+    """Print one line of parts, each of which is text or (text, style).
+
+    The terminal wraps long lines itself, so that a path or a message stays whole for copying and grep.
+    """
+    styled = []
+    for part in parts:
+        if isinstance(part, str):
+            styled.append(_printable(part, console))
+        else:
+            text, style = part
+            styled.append((_printable(text, console), style))
+    console.print(Text.assemble(*styled), soft_wrap=True)
 
 
 def _printable(text: str, console: Console) -> str:
-    """Without control characters, which could drive the terminal, and without what its encoding lacks."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).encode(console.encoding, "replace").decode(console.encoding)
+    """Return text without control characters, and with a question mark for what the console's encoding lacks."""
+    return without_control_characters(text).encode(console.encoding, "replace").decode(console.encoding)

@@ -19,7 +19,7 @@ from results_cases import (
 
 from gridchorus.errors import InputError
 from gridchorus.results import metrics
-from gridchorus.results.checks.violations import describe
+from gridchorus.results.checks.wording import describe
 from gridchorus.results.result import Result
 from gridchorus.results.summary import Section
 from gridchorus.scenario.scenario import Prices
