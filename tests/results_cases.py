@@ -23,10 +23,13 @@ def ieee13(vmin=0.97, scale=1.0):
 
 def day(network, cars=300, seed=0, start="2024-06-12T12:00", slots=48, step=30, v2g=False, level=0.55):
     """Cars come in the evening and leave in the morning, at odd seconds."""
-    rng, points, zone = np.random.default_rng(seed), network.loads, "Europe/Berlin"
+    rng = np.random.default_rng(seed)
+    points = network.loads
+    zone = "Europe/Berlin"
     horizon = Horizon(pd.Timestamp(start, tz=zone).tz_convert("UTC"), slots, step, zone)
     at = network.aggregated
-    hours, phase = slots * step / 60, (np.arange(slots) + 0.5) * step / 60 % 24
+    hours = slots * step / 60
+    phase = (np.arange(slots) + 0.5) * step / 60 % 24
     shape = 0.45 + 0.55 * np.exp(-(((phase - 7) / 2.5) ** 2)) + 0.2 * np.exp(-(((phase - 19.5) / 1.5) ** 2))
     power = level * points.peak_kw[:, None] * shape
     served = np.full(len(points.bus), -1)
@@ -49,17 +52,18 @@ def day(network, cars=300, seed=0, start="2024-06-12T12:00", slots=48, step=30, 
     )
     price = 0.1 + 0.25 * shape
     return Scenario(
-        horizon,
-        Aggregators(tuple(points.name[i] for i in at), points.bus[at], points.peak_kw[at]),
-        sessions,
-        BaseLoad(points.bus, served, power, power * points.kvar_per_kw[:, None]),
-        Prices(price, price - 0.05),
+        horizon=horizon,
+        aggregators=Aggregators(tuple(points.name[i] for i in at), points.bus[at], points.peak_kw[at]),
+        sessions=sessions,
+        load=BaseLoad(points.bus, served, power, power * points.kvar_per_kw[:, None]),
+        prices=Prices(price, price - 0.05),
     )
 
 
 def shares(scenario):
     """[session, slot]: the part of each slot for which the car is plugged in."""
-    cars, edges = scenario.sessions, scenario.horizon.edges
+    cars = scenario.sessions
+    edges = scenario.horizon.edges
     plugged = np.minimum(cars.departure[:, None], edges[1:]) - np.maximum(cars.arrival[:, None], edges[:-1])
     return np.maximum(plugged / (edges[1] - edges[0]), 0)
 
@@ -79,20 +83,15 @@ def at_once(scenario):
 
 def evenly(scenario, status="optimal", cap_kw=None, **changes):
     """Constant power. A V2G car first gives 2 kW in its second and third slots, and charges after them."""
-    cars, share = scenario.sessions, shares(scenario)
+    cars = scenario.sessions
+    share = shares(scenario)
     order = (share > 0).cumsum(1)
     gives = cars.discharge_kw[:, None] > 0
     given = np.where(gives & (order >= 2) & (order <= 3), 2.0 * share, 0)
     share = np.where(gives & (order <= 3), 0, share)
     needed = needed_kw(scenario) + given.sum(1) / cars.discharge_efficiency / cars.charge_efficiency
     power = np.minimum(needed / share.sum(1), cars.charge_kw)[:, None] * share - given
-    history = tuple(
-        Iteration(
-            k, 100 + 0.5**k, 60.0, 30.0, 10.0, *(0.5**k * np.array([1, 2, 1, 2, 0.5, 1])).tolist(), 2.0, 0.1,
-            max(0.01 - k / 500, 0), 100 - 0.6**k if k % 3 == 0 else np.nan, k * len(cars), 12 * k, 4000 * k, k / 100,
-        )
-        for k in range(1, 13)
-    )  # fmt: skip
+    history = tuple(iteration_of(k, len(cars)) for k in range(1, 13))
     dual = np.outer(np.linspace(0.5, 1, len(scenario.aggregators)), scenario.prices.import_per_kwh - 0.2)
     extras = {"coordination_per_kwh": dual, "network_per_kwh": dual / 3, "penalty": 2.0, "lower_bound": 100 - 0.6**12}
     if cap_kw is not None:
@@ -100,8 +99,35 @@ def evenly(scenario, status="optimal", cap_kw=None, **changes):
     return replace(solution_of(scenario, power, status), history=history, **extras | changes)
 
 
+def iteration_of(k, cars):
+    """Return row `k` of a made-up history, whose residuals halve in each iteration."""
+    return Iteration(
+        iteration=k,
+        objective=100 + 0.5**k,
+        ev_objective=60.0,
+        aggregator_objective=30.0,
+        dso_objective=10.0,
+        primal_residual=0.5**k,
+        dual_residual=2 * 0.5**k,
+        ev_primal_residual=0.5**k,
+        ev_dual_residual=2 * 0.5**k,
+        dso_primal_residual=0.5 * 0.5**k,
+        dso_dual_residual=0.5**k,
+        ev_penalty=2.0,
+        dso_penalty=0.1,
+        worst_violation=max(0.01 - k / 500, 0),
+        lower_bound=100 - 0.6**k if k % 3 == 0 else np.nan,
+        ev_solves=k * cars,
+        messages=12 * k,
+        bytes=4000 * k,
+        seconds=k / 100,
+    )
+
+
 def solution_of(scenario, power, status):
-    cars, horizon, plugged = scenario.sessions, scenario.horizon, shares(scenario) > 0
+    cars = scenario.sessions
+    horizon = scenario.horizon
+    plugged = shares(scenario) > 0
     offset = np.concatenate([[0], plugged.sum(1).cumsum()])
     ev_kw = np.zeros((len(scenario.aggregators), horizon.slots))
     np.add.at(ev_kw, cars.aggregator, power)
@@ -110,7 +136,13 @@ def solution_of(scenario, power, status):
         start=horizon.edges[0],
         step_minutes=horizon.step_minutes,
         aggregators=scenario.aggregators.name,
-        schedule=Schedule(cars.session_id, plugged.argmax(1), offset, power[plugged], np.zeros(len(cars))),
+        schedule=Schedule(
+            session_id=cars.session_id,
+            first_slot=plugged.argmax(1),
+            offset=offset,
+            power_kw=power[plugged],
+            shortfall_kwh=np.zeros(len(cars)),
+        ),
         ev_kw=ev_kw,
         other_kw=np.zeros_like(ev_kw),
         objective=100 + 0.5**12,

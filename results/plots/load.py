@@ -95,10 +95,10 @@ def _draw_cap(axes: Axes, edges: Floats, cap: Floats) -> None:
     if not len(capped):
         return
     limit_by_slot(axes, edges, cap)
-    last = capped[-1]
+    last = int(capped[-1])
     share_of_width = (last + 1) / len(cap)
     transform = axes.get_yaxis_transform()
-    axes.text(share_of_width, cap[last], "cap", color=LIMIT, ha="right", va="bottom", transform=transform)
+    axes.text(share_of_width, float(cap[last]), "cap", color=LIMIT, ha="right", va="bottom", transform=transform)
 
 
 def _draw_peaks(axes: Axes, result: ResultData, profiles: dict[str, Floats]) -> None:

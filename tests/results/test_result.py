@@ -1,3 +1,5 @@
+"""A result's checks, status, metrics and tables."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -83,7 +85,8 @@ def test_a_target_out_of_reach_is_a_note():
 def test_network_figures_are_pandapowers():
     result = plain_result()
     slot = result.slots.loc[result.slots.lowest_voltage_pu.idxmin()]
-    load, net = result.buses[result.buses.time == slot.time], pp.from_json_string(result.network_json)
+    load = result.buses[result.buses.time == slot.time]
+    net = pp.from_json_string(result.network_json)
     pp.create_loads(net, load.bus, (load.base_kw + load.ev_kw).to_numpy() / 1e3, load.base_kvar.to_numpy() / 1e3)
     pp.runpp(net, numba=False)
     assert result.metrics["lowest_voltage_pu"] == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-6)
@@ -119,7 +122,8 @@ def test_a_converged_model_that_fails_in_ac_says_why(names):
     assert result.status == "infeasible"
     assert "fails the AC check" in result.reason
     assert f"`{next(iter(names.values()))}`" in result.reason
-    worst, slot = result.violations.iloc[0], result.slots.loc[result.slots.lowest_voltage_pu.idxmin()]
+    worst = result.violations.iloc[0]
+    slot = result.slots.loc[result.slots.lowest_voltage_pu.idxmin()]
     assert (worst.kind, worst.time, worst.base_alone) == ("undervoltage", slot.time, False)
     assert worst.excess == pytest.approx(0.97 - slot.lowest_voltage_pu)
     sentence = describe(result.violations, 1)[0]

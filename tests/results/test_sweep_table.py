@@ -1,3 +1,5 @@
+"""Many runs as one table."""
+
 import pandas as pd
 import pytest
 from results_cases import day, ieee13, plain_result, result_of
@@ -16,7 +18,8 @@ def test_a_sweep_and_its_folders_give_one_table(tmp_path):
     for number, size in sizes.items():
         run(size).save(tmp_path / number, report=False)
     (tmp_path / "other").mkdir()
-    swept, read = sweep(run, size=[3, 6]), tabulate(tmp_path)
+    swept = sweep(run, size=[3, 6])
+    read = tabulate(tmp_path)
     assert read.iloc[:, :3].to_dict("list") == {"run": ["2", "10"], "fleet.size": [3, 6], "ev": ["Of3", "Of6"]}
     pd.testing.assert_frame_equal(swept.iloc[:, 1:], read.iloc[:, 3:])
     assert swept.cost.tolist() == [run(3).metrics["cost"], run(6).metrics["cost"]]

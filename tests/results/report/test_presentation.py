@@ -1,3 +1,5 @@
+"""The terminal's summary, the report and the plots."""
+
 import base64
 import io
 import re
@@ -11,7 +13,7 @@ import pytest
 from results_cases import at_once, day, evenly, ieee13, plain_result, result_of, with_sessions
 from rich.console import Console
 
-from gridchorus.errors import InputError
+from gridchorus.errors import SettingError
 from gridchorus.results.plots.accessor import compare
 from gridchorus.results.report import html as report
 from gridchorus.results.report.terminal import progress, show
@@ -23,9 +25,13 @@ ODD = "<b>[/x]$\\q$&日"
 
 
 class Page(HTMLParser):
+    """The tags, links and text of a page of HTML."""
+
     def __init__(self, html):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags = set()
+        self.links = []
+        self.text = ""
         self.feed(html)
 
     def handle_starttag(self, tag, attrs):
@@ -69,7 +75,8 @@ def printed(result, **options):
 
 def test_the_table_sets_the_run_beside_uncoordinated_charging():
     result = plain_result()
-    text, peak = printed(result), result.comparison.loc["peak_kw"]
+    text = printed(result)
+    peak = result.comparison.loc["peak_kw"]
     change = f"{100 * (peak.schedule / peak.uncoordinated - 1):+.1f}%"
     assert ["Peak", "load", "(kW)", f"{peak.schedule:,.1f}", f"{peak.uncoordinated:,.1f}", change] in map(
         str.split, text.splitlines()
@@ -110,7 +117,8 @@ def test_the_report_is_offline_and_shows_users_text_as_text(odd):
 
 
 def test_the_report_stays_small_with_many_aggregators_slots_and_notes():
-    network, count = ieee13(scale=20), 1500
+    network = ieee13(scale=20)
+    count = 1500
     scenario = day(network, cars=2000, slots=200, step=5)
     rng = np.random.default_rng(0)
     aggregators = Aggregators(tuple(map(str, range(count))), rng.choice(scenario.load.bus, count), np.ones(count))
@@ -169,7 +177,7 @@ def test_wrong_arguments_of_plots_name_the_choices():
     calls = {"it has 646": lambda: plot.load(["1"]), "ev_kw": lambda: plot.profile("x")}
     calls |= {"outside the horizon": lambda: plot.feeder("2020-01-01"), "not a date": lambda: plot.feeder("soon")}
     for message, call in calls.items():
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(SettingError, match=message):
             call()
 
 

@@ -1,3 +1,5 @@
+"""A run folder loads back whole, and neither a crash nor a second run can spoil it."""
+
 import json
 import os
 import shutil
@@ -9,7 +11,7 @@ import pandas as pd
 import pytest
 from results_cases import at_once, day, evenly, ieee13, plain_result, result_of, with_sessions
 
-from gridchorus.errors import InputError
+from gridchorus.errors import StorageError
 from gridchorus.results.result import Result
 from gridchorus.results.store import files as store
 from gridchorus.results.store import schedule_file
@@ -107,7 +109,7 @@ def test_the_summary_is_strict_json_even_after_a_collapse(tmp_path):
 )
 def test_a_damaged_folder_is_refused_by_name(run, damage, message):
     damage(run)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(StorageError, match=message):
         Result.load(run)
 
 
@@ -118,7 +120,7 @@ def test_keys_of_a_later_release_are_ignored(run):
 
 def test_an_earlier_run_is_replaced_only_on_request_and_wholly(run):
     longer = plain_result().extended(documents={"settlement": {}})
-    with pytest.raises(InputError, match=r"already holds a run.*overwrite=true"):
+    with pytest.raises(StorageError, match=r"already holds a run.*overwrite=true"):
         longer.save(run, report=False)
     (run / "mine.txt").write_text("kept")
     longer.save(run, overwrite=True, report=False)
@@ -129,10 +131,10 @@ def test_an_earlier_run_is_replaced_only_on_request_and_wholly(run):
 
 def test_a_users_own_files_are_not_replaced(tmp_path):
     (tmp_path / "network.json").write_text("mine")
-    with pytest.raises(InputError, match=r"would replace network\.json"), claim(tmp_path):
+    with pytest.raises(StorageError, match=r"would replace network\.json"), claim(tmp_path):
         pass
     (tmp_path / "network.json").rename(tmp_path / "slots.parquet")
-    with pytest.raises(InputError, match=r"would replace slots\.parquet"):
+    with pytest.raises(StorageError, match=r"would replace slots\.parquet"):
         plain_result().save(tmp_path, report=False)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
@@ -140,12 +142,12 @@ def test_a_users_own_files_are_not_replaced(tmp_path):
 def test_an_unwritable_folder_fails_before_the_run(tmp_path):
     (tmp_path / "file").touch()
     for out in (tmp_path / "file", tmp_path / "file/run"):
-        with pytest.raises(InputError, match="cannot write the run folder"), claim(out):
+        with pytest.raises(StorageError, match="cannot write the run folder"), claim(out):
             pytest.fail("the run started")
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
-    with claim(tmp_path), pytest.raises(InputError, match="another run"), claim(tmp_path, overwrite=True):
+    with claim(tmp_path), pytest.raises(StorageError, match="another run"), claim(tmp_path, overwrite=True):
         pass
 
 
@@ -160,14 +162,30 @@ def test_a_full_disk_keeps_the_earlier_run(run, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(store, "write_schedule", full)
-    with pytest.raises(InputError, match="No space left"):
+    with pytest.raises(StorageError, match="No space left"):
+        result_of(day(ieee13(), cars=5)).save(run, overwrite=True, report=False)
+    assert len(Result.load(run).sessions) == 300
+
+
+def test_a_disk_that_fails_only_when_it_is_synced_keeps_the_earlier_run(run, monkeypatch):
+    fsync = os.fsync
+
+    def fail_on_the_new_summary(descriptor):
+        if os.path.samestat(os.fstat(descriptor), (run / ".writing/summary.json").stat()):
+            raise OSError(28, "No space left on device")
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fail_on_the_new_summary)
+    with pytest.raises(StorageError, match="No space left"):
         result_of(day(ieee13(), cars=5)).save(run, overwrite=True, report=False)
     assert len(Result.load(run).sessions) == 300
 
 
 @pytest.mark.parametrize("moves", [0, 1, 2, 7, 11])
 def test_a_crash_leaves_the_old_run_or_no_run_and_can_be_repeated(run, monkeypatch, moves):
-    smaller, rename, budget = result_of(day(ieee13(), cars=5)), os.replace, iter(range(moves))
+    smaller = result_of(day(ieee13(), cars=5))
+    rename = os.replace
+    budget = iter(range(moves))
 
     def crash(source, target):
         if next(budget, None) is None:
@@ -189,7 +207,7 @@ def test_only_a_resumed_run_finishes_a_folder_with_a_checkpoint(tmp_path):
         folder.checkpoint.mkdir()
         (folder.checkpoint / "state").write_text("7")
         raise KeyboardInterrupt
-    with pytest.raises(InputError, match="resume="), claim(tmp_path):
+    with pytest.raises(StorageError, match="resume="), claim(tmp_path):
         pass
     with claim(tmp_path, resume=True) as folder:
         assert (folder.checkpoint / "state").read_text() == "7"
@@ -198,5 +216,5 @@ def test_only_a_resumed_run_finishes_a_folder_with_a_checkpoint(tmp_path):
 
 
 def test_resuming_replaces_no_run_that_lacks_a_checkpoint(run):
-    with pytest.raises(InputError, match="already holds a run"), claim(run, resume=True):
+    with pytest.raises(StorageError, match="already holds a run"), claim(run, resume=True):
         pass
