@@ -1,17 +1,13 @@
-"""A file of any supported format as a grid of text, before anything is known about its header."""
+"""Opens a file of any supported format, or a data frame, as a `RawTable`."""
 
 import bz2
-import datetime as dt
 import gzip
 import io
-import json
 import lzma
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,101 +15,142 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...errors import InputError
+from ...errors import DataError, InputError, SettingError
+from .json_records import raw_from_json
 from .options import TableOptions
-from .text import Grid, decode, grid_of_rows, grid_of_text
+from .raw import RawTable, cell_text, raw_from_rows
+from .text import decode, raw_from_text
 
-_MEMORY_PER_BYTE, _MEMORY_PER_CELL = 5, 45
-"""A little above the peaks measured on long session logs and on wide tables of meter data."""
-_PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_BLOCK = 1 << 22
+# Bytes of memory that reading takes: a little above the peaks measured on long session logs and wide meter tables.
+_MEMORY_PER_BYTE = 5
+_MEMORY_PER_CELL = 45
+
+# Each format is known by the bytes that its files start with.
+_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_PARQUET_START = b"PAR1"
+_ZIP_START = b"PK\x03\x04"
+_OLD_WORKBOOK_START = b"\xd0\xcf\x11\xe0"
+
+_BLOCK_BYTES = 1 << 22
+_ZIP_ENCRYPTED_FLAG = 1
 
 
-def read_grid(path: Path, options: TableOptions, key: str) -> Grid:
-    """The format is told from the content, because extensions are often wrong."""
+def read_raw(path: Path, options: TableOptions, key: str) -> RawTable:
+    """Read a file's cells. The format is told from the content, because extensions are often wrong."""
     try:
-        content = _unpack(path, options, key)
-        if content.startswith(b"PAR1"):
-            return _parquet(content, options, key)
-        if content.startswith(b"PK\x03\x04"):
-            return _zip(content, options, key)
-        return _text(content, options, key)
+        content = _decompressed(path, options, key)
+        if content.startswith(_PARQUET_START):
+            return _read_parquet(content, options, key)
+        if content.startswith(_ZIP_START):
+            return _read_zip(content, options, key)
+        return _read_text(content, options, key)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check {key}.path.") from None
+        raise DataError(f"{path}: there is no such file. Check {key}.path.") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException) as error:
-        raise InputError(f"{path}: the file is damaged or cannot be opened ({error}).") from None
+        raise DataError(f"{path}: the file is damaged or cannot be opened ({error}).") from None
+
+
+def raw_from_frame(frame: pd.DataFrame) -> RawTable:
+    """Turn a data frame into text. An index that has a name or holds times is a column like any other."""
+    labelled = []
+    for number in range(frame.index.nlevels):
+        level = frame.index.get_level_values(number)
+        if level.name or level.dtype.kind in "MO":
+            labelled.append((level.name or "time", level.to_series()))
+    for label, values in frame.items():
+        is_unnamed_series = label == 0 and len(frame.columns) == 1
+        labelled.append(("value" if is_unnamed_series else label, values))
+    names = []
+    arrays = []
+    for label, values in labelled:
+        names.append(" ".join(map(str, label)) if isinstance(label, tuple) else str(label))
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = values.dt.start_time
+        if values.dtype.kind not in "Mmfiub":  # Arrow spells times, durations, numbers and booleans itself
+            values = values.astype(object).map(cell_text, na_action="ignore").astype("string")
+        arrays.append(pa.array(values))
+    return _raw_from_arrow(pa.table(arrays, names), "a data frame")
 
 
 def _check_size(text_bytes: float, options: TableOptions, key: str, sample: bytes = b"1234567,") -> None:
-    cells = text_bytes * (max(map(sample.count, b",;\t|")) + sample.count(b"\n")) / max(len(sample), 1)
+    """Refuse text that would need too much memory. The sample shows how many cells there are to a byte."""
+    sample_cells = max(map(sample.count, b",;\t|")) + sample.count(b"\n")
+    cells = text_bytes * sample_cells / max(len(sample), 1)
     need_gb = (text_bytes * _MEMORY_PER_BYTE + cells * _MEMORY_PER_CELL) / 1e9
     limit_gb = options.max_memory_gb or psutil.virtual_memory().total / 2e9
     if need_gb > limit_gb:
-        raise InputError(
+        raise DataError(
             f"reading it would need about {need_gb:.3g} GB of memory, above the limit of {limit_gb:.3g} GB. "
             f"Cut it to the rows and columns that you need, or raise {key}.max_memory_gb."
         )
 
 
-def _unpack(path: Path, options: TableOptions, key: str) -> bytes:
-    size = path.stat().st_size
+def _decompressed(path: Path, options: TableOptions, key: str) -> bytes:
+    """Return a file's bytes, with gzip, bzip2 or xz compression undone."""
+    file_bytes = path.stat().st_size
     with path.open("rb") as file:
         start = file.peek(8)
-        opener = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), None)
+        opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
         if opener is None:
-            _check_size(size, options, key, start)
+            _check_size(file_bytes, options, key, start)
             return file.read()
         blocks = []
+        unpacked_bytes = 0
         with opener(file) as stream:
-            while block := stream.read(_BLOCK):
+            while block := stream.read(_BLOCK_BYTES):
                 blocks.append(block)
-                # The ratio so far foretells the whole size, so a huge archive is refused after one block.
-                _check_size(
-                    ((len(blocks) - 1) * _BLOCK + len(block)) * max(size / file.tell(), 1), options, key, block[:8192]
-                )
+                unpacked_bytes += len(block)
+                # The ratio so far predicts the whole size, so a huge archive is refused after one block.
+                expected_bytes = unpacked_bytes * max(file_bytes / file.tell(), 1)
+                _check_size(expected_bytes, options, key, block[:8192])
         return b"".join(blocks)
 
 
-def _text(content: bytes, options: TableOptions, key: str) -> Grid:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
+def _read_text(content: bytes, options: TableOptions, key: str) -> RawTable:
+    """Read delimited text or JSON."""
+    if content.startswith(_OLD_WORKBOOK_START):
+        raise DataError("this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
     content, encoding, notes = decode(content, options, key)
-    content = content[content.find(b"\n") :] if content.startswith(b"//") else content
+    if content.startswith(b"//"):  # a line of comment, which JSON does not allow
+        content = content[content.find(b"\n") :]
     start = content[:200].lstrip()
     if start.startswith(b"<"):
-        raise InputError("this is a web page or XML, not a table. Download the CSV or Excel form.")
+        raise DataError("this is a web page or XML, not a table. Download the CSV or Excel form.")
     is_json = start.startswith(b"{") or (start.startswith(b"[") and start[1:].lstrip()[:1] in b"{[]")
-    grid = _json(content.decode()) if is_json else grid_of_text(content, options, key)
-    grid.form += f", {encoding}"
-    grid.notes += notes
-    return grid
+    raw = raw_from_json(content.decode()) if is_json else raw_from_text(content, options, key)
+    raw.form += f", {encoding}"
+    raw.notes += notes
+    return raw
 
 
-def _zip(content: bytes, options: TableOptions, key: str) -> Grid:
+def _read_zip(content: bytes, options: TableOptions, key: str) -> RawTable:
+    """Read an Excel workbook, which is a zip archive too, or one text file from an archive."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename]
         names = [item.filename for item in members]
         if "xl/workbook.xml" in names:
             # XML spends several bytes on each that a CSV would have.
             _check_size(sum(item.file_size for item in members) / 3, options, key)
-            return _workbook(content, options, key)
+            return _read_workbook(content, options, key)
         if "content.xml" in names or "xl/workbook.bin" in names:
-            raise InputError("this is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
+            raise DataError("this is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
         chosen = [item for item in members if options.sheet in (None, item.filename)]
         if len(chosen) != 1:
-            raise InputError(f"the archive holds {', '.join(names[:12]) or 'nothing'}. Name one with {key}.sheet.")
-        if chosen[0].flag_bits & 1:
-            raise InputError("the archive has a password. Unpack it first.")
-        _check_size(chosen[0].file_size, options, key)
-        return _text(archive.read(chosen[0]), options, key)
+            raise DataError(f"the archive holds {', '.join(names[:12]) or 'nothing'}. Name one with {key}.sheet.")
+        member = chosen[0]
+        if member.flag_bits & _ZIP_ENCRYPTED_FLAG:
+            raise DataError("the archive has a password. Unpack it first.")
+        _check_size(member.file_size, options, key)
+        return _read_text(archive.read(member), options, key)
 
 
-def _workbook(content: bytes, options: TableOptions, key: str) -> Grid:
+def _read_workbook(content: bytes, options: TableOptions, key: str) -> RawTable:
+    """Read the sheet that the options name, or else the first visible sheet that is large enough to be the data."""
     import openpyxl
 
-    grids = {}
+    sheets: dict[str, RawTable] = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
         try:
@@ -121,114 +158,41 @@ def _workbook(content: bytes, options: TableOptions, key: str) -> Grid:
             for sheet in book.worksheets:
                 if sheet.title == options.sheet or (options.sheet is None and sheet.sheet_state == "visible"):
                     sheet.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
-                    rows = ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
-                    grids[sheet.title] = grid_of_rows(enumerate(rows, 1), f"Excel, sheet '{sheet.title}'")
+                    rows = ([cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+                    sheets[sheet.title] = raw_from_rows(enumerate(rows, 1), f"Excel, sheet '{sheet.title}'")
         except (KeyError, ValueError, TypeError, SyntaxError) as error:
-            raise InputError(f"the workbook is damaged ({error}).") from None
-    if not grids:
-        raise InputError(f"{key}.sheet must be one of {', '.join(book.sheetnames)}.")
+            raise DataError(f"the workbook is damaged ({error}).") from None
+    if not sheets:
+        raise SettingError(f"{key}.sheet must be one of {', '.join(book.sheetnames)}.")
     # A cover or a legend is much smaller than the data that it describes.
-    largest = max(len(grid.lines) for grid in grids.values())
-    title, grid = next(item for item in grids.items() if 4 * len(item[1].lines) >= largest)
-    if others := [name for name in grids if name != title and len(grids[name].lines)]:
-        grid.notes.append(f"Sheet '{title}' was read, and not {', '.join(others)}; {key}.sheet chooses another.")
-    return grid
+    row_counts = {title: len(raw.lines) for title, raw in sheets.items()}
+    most_rows = max(row_counts.values())
+    chosen = next(title for title, count in row_counts.items() if 4 * count >= most_rows)
+    others = [title for title, count in row_counts.items() if title != chosen and count]
+    raw = sheets[chosen]
+    if others:
+        raw.notes.append(f"Sheet '{chosen}' was read, and not {', '.join(others)}; {key}.sheet chooses another.")
+    return raw
 
 
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, dt.datetime):
-        # A serial number holds a time only to within a millisecond or so.
-        return (cell + dt.timedelta(milliseconds=500 * (cell.year < 9999))).isoformat(" ", "seconds")
-    if isinstance(cell, dt.time):
-        cell = dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
-    if isinstance(cell, dt.timedelta):
-        minutes, seconds = divmod(round(abs(cell.total_seconds())), 60)
-        return f"{'-' * (cell.days < 0)}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if cell is None else str(cell).encode(errors="replace").decode()
-
-
-def _parquet(content: bytes, options: TableOptions, key: str) -> Grid:
+def _read_parquet(content: bytes, options: TableOptions, key: str) -> RawTable:
+    """Read a Parquet file, with each field of a nested column as a column of its own."""
     file = pq.ParquetFile(pa.BufferReader(content))
     # Cells become text, of about twelve bytes each.
     _check_size(file.metadata.num_rows * file.metadata.num_columns * 12, options, key)
-    return _arrow(file.read().flatten(), "Parquet")
+    return _raw_from_arrow(file.read().flatten(), "Parquet")
 
 
-def grid_of_frame(frame: pd.DataFrame) -> Grid:
-    """An index that has a name or holds times is a column like any other."""
-    columns = [("value" if name == 0 and frame.shape[1] == 1 else name, values) for name, values in frame.items()]
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    named = [(level.name or "time", level.to_series()) for level in levels if level.name or level.dtype.kind in "MO"]
-    names, arrays = [], []
-    for name, values in (*named, *columns):
-        names.append(" ".join(map(str, name)) if isinstance(name, tuple) else str(name))
-        if isinstance(values.dtype, pd.PeriodDtype):
-            values = values.dt.start_time
-        if values.dtype.kind not in "Mmfiub":
-            values = values.astype(object).map(_cell_text, na_action="ignore").astype("string")
-        arrays.append(pa.array(values))
-    return _arrow(pa.table(arrays, names), "a data frame")
-
-
-def _arrow(table: pa.Table, form: str) -> Grid:
-    names, columns = [], []
+def _raw_from_arrow(table: pa.Table, form: str) -> RawTable:
+    """Turn typed columns into text. Nested and binary columns are left out."""
+    names = []
+    columns = []
     for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
+            continue
         if pa.types.is_duration(column.type):
-            name, column = f"{name} ({column.type.unit})", column.cast(pa.int64())
-        if not pa.types.is_nested(column.type) and not pa.types.is_binary(column.type):
-            names.append(name)
-            columns.append(column.cast(pa.large_string()).fill_null("").combine_chunks())
-    return Grid(columns, np.arange(1, table.num_rows + 1), form, names=names)
-
-
-def _json(text: str) -> Grid:
-    try:
-        try:
-            document = json.loads(text, strict=False)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            document = [json.loads(line) for line in text.split("\n") if line.strip()]
-        found = max(_json_tables(document), key=len, default=[])
-        records = [dict(_flatten(record)) for record in found]
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the JSON is cut short or malformed ({error}).") from None
-    if not records:
-        raise InputError("the JSON holds no list of records.")
-    names = list(dict.fromkeys(name for record in records for name in record))
-    rows = ([_cell_text(record.get(name)) for name in names] for record in records)
-    grid = grid_of_rows(enumerate(rows, 1), "JSON")
-    facts = dict(_flatten(document, into_lists=False)) if isinstance(document, dict) else {}
-    units = {name.rpartition(".")[2]: f" ({unit})" for name, unit in facts.items() if "units." in name}
-    grid.names = [_cell_text(name + units.get(name, "")) for name in names]
-    grid.preamble = [f"{name}: {value}" for name, value in facts.items()]
-    return grid
-
-
-def _json_tables(node: Any) -> Iterator[list[dict[str, Any]]]:
-    """Every list of records in the document, however it is laid out."""
-    if isinstance(node, list) and node:
-        if all(isinstance(item, dict) for item in node):
-            yield node
-            if len(node) == 1:
-                yield from _json_tables(node[0])
-        elif all(isinstance(item, list) for item in node):
-            yield [{str(place): cell for place, cell in enumerate(item, 1)} for item in node]
-    elif isinstance(node, dict):
-        lists = {name: value for name, value in node.items() if isinstance(value, list) and value}
-        plain = {name: value for name, value in lists.items() if not isinstance(value[0], dict | list)}
-        if len(plain) > 1 and len({len(value) for value in plain.values()}) == 1:
-            yield [dict(zip(plain, row, strict=True)) for row in zip(*plain.values(), strict=True)]
-        for value in node.values():
-            yield from _json_tables(value)
-
-
-def _flatten(record: dict[str, Any], prefix: str = "", into_lists: bool = True) -> Iterator[tuple[str, Any]]:
-    for name, value in record.items():
-        if isinstance(value, list):
-            # A list inside a record is a history, such as a driver's changing requests: the last entry stands.
-            value = value[-1] if value and into_lists else None
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.", into_lists)
-        elif value is not None or not prefix:
-            yield prefix + name, value
+            name = f"{name} ({column.type.unit})"
+            column = column.cast(pa.int64())
+        names.append(name)
+        columns.append(column.cast(pa.large_string()).fill_null("").combine_chunks())
+    return RawTable(columns=columns, lines=np.arange(1, table.num_rows + 1), form=form, names=names)

@@ -1,151 +1,279 @@
-"""Where a table's header is, told from what kind of value each column holds."""
+"""Finds a table's header, from the kind of value that each column holds."""
 
 import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from .stamp_spelling import CLOCK, parse_day, with_colon
+from .stamp_spelling import CLOCK, parse_date_part, with_colon
 from .units import find_unit
 
 Kind = Literal["empty", "number", "clock", "date", "stamp", "text"]
+TIME_KINDS = ("clock", "date", "stamp")
 
 MISSING = (
     *("na", "n/a", "n.a.", "n/e", "n/d", "n/v", "k.a.", "nan", "nat", "<na>", "null", "none", "nil", "\\n", "missing"),
     *("-", "--", "---", "–", "—", ".", "..", "?", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?"),
     *("-9999", "-9999.0", "-99999", "-999.9", "-9999.9"),
 )
-"""In lower case. -999 is not here: prices have been that low."""
+"""These mark a missing value, in lower case. -999 is not here: prices have been that low."""
 
 _NUMBER = re.compile(r"[-+−–(]?[$€£¥]? ?[-−]?(\d[\d ,.'’]*|[.,]\d+)([eE][-+]?\d+)?[)-]?(?P<unit>\D{1,12})?")
-_TIMES = ("clock", "date", "stamp")
+_BARE_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?")
+_RANGE_END = re.compile(r"\s(-|–|to|bis)\s.*|^\s*[-–/]\s*\d\d?:\d\d(:\d\d)?$")
+_UNIT_ROW_CELL = re.compile(
+    r"[\[(].*[\])]|.*(yy|hh:mm|jjjj).*|utc|date|time|text|units?|einheit|\W+|[a-z]{1,3}", re.IGNORECASE
+)
+_NOT_DATA = frozenset({"text", "empty"})
+_COLUMNS_EXAMINED = 40
+"""The first columns tell enough, and a table may have thousands."""
+_MAX_DATA_ROWS_ABOVE = 8
+"""Above a header stand at most a few dated lines; more of them are the table itself."""
 
 
 @dataclass(frozen=True)
 class Header:
+    """The names of a table's columns, and where they were found."""
+
     names: list[str]
     line: int | None
+    """The header's line in the file, or None if the file has no header."""
     cells: list[str]
     """The header's line as it stands in the file."""
-    rows: int
-    """How many rows come before the data."""
+    rows_before_data: int
     preamble: list[str]
+    """The lines of text above the header."""
+
+
+class _HeaderScore(NamedTuple):
+    """How well a row would serve as the header. Scores compare field by field."""
+
+    named_columns: int
+    data_rows_below: int
+
+
+def is_missing(text: str) -> bool:
+    """Return whether a cell is empty or holds a mark for a missing value."""
+    return not text or text.lower() in MISSING
 
 
 def kind_of_cell(text: str) -> Kind:
+    """Return the kind of value that one cell holds."""
     if text.replace(".", "", 1).isdecimal():  # most cells, so worth a short cut
         return "number"
     text = unicodedata.normalize("NFKC", text)
-    if not text or text.lower() in MISSING:
+    if is_missing(text):
         return "empty"
     if len(text) > 90 or not any(letter.isdigit() for letter in text):
         return "text"
-    if not re.fullmatch(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?", text):
-        if found := re.match(CLOCK, with_colon(text)):
-            rest = re.sub(r"\s(-|–|to|bis)\s.*|^\s*[-–/]\s*\d\d?:\d\d(:\d\d)?$", "", found["rest"])
-            if parse_day(f"{found['date']}|{rest}").days:
-                return "stamp"
-            if not re.search(r"\d|\w{4}", found["date"]):
-                return "clock"
-        elif parse_day(f"{text}|").days:
-            return "date"
+    if not _BARE_NUMBER.fullmatch(text):
+        kind = _kind_of_time(text)
+        if kind is not None:
+            return kind
     number = _NUMBER.fullmatch(text)
-    return "number" if number and (not number["unit"] or _is_unit(number["unit"])) else "text"
+    if number and (not number["unit"] or _is_unit(number["unit"])):
+        return "number"
+    return "text"
+
+
+def _kind_of_time(text: str) -> Kind | None:
+    """Return whether a text is a stamp, a date or a time of day, or None if it is none of these."""
+    parts = re.match(CLOCK, with_colon(text))
+    if not parts:
+        return "date" if parse_date_part(f"{text}|").epoch_days else None
+    rest = _RANGE_END.sub("", parts["rest"])
+    if parse_date_part(f"{parts['date']}|{rest}").epoch_days:
+        return "stamp"
+    if not re.search(r"\d|\w{4}", parts["date"]):
+        return "clock"
+    return None
 
 
 def kind_of_column(sample: list[str]) -> Kind:
-    kinds = Counter[Kind](kind_of_cell(text) for text in sample)
-    del kinds["empty"]
+    """Return the kind of value that most of a column's filled cells hold."""
+    counts = Counter[Kind](kind_of_cell(text) for text in sample)
+    del counts["empty"]
+    if not counts.total():
+        return "empty"
     # Spreadsheets drop the time from a stamp at midnight, and add midnight to a date.
-    if kinds["stamp"] + kinds["date"] > kinds.total() / 2:
-        clocks = {found["clock"] for text in sample if (found := re.match(CLOCK, with_colon(text)))}
-        midnight = "0:" if not all(text.upper().endswith("AM") for text in sample) else "120:"
-        return "stamp" if any(clock.strip(midnight) for clock in clocks) else "date"
-    return kinds.most_common(1)[0][0] if kinds.total() else "empty"
+    if counts["stamp"] + counts["date"] > counts.total() / 2:
+        return "stamp" if _has_time_besides_midnight(sample) else "date"
+    kind, _ = counts.most_common(1)[0]
+    return kind
+
+
+def _has_time_besides_midnight(sample: list[str]) -> bool:
+    """Return whether any of the stamps has a time of day other than 00:00 or 12:00 AM."""
+    all_morning = all(text.upper().endswith("AM") for text in sample)
+    midnight_characters = "120:" if all_morning else "0:"
+    for text in sample:
+        parts = re.match(CLOCK, with_colon(text))
+        if parts and parts["clock"].strip(midnight_characters):
+            return True
+    return False
 
 
 def _is_unit(text: str) -> bool:
-    return any(find_unit(f"({text})", kind) for kind in ("energy", "price", "duration", "weather", "currency"))
+    """Return whether a text names a unit of any family that may stand beside a number."""
+    return any(find_unit(f"({text})", family) for family in ("energy", "price", "duration", "weather", "currency"))
 
 
 def _is_unit_row(row: list[str]) -> bool:
-    cells = [cell for cell in row if cell.lower() not in ("", *MISSING)]
-    spelling = r"[\[(].*[\])]|.*(yy|hh:mm|jjjj).*|utc|date|time|text|units?|einheit|\W+|[a-z]{1,3}"
-    units = [len(cell) < 12 and len(re.findall(r"[^\W\d]{4,}", cell)) == 0 and _is_unit(cell) for cell in cells]
-    spelt = [re.fullmatch(spelling, cell, re.IGNORECASE) is not None for cell in cells]
-    return all(unit or other for unit, other in zip(units, spelt, strict=True))
-
-
-def find_header(rows: list[list[str]], lines: list[int], line: int | None) -> Header:
-    """`rows` are the first that are not empty. `line` is the header's, if the user gave it."""
-    # The first columns tell enough, and a table may have thousands.
-    kinds: list[list[Kind]] = [[kind_of_cell(cell) for cell in row[:40]] for row in rows]
-    place = _guess(kinds) if line is None else lines.index(line) if line else None
-    if place is None:
-        start = next((index for index, row in enumerate(kinds) if set(row) - {"text", "empty"}), 0)
-        return Header([""] * len(rows[0]), None, [], start, _sentences(rows[:start]))
-    last = place
-    if line is None and place and _is_unit_row(rows[place]) and _fills(rows[place - 1], rows[place]):
-        place -= 1
-    elif line is not None and place + 1 < len(rows) and set(kinds[place + 1]) <= {"text", "empty"}:
-        last += _is_unit_row(rows[place + 1])
-    names = [rows[place][0].lstrip("# "), *rows[place][1:]]
-    if last > place:
-        units = [unit.strip("[]()") for unit in rows[last]]
-        names = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, units, strict=True)]
-    named, first = [name for name in names if name], place
-    if place and len(set(named)) < len(named) and lines[place - 1] == lines[place] - 1:
-        # Such as Start and End, each over its own Date and Time.
-        first, group = place - 1, ""
-        for index, cell in enumerate(rows[first]):
-            group = cell or group
-            names[index] = f"{group} {names[index]}".strip() if names[index] else cell
-    return Header(names, lines[place], rows[place], last + 1, _sentences(rows[:first]))
-
-
-def _fills(above: list[str], row: list[str]) -> bool:
-    """Whether the row above names every column for which this row has a unit."""
-    return sum(map(bool, above)) > 1 and all(name or not cell for name, cell in zip(above[1:], row[1:], strict=True))
-
-
-def _guess(kinds: list[list[Kind]]) -> int | None:
-    """The row that has text where later rows have times, and that data follows."""
-    body = kinds[(len(kinds) + 1) // 2 :] or kinds
-    usual = [Counter(kind for kind in column if kind != "empty").most_common(1) for column in zip(*body, strict=True)]
-    used = {place: found[0][0] for place, found in enumerate(usual) if found}
-    times = [place for place, kind in used.items() if kind in _TIMES]
-    typed = times or [place for place, kind in used.items() if kind == "number"][:1]
-    if not typed:
-        return max(range(len(kinds)), key=lambda index: kinds[index].count("text"))
-    is_data = [any(row[place] not in ("text", "empty") for place in typed) for row in kinds]
-    candidates = []
-    for index, row in enumerate(kinds[:-1]):
-        filled = sum(row[place] != "empty" for place in used)
-        if is_data[index] or not is_data[index + 1] or not (filled or row.count("text")):
+    """Return whether every filled cell of a row is a unit, or says how its column is spelt."""
+    for cell in row:
+        if is_missing(cell) or _UNIT_ROW_CELL.fullmatch(cell):
             continue
-        if index and not is_data[index - 1]:  # a row of units is as good as the names above it
-            filled = max(filled, sum(kinds[index - 1][place] != "empty" for place in used))
-        run = next((length for length, data in enumerate(is_data[index + 1 :]) if not data), len(kinds))
-        # Above a header stand at most a few dated lines; more of them are the table itself.
-        if 2 * filled >= len(used) and sum(is_data[:index]) <= 8:
-            candidates.append((filled + (row[0] == "empty" and 0 in used), min(run, 9), -index))
-    if not candidates:
+        is_symbol = len(cell) < 12 and not re.search(r"[^\W\d]{4,}", cell)
+        if not (is_symbol and _is_unit(cell)):
+            return False
+    return True
+
+
+def find_header(rows: list[list[str]], lines: list[int], given_line: int | None) -> Header:
+    """Find the header among a file's first filled rows, which stand on `lines`.
+
+    `given_line` is the header's line if the user gave it, and 0 if they said that there is none.
+    """
+    kinds: list[list[Kind]] = [[kind_of_cell(cell) for cell in row[:_COLUMNS_EXAMINED]] for row in rows]
+    name_row = None
+    if given_line is None:
+        name_row = _guess_header_row(kinds)
+    elif given_line:
+        name_row = lines.index(given_line)
+    if name_row is None:
+        first_data_row = next((index for index, row in enumerate(kinds) if set(row) - _NOT_DATA), 0)
+        return Header(
+            names=[""] * len(rows[0]),
+            line=None,
+            cells=[],
+            rows_before_data=first_data_row,
+            preamble=_preamble(rows[:first_data_row]),
+        )
+
+    # A row of units may stand under the names. The guess then finds that row, while a user gives the names' row.
+    last_row = name_row
+    if given_line is None:
+        if name_row > 0 and _is_unit_row(rows[name_row]) and _names_all_units(rows[name_row - 1], rows[name_row]):
+            name_row -= 1
+    elif name_row + 1 < len(rows) and set(kinds[name_row + 1]) <= _NOT_DATA and _is_unit_row(rows[name_row + 1]):
+        last_row += 1
+    names = list(rows[name_row])
+    names[0] = names[0].lstrip("# ")
+    if last_row > name_row:
+        names = _with_units(names, rows[last_row])
+
+    # Names that repeat may be told apart by the line above, such as Start and End, each over its own Date and Time.
+    first_row = name_row
+    filled_names = [name for name in names if name]
+    names_repeat = len(set(filled_names)) < len(filled_names)
+    if name_row > 0 and names_repeat and lines[name_row - 1] == lines[name_row] - 1:
+        first_row = name_row - 1
+        names = _with_groups(names, rows[first_row])
+    return Header(
+        names=names,
+        line=lines[name_row],
+        cells=rows[name_row],
+        rows_before_data=last_row + 1,
+        preamble=_preamble(rows[:first_row]),
+    )
+
+
+def _names_all_units(names: list[str], units: list[str]) -> bool:
+    """Return whether a row of names has one for every column, after the first, that has a unit."""
+    if _filled_count(names) <= 1:
+        return False
+    return all(name or not unit for name, unit in zip(names[1:], units[1:], strict=True))
+
+
+def _with_units(names: list[str], unit_row: list[str]) -> list[str]:
+    """Put each column's unit after its name, in brackets."""
+    units = [cell.strip("[]()") for cell in unit_row]
+    return [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, units, strict=True)]
+
+
+def _with_groups(names: list[str], group_row: list[str]) -> list[str]:
+    """Put before each name the nearest title that stands above it or further left."""
+    full_names = []
+    group = ""
+    for name, title in zip(names, group_row, strict=True):
+        group = title or group
+        full_names.append(f"{group} {name}".strip() if name else title)
+    return full_names
+
+
+def _guess_header_row(kinds: list[list[Kind]]) -> int | None:
+    """Return the row that has text where later rows have times, and that data follows."""
+    usual_kinds = _usual_kinds(kinds)
+    used_columns = list(usual_kinds)
+    # These columns tell a row of data from a row of text: those of times, or else the first of numbers.
+    key_columns = [column for column, kind in usual_kinds.items() if kind in TIME_KINDS]
+    if not key_columns:
+        key_columns = [column for column, kind in usual_kinds.items() if kind == "number"][:1]
+    if not key_columns:
+        return max(range(len(kinds)), key=lambda index: kinds[index].count("text"))
+    is_data = [any(row[column] not in _NOT_DATA for column in key_columns) for row in kinds]
+    scores = _header_scores(kinds, is_data, used_columns)
+    if not scores:
         return None
-    best = -max(candidates)[2]
+    best = max(scores, key=lambda index: scores[index])  # of equal rows, the first
     # A first row of data that lacks its times is not the header.
-    while best and "number" in kinds[best] and "number" not in kinds[best - 1] and not is_data[best - 1]:
-        if any(kinds[best][place] != "empty" for place in typed) or kinds[best - 1].count("text") < len(used):
+    while best > 0:
+        row = kinds[best]
+        above = kinds[best - 1]
+        is_untimed_data = "number" in row and all(row[column] == "empty" for column in key_columns)
+        above_is_names = "number" not in above and not is_data[best - 1] and above.count("text") >= len(used_columns)
+        if not (is_untimed_data and above_is_names):
             break
         best -= 1
     return best
 
 
-def _sentences(rows: list[list[str]]) -> list[str]:
-    """Each row as a line of text. Facts laid out as a small table of their own are also paired with their names."""
+def _usual_kinds(kinds: list[list[Kind]]) -> dict[int, Kind]:
+    """Return the commonest kind of each column that is used in the lower half of the rows."""
+    body = kinds[(len(kinds) + 1) // 2 :] or kinds
+    usual: dict[int, Kind] = {}
+    for column, column_kinds in enumerate(zip(*body, strict=True)):
+        counts = Counter(kind for kind in column_kinds if kind != "empty")
+        if counts:
+            usual[column], _ = counts.most_common(1)[0]
+    return usual
+
+
+def _header_scores(kinds: list[list[Kind]], is_data: list[bool], used_columns: list[int]) -> dict[int, _HeaderScore]:
+    """Score each row of text that stands right above data and names at least half of the used columns."""
+
+    def named_in(row: list[Kind]) -> int:
+        return sum(row[column] != "empty" for column in used_columns)
+
+    scores = {}
+    for index, row in enumerate(kinds[:-1]):
+        if is_data[index] or not is_data[index + 1]:
+            continue
+        named = named_in(row)
+        if not named and "text" not in row:
+            continue
+        if index > 0 and not is_data[index - 1]:  # a row of units is as good as the names above it
+            named = max(named, named_in(kinds[index - 1]))
+        if 2 * named < len(used_columns) or sum(is_data[:index]) > _MAX_DATA_ROWS_ABOVE:
+            continue
+        if row[0] == "empty" and 0 in used_columns:  # an index often has no name
+            named += 1
+        below = is_data[index + 1 :]
+        data_rows_below = len(kinds) if all(below) else below.index(False)
+        scores[index] = _HeaderScore(named, min(data_rows_below, _MAX_DATA_ROWS_ABOVE + 1))
+    return scores
+
+
+def _preamble(rows: list[list[str]]) -> list[str]:
+    """Return each row as a line of text. Facts laid out as a small table are also paired with their names."""
     lines = [" ".join(filter(None, row)) for row in rows]
     for above, below in pairwise(rows):
-        if sum(map(bool, above)) > 2:
+        if _filled_count(above) > 2:
             lines += [f"{name}: {value}" for name, value in zip(above, below, strict=True) if name and value]
     return lines
+
+
+def _filled_count(row: list[str]) -> int:
+    return len(row) - row.count("")

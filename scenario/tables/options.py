@@ -6,7 +6,10 @@ from typing import Any
 
 @dataclass
 class TableOptions:
-    """Every field left at its default is worked out from the file. Messages name these fields as config keys."""
+    """A user's settings for reading one table.
+
+    Every field left at its default is worked out from the file. Messages name these fields as config keys.
+    """
 
     encoding: str | None = None
     """A Python codec, such as `cp1250`."""

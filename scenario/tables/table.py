@@ -1,84 +1,104 @@
 """A file as named columns of text: the one place where every reader's input is opened."""
 
+import logging
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute
 
 from ...arrays import Bools, Ints
-from ...errors import InputError
-from .formats import grid_of_frame, read_grid
-from .header import MISSING, Kind, find_header, kind_of_column
+from ...errors import DataError, InputError, SettingError
+from .cells import Cells, is_ascii, is_filled, map_distinct, pc
+from .cells import matches as matches
+from .cleaning import extract_data
+from .formats import raw_from_frame, read_raw
+from .header import Kind, kind_of_column
 from .options import TableOptions
-from .text import Cells
+from .raw import row_label
 from .vocabulary import plain
 
+logger = logging.getLogger(__name__)
+
 Source = str | Path | pd.DataFrame | pd.Series
-pc: Any = pyarrow.compute
-_BLANKS = " \t\n\u00a0\u202f\u200b\u200e\ufeff"
+
+_SAMPLE_FIRST_CELLS = 40
+_SAMPLE_RANDOM_CELLS = 80
 
 
 @dataclass
 class Table:
-    """Missing cells are empty. `notes` and `roles` grow as a reader interprets the columns."""
+    """Named columns of text, in which missing cells are empty.
+
+    `notes` and `roles` grow as a reader interprets the columns.
+    """
 
     path: Path
     key: str
+    """The config group that holds the table's options, by which messages name them."""
     options: TableOptions
     cells: dict[str, Cells]
     lines: Ints
+    """The line of the file that each row came from."""
     form: str = ""
+    """The file's format, in words for the user."""
     separator: str | None = None
     preamble: str = ""
-    """What stands above the header, where a zone or a unit may be stated."""
+    """The text above the header, where a zone or a unit may be stated."""
     overlong: int = 0
-    """Rows left out because they have more cells than the header."""
+    """The number of rows that were left out because they have more cells than the header."""
     notes: list[str] = field(default_factory=list)
+    """Sentences that tell the user what was assumed or left out."""
     roles: dict[str, str] = field(default_factory=dict)
+    """The column that was taken for each role."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     @cached_property
     def words(self) -> dict[str, str]:
+        """Each column's name in the `plain` form that the vocabulary's patterns match."""
         return {name: plain(name) for name in self.cells}
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:
+        """The kind of value that each column holds, judged from a sample."""
         return {name: kind_of_column(self.sample(name)) for name in self.cells}
 
     def sample(self, name: str) -> list[str]:
-        """The first filled cells, and some from anywhere."""
-        filled = np.flatnonzero(self.filled(name))
-        if len(filled) > 120:
-            filled = np.concatenate([filled[:40], np.random.default_rng(0).choice(filled, 80)])
-        return self.cells[name].take(filled).to_pylist()
+        """Return a column's first filled cells and some from anywhere, which are the same at every call."""
+        rows = np.flatnonzero(self.filled(name))
+        if len(rows) > _SAMPLE_FIRST_CELLS + _SAMPLE_RANDOM_CELLS:
+            random_rows = np.random.default_rng(0).choice(rows, _SAMPLE_RANDOM_CELLS)
+            rows = np.concatenate([rows[:_SAMPLE_FIRST_CELLS], random_rows])
+        return self.cells[name].take(rows).to_pylist()
 
     def filled(self, name: str) -> Bools:
-        return pc.binary_length(self.cells[name]).to_numpy() > 0
+        """Return which rows have a value in a column."""
+        return is_filled(self.cells[name])
 
     def says(self, name: str, pattern: str) -> bool:
+        """Return whether a column's name matches a pattern of the vocabulary."""
         return re.search(pattern, self.words[name]) is not None
 
     def take(self, rows: Bools | Ints) -> Self:
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return replace(
-            self, cells={name: cells.take(rows) for name, cells in self.cells.items()}, lines=self.lines[rows]
-        )
+        """Return a table of these rows, which shares its notes and roles with this one."""
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        cells = {name: column.take(rows) for name, column in self.cells.items()}
+        return replace(self, cells=cells, lines=self.lines[rows])
 
     def labels(self, name: str) -> tuple[Ints, list[str]]:
-        """The column's distinct texts, and which of them each row has. `12.0` is `12`, as a spreadsheet left it."""
+        """Return each row's index into a column's distinct texts, and those texts.
+
+        `12.0` counts as `12`, since a spreadsheet may have added the decimal.
+        """
         cells = self.cells[name]
         if not is_ascii(cells):
             cells = map_distinct(cells, lambda text: unicodedata.normalize("NFC", text))
@@ -88,179 +108,142 @@ class Table:
         return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
     def matching(self, wanted: Any) -> list[str]:
-        """Columns by exact name; else regardless of case and punctuation; else by `*` pattern; else by their start."""
+        """Return the columns that a user's name for them fits, by the strictest test that any column passes."""
         wanted = str(wanted)
-        words = plain(wanted).replace(" ", "")
-        for test in (
-            lambda name: name == wanted,
-            lambda name: "*" in wanted and fnmatchcase(name.casefold(), wanted.casefold().replace("[", "[[]")),
-            lambda name: "*" not in wanted and self.words[name].replace(" ", "") == words,
-            lambda name: plain(re.split(r"[\[(]", name)[0]).replace(" ", "") == words,
-            lambda name: f"{self.words[name]} ".startswith(f"{plain(wanted)} "),
-        ):
-            if found := [name for name in self.cells if test(name)]:
+        wanted_words = plain(wanted)
+        wanted_letters = wanted_words.replace(" ", "")
+        is_pattern = "*" in wanted
+
+        def exactly(name: str) -> bool:
+            return name == wanted
+
+        def as_pattern(name: str) -> bool:
+            return is_pattern and fnmatchcase(name.casefold(), wanted.casefold().replace("[", "[[]"))
+
+        def without_case_and_punctuation(name: str) -> bool:
+            return not is_pattern and self.words[name].replace(" ", "") == wanted_letters
+
+        def without_brackets(name: str) -> bool:
+            before_bracket = re.split(r"[\[(]", name)[0]
+            return plain(before_bracket).replace(" ", "") == wanted_letters
+
+        def by_first_words(name: str) -> bool:
+            return f"{self.words[name]} ".startswith(f"{wanted_words} ")
+
+        for fits in (exactly, as_pattern, without_case_and_punctuation, without_brackets, by_first_words):
+            found = [name for name in self.cells if fits(name)]
+            if found:
                 return found
         return []
 
     def column(self, wanted: Any, setting: str) -> str:
+        """Return the one column that the value of a setting names."""
         found = self.matching(wanted)
         if len(found) != 1:
             fault = "fits several columns" if found else "is not a column"
-            raise self.error(f"{self.key}.{setting} is '{wanted}', which {fault}: {listed(found or self.cells)}.")
+            raise self.setting_error(
+                f"{self.key}.{setting} is '{wanted}', which {fault}: {listed(found or self.cells)}."
+            )
         return found[0]
 
     def given(self, role: str) -> list[str] | None:
-        """The columns that the user gave a role: empty for `none`, and None if they said nothing."""
+        """Return the columns that the user gave a role: an empty list for `none`, and None if they said nothing."""
         wanted = self.options.columns.get(role)
-        if wanted is None or (str(wanted).lower() == "none" and wanted not in self.cells):
-            return None if wanted is None else []
-        parts = [wanted] if wanted in self.cells else str(wanted).split("+")
+        if wanted is None:
+            return None
+        if wanted in self.cells:
+            parts = [wanted]
+        elif str(wanted).lower() == "none":
+            parts = []
+        else:
+            parts = str(wanted).split("+")
         return [self.column(part.strip(), f"columns.{role}") for part in parts]
 
     def check_roles(self, roles: Iterable[str]) -> None:
+        """Refuse a column or a unit that the user gave for any role but these."""
         roles = list(roles)
-        for setting in ("columns", "units"):
-            for role in getattr(self.options, setting):
+        for setting, by_role in (("columns", self.options.columns), ("units", self.options.units)):
+            for role in by_role:
                 if role not in roles:
-                    raise self.error(f"{self.key}.{setting}.{role} is no role. The roles are {', '.join(roles)}.")
+                    raise self.setting_error(
+                        f"{self.key}.{setting}.{role} is no role. The roles are {', '.join(roles)}."
+                    )
 
     def at(self, rows: Bools | int, name: str | None = None) -> str:
-        """Where the first of these rows is, and what it holds in one column."""
+        """Say where the first of these rows is in the file, and what it holds in the named column."""
         row = rows if isinstance(rows, int) else int(np.argmax(rows))
-        place = f"{'line' if self.separator else 'row'} {self.lines[row]}"
-        return place if name is None else f"{place} ('{self.cells[name][row].as_py()[:60]}')"
+        place = row_label(self.lines[row], self.separator)
+        if name is None:
+            return place
+        return f"{place} ('{self.cells[name][row].as_py()[:60]}')"
 
     def note(self, sentence: str) -> None:
+        """Add a note for the user, unless it is there already."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
     def signed_notes(self) -> tuple[str, ...]:
-        """The notes, each with the file's name, since a run shows those of several files together."""
+        """Return the notes, each with the file's name, since a run shows those of several files together."""
         return tuple(f"{self.path.name}: {note}" for note in self.notes)
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}: {cause}")
+    def error(self, cause: str) -> DataError:
+        """Return an error about what the file holds, with the file's path before the cause."""
+        return DataError(f"{self.path}: {cause}")
+
+    def setting_error(self, cause: str) -> SettingError:
+        """Return an error about a wrong value among the table's options, with the file's path before the cause."""
+        return SettingError(f"{self.path}: {cause}")
 
 
 def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
+    """Read a file or a data frame. Messages name the options as settings of the config group `key`."""
     options = options or TableOptions()
     if isinstance(source, pd.DataFrame | pd.Series):
-        path, grid = Path(f"the {key} table"), grid_of_frame(pd.DataFrame(source))
+        path = Path(f"the {key} table")
+        raw = raw_from_frame(pd.DataFrame(source))
     else:
         path = Path(source).expanduser()
-        grid = read_grid(path, options, key)
-    columns, lines = grid.columns, grid.lines
-    for place, cells in enumerate(columns):
-        columns[place] = pc.utf8_trim(cells, _BLANKS)
-    table = Table(path, key, options, {}, lines, grid.form, grid.separator, notes=grid.notes)
-    keep = _any_filled(columns, len(lines))
-    if not keep.any():
-        raise table.error("the file is empty.")
-    names, preamble = grid.names, grid.preamble
-    if names is None:
-        top = np.flatnonzero(keep)[:300]
-        rows = [list(row) for row in zip(*(cells.take(top).to_pylist() for cells in columns), strict=True)]
-        filled = [any(cell.lower() not in ("", *MISSING) for cell in row) for row in rows]
-        keep[top[np.logical_not(filled)]] = False
-        top, rows = top[filled], list(compress(rows, filled))
-        if not rows:
-            raise table.error("the file is empty.")
-        if options.header_row and options.header_row not in lines[top]:
-            raise table.error(f"{key}.header_row is {options.header_row}, but that line is empty or too far down.")
-        header = find_header(rows, lines[top].tolist(), options.header_row)
-        names, preamble = header.names, header.preamble
-        keep[top[: header.rows]] = False
-        if header.line is None:
-            table.note(f"No header was found, so the columns are called 1, 2, ...; {key}.header_row names one.")
-        else:
-            table.form += f", header on line {header.line}"
-            if preamble:
-                table.note(f"The header is on line {header.line}; the text above it is not data ({key}.header_row).")
-            keep &= ~_repeats(columns, header.cells, keep, table)
-            keep &= ~_overlong(columns, names, keep, table)
-    if not keep.any():
-        raise table.error("the file has a header but no rows.")
-    table.preamble, table.lines = "\n".join(preamble), lines[keep]
-    marks = pa.array([*MISSING, *(str(mark).lower() for mark in options.missing)], pa.large_string())
-    seen: Counter[str] = Counter()
-    for place, name in enumerate(names):
-        cells, columns[place] = columns[place].filter(keep), None
-        cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), marks), "", cells)
-        if name or pc.max(pc.binary_length(cells)).as_py():
-            name = " ".join(unicodedata.normalize("NFC", name).split()) or str(place + 1)
-            seen[name] += 1
-            table.cells[name if seen[name] == 1 else f"{name} #{seen[name]}"] = cells
-    return _select(table)
+        raw = read_raw(path, options, key)
+    try:
+        data = extract_data(raw, options, key)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    table = Table(
+        path=path,
+        key=key,
+        options=options,
+        cells=data.cells,
+        lines=data.lines,
+        form=raw.form,
+        separator=raw.separator,
+        preamble="\n".join(raw.preamble),
+        overlong=data.overlong,
+        notes=raw.notes,
+    )
+    logger.debug("Opened %s as %s: %d rows, %d columns", path, table.form, len(table), len(table.cells))
+    return _select_rows(table)
 
 
-def _any_filled(columns: list[Cells], count: int) -> Bools:
-    filled = np.zeros(count, bool)
-    for cells in columns:
-        filled |= pc.binary_length(cells).to_numpy() > 0
-    return filled
-
-
-def _repeats(columns: list[Cells], header: list[str], keep: Bools, table: Table) -> Bools:
-    """Files that were joined end to end keep their headers."""
-    same = keep.copy()
-    for cells, name in [pair for pair in zip(columns, header, strict=True) if pair[1]][:4]:
-        same &= pc.equal(cells, name).to_numpy(zero_copy_only=False)
-    if same.any():
-        table.note(f"The header is repeated {same.sum():,} times further down, first on {table.at(same)}.")
-    return same
-
-
-def _overlong(columns: list[Cells], names: list[str], keep: Bools, table: Table) -> Bools:
-    """In such a row a separator inside a value has moved every later value one column on."""
-    width = max(place for place, name in enumerate(names) if name) + 1
-    overlong = _any_filled(columns[width:], len(keep)) & keep & (table.separator is not None)
-    if overlong.sum() > max(0.05 * keep.sum(), 1):
-        raise table.error(
-            f"{overlong.sum():,} rows have more cells than the header's {width}, first {table.at(overlong)}. "
-            f"Values that hold the separator need quotation marks; or set {table.key}.separator or "
-            f"{table.key}.header_row."
-        )
-    if overlong.any():
-        table.overlong = int(overlong.sum())
-        table.note(
-            f"Rows left out for having more cells than the header: {table.overlong:,}, first {table.at(overlong)}."
-        )
-    return overlong
-
-
-def _select(table: Table) -> Table:
+def _select_rows(table: Table) -> Table:
+    """Keep the rows that the option `where` asks for."""
     for wanted, value in table.options.where.items():
         name = table.column(wanted, "where")
         codes, labels = table.labels(name)
-        keep = np.array([label.casefold() == str(value).casefold() for label in labels])[codes]
+        label_fits = np.array([label.casefold() == str(value).casefold() for label in labels])
+        keep = label_fits[codes]
         if not keep.any():
-            raise table.error(f"{table.key}.where asks for '{value}' in '{name}', which holds {listed(labels)}.")
+            raise table.setting_error(
+                f"{table.key}.where asks for '{value}' in '{name}', which holds {listed(labels)}."
+            )
         table.note(f"{keep.sum():,} of {len(table):,} rows have '{value}' in '{name}' and were kept.")
         table = table.take(keep)
     return table
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:
+    """Quote names for a message. Those beyond the first `most` are only counted."""
     names = list(names)
-    return ", ".join(f"'{name[:70]}'" for name in names[:most]) + f" and {len(names) - most:,} more" * (
-        len(names) > most
-    )
-
-
-def is_ascii(cells: Cells) -> bool:
-    return pc.all(pc.string_is_ascii(cells)).as_py() is not False
-
-
-def matches(cells: Cells, pattern: str) -> Bools:
-    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
-
-
-def map_distinct(cells: Cells, function: Any) -> Cells:
-    """Applies a function from text to text once for each distinct cell."""
-    encoded = cells.dictionary_encode()
-    mapped = pa.array([function(text) for text in encoded.dictionary.to_pylist()], pa.large_string())
-    return mapped.take(encoded.indices)
-
-
-def joined(*parts: Cells, between: str = " ") -> Cells:
-    return pc.binary_join_element_wise(*parts, pa.scalar(between, pa.large_string()))
+    text = ", ".join(f"'{name[:70]}'" for name in names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most:,} more"
+    return text

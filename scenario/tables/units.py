@@ -1,4 +1,4 @@
-"""Units, as headers, cells and options spell them."""
+"""Recognises units, as headers, cells and options spell them."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from .vocabulary import fold, spaced
 
 @dataclass(frozen=True)
 class Unit:
-    """`scale * value + shift` is in the project's unit of the `measure`."""
+    """A unit of some `measure`, such as power. `scale * value + shift` is in the project's unit of that measure."""
 
     name: str
     measure: str
@@ -18,27 +18,30 @@ class Unit:
 
 
 def _word(pattern: str) -> str:
+    """Return a pattern that matches only where no letter stands before or after it."""
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
 
 
 def _last(pattern: str) -> str:
-    """A symbol of one or two letters counts only at the end of a header."""
+    """Return a pattern that matches only at the end of a header, where alone a symbol of a letter or two counts."""
     return rf"(?<![a-z/])(?:{pattern})[\s\])]*$"
 
 
 _PER = r"\s*(?:/|per|pro|par|_)?\s*"
+# Each prefix has a symbol, a pattern of its spellings, and a scale to kW or kWh.
 _PREFIXES = (("k", "k|kilo", 1.0), ("M", "m|mega", 1e3), ("G", "g|giga", 1e6), ("", "", 1e-3))
+# In each of these lists, the first pattern that matches gives the unit.
 _ENERGY = [
-    *((_word(rf"(?:{spelt})wh\s*/\s*h"), Unit(f"{sign}W", "power", scale)) for sign, spelt, scale in _PREFIXES),
+    *((_word(rf"(?:{spelt})wh\s*/\s*h"), Unit(f"{symbol}W", "power", scale)) for symbol, spelt, scale in _PREFIXES),
     ("kwh|квт.?ч", Unit("kWh", "energy")),
     ("mwh|мвт.?ч", Unit("MWh", "energy", 1e3)),
     ("万 ?kw", Unit("10 MW", "power", 1e4)),
     *(
-        (_word(rf"(?:{spelt})(?:w[ .·*-]?h|watt[ -]?hours?)"), Unit(f"{sign}Wh", "energy", scale))
-        for sign, spelt, scale in _PREFIXES
+        (_word(rf"(?:{spelt})(?:w[ .·*-]?h|watt[ -]?hours?)"), Unit(f"{symbol}Wh", "energy", scale))
+        for symbol, spelt, scale in _PREFIXES
     ),
     (r"kw(?![a-z])|квт", Unit("kW", "power")),
-    *((_word(rf"(?:{spelt})(?:w|watts?)"), Unit(f"{sign}W", "power", scale)) for sign, spelt, scale in _PREFIXES),
+    *((_word(rf"(?:{spelt})(?:w|watts?)"), Unit(f"{symbol}W", "power", scale)) for symbol, spelt, scale in _PREFIXES),
 ]
 _DURATION = [
     (_word("ms|millis|milliseconds?"), Unit("ms", "duration", 1e-3)),
@@ -53,9 +56,12 @@ _DURATION = [
     (_word("days|tage|jours|dias") + "|" + _last("d|day"), Unit("days", "duration", 86400)),
 ]
 _WEATHER = [
-    (r"° ?f|fahrenheit|deg(rees)? ?f\b|tmpf|dwpf|" + _last("f"), Unit("°F", "temperature", 5 / 9, -160 / 9)),
+    (
+        r"° ?f|fahrenheit|deg(rees)? ?f\b|tmpf|dwpf|" + _last("f"),
+        Unit("°F", "temperature", scale=5 / 9, shift=-160 / 9),
+    ),
     (r"° ?c|celsius|deg(rees)? ?c\b|tmpc|dwpc|" + _last("c"), Unit("°C", "temperature")),
-    ("kelvin|" + _last("k"), Unit("K", "temperature", 1, -273.15)),
+    ("kelvin|" + _last("k"), Unit("K", "temperature", scale=1, shift=-273.15)),
     (_word(f"km{_PER}h|kph"), Unit("km/h", "speed", 1 / 3.6)),
     (_word(f"m{_PER}s(ec)?|mps"), Unit("m/s", "speed")),
     (_word("mph|mp/h"), Unit("mph", "speed", 0.44704)),
@@ -80,11 +86,11 @@ _CARBON = [
     (_word(r"kg.*kwh|t.*mwh"), Unit("kg/kWh", "carbon")),
     (_word(r"lbs?.*mwh"), Unit("lb/MWh", "carbon", 0.45359237e-3)),
 ]
-_TABLES = {"energy": _ENERGY, "duration": _DURATION, "weather": _WEATHER, "carbon": _CARBON}
+_UNITS_BY_FAMILY = {"energy": _ENERGY, "duration": _DURATION, "weather": _WEATHER, "carbon": _CARBON}
 
-_CODES = "eur usd gbp aud nzd cad chf nok sek dkk pln czk huf ron bgn jpy cny krw inr brl mxn zar sgd uah isk"
+_CURRENCY_CODES = "eur usd gbp aud nzd cad chf nok sek dkk pln czk huf ron bgn jpy cny krw inr brl mxn zar sgd uah isk"
 _CURRENCIES = [
-    *((_word(code), code.upper()) for code in _CODES.split()),
+    *((_word(code), code.upper()) for code in _CURRENCY_CODES.split()),
     ("€|" + _word("euros?|euro ?cents?|snt"), "EUR"),
     ("£|" + _word(r"pence|gbx|p(?=\s*(/|per)?\s*kwh)"), "GBP"),
     (r"r\$", "BRL"),
@@ -104,16 +110,35 @@ _HUNDREDTHS = "¢|" + _word(
 
 
 def find_unit(text: str, family: str) -> Unit | None:
-    """The unit that a text names, among those of `energy` (and power), `price`, `duration`, `weather` or `carbon`."""
+    """Return the unit of a family that a text names, or None.
+
+    The families are `energy` (which includes power), `price`, `currency`, `duration`, `weather` and `carbon`.
+    """
     text = fold(spaced(text)).replace("_", " ").strip()
-    if family in ("price", "currency"):
-        currency = next((code for pattern, code in _CURRENCIES if re.search(pattern, text)), None)
-        small = re.search(_HUNDREDTHS, text) is not None
-        money, scale = (f"{currency or ''} cents".strip(), 0.01) if small else (currency or "money", 1.0)
-        if family == "currency":
-            return Unit(money, "money", scale, currency=currency) if currency or small else None
-        per = find_unit(text, "energy")
-        if per is None or per.measure != "energy":
-            return None
-        return Unit(f"{money}/{per.name}", "price", scale / per.scale, currency=currency)
-    return next((unit for pattern, unit in _TABLES[family] if re.search(pattern, text)), None)
+    if family == "currency":
+        return _find_money(text)
+    if family == "price":
+        return _find_price(text)
+    return next((unit for pattern, unit in _UNITS_BY_FAMILY[family] if re.search(pattern, text)), None)
+
+
+def _find_money(text: str) -> Unit | None:
+    """Return the currency, or the hundredth of one, that a folded text names."""
+    currency = next((code for pattern, code in _CURRENCIES if re.search(pattern, text)), None)
+    if re.search(_HUNDREDTHS, text):
+        name = f"{currency} cents" if currency else "cents"
+        return Unit(name=name, measure="money", scale=0.01, currency=currency)
+    if currency:
+        return Unit(name=currency, measure="money", currency=currency)
+    return None
+
+
+def _find_price(text: str) -> Unit | None:
+    """Return the unit of money per energy that a folded text names. It need not name the currency."""
+    energy = find_unit(text, "energy")
+    if energy is None or energy.measure != "energy":
+        return None
+    money = _find_money(text) or Unit("money", "money")
+    return Unit(
+        name=f"{money.name}/{energy.name}", measure="price", scale=money.scale / energy.scale, currency=money.currency
+    )

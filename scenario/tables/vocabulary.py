@@ -10,13 +10,13 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i"
 
 
 def fold(text: str) -> str:
-    """Lower case without accents."""
+    """Return a text in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
 def spaced(header: str) -> str:
-    """Parts words that only their capitals part, and keeps symbols such as kWh whole."""
+    """Put spaces between words that only their capitals separate, and keep symbols such as kWh whole."""
     header = re.sub(r"(?i)(load|demand|power|energy|consumption)(m?wh?)$", r"\1 \2", header)
     # Tools that rename columns make k_wh and K Wh of kWh.
     header = re.sub(
@@ -27,12 +27,14 @@ def spaced(header: str) -> str:
 
 
 def plain(header: str) -> str:
-    """Lower-case words with single spaces between them."""
+    """Return a header as lower-case words with single spaces between them."""
     return " ".join(re.findall(r"[^\W_]+|[%€$£]", fold(spaced(header))))
 
 
-def _any(stems: str, words: str = "") -> str:
-    return "|".join([*stems.split(), *(rf"\b{word}\b" for word in words.split())]).replace("_", " ?")
+def _any(stems: str = "", words: str = "") -> str:
+    """Return a pattern for any of the stems, or any of the whole words. An underscore stands for an optional space."""
+    whole_words = [rf"\b{word}\b" for word in words.split()]
+    return "|".join([*stems.split(), *whole_words]).replace("_", " ?")
 
 
 START = _any(
@@ -40,14 +42,14 @@ START = _any(
     "pocz rozpocz zacatek zahajeni kezd baslang начал 开始 開始 시작 plug(ged)?_in (?<!dis)connect(ion|ed)? check_in "
     "(?<!de)connexion (?<!des)conexi entry tilkobl",
 )
-FROM = _any("", "arr from von ab van vanaf fra fran desde dal od in eta")
+FROM = _any(words="arr from von ab van vanaf fra fran desde dal od in eta")
 END = _any(
     r"\bend (?<!week)ende?\b stop finish depart abfahrt avreise vertrek slut eind fine salida saida partenza loppu "
     "paatty koniec zakoncz konec ukonceni bitis конец оконч 结束 終了 종료 plug(ged)?_out unplug disconnect "
     "deconnexion desconexi check_out exit leav until frakobl termin[ao] ending",
     "fin fim",
 )
-TO = _any("", "dep to till bis tot til hasta al do out etd")
+TO = _any(words="dep to till bis tot til hasta al do out etd")
 PLUG = _any("plug connect connexion conexi arriv depart park ankunft abfahrt stay dwell soj steck stand total occup")
 CHARGING = _any(r"charg(e|ing)(?!_point) ladezeit ladedauer laadtijd done active")
 DECLARED = _any("request declar plann estimat expect intend schedul geplant prevu gewunscht")
@@ -61,10 +63,10 @@ PERIOD = _any(
     "hour stunde heure hora period interval tunti godzina hodina timme uur kwartier time zeit コード 時 时 saat",
     "he hh hr ora sp ptu isp tid slot",
 )
-YEAR = _any("", "year yr yyyy jahr annee an ano anno jaar ar vuosi rok 年")
-MONTH = _any("", "month mo mm monat mois mes mese maand maned manad kuukausi kk miesiac 月")
-DAY = _any("", "day dy dd tag jour dia giorno dag paiva pv dzien 日")
-MINUTE = _any("", "minute minutes min mi minuto minuut 分")
+YEAR = _any(words="year yr yyyy jahr annee an ano anno jaar ar vuosi rok 年")
+MONTH = _any(words="month mo mm monat mois mes mese maand maned manad kuukausi kk miesiac 月")
+DAY = _any(words="day dy dd tag jour dia giorno dag paiva pv dzien 日")
+MINUTE = _any(words="minute minutes min mi minuto minuut 分")
 ZONE = _any("time_zone zeitzone fuseau utc_offset aikavyohyke", "tz")
 DURATION = _any(
     "duration dauer duree duracion duracao durata duur varighet varighed kesto trwania dwell stay length sojourn "
@@ -74,8 +76,7 @@ DURATION = _any(
 )
 ENERGY = _any(
     "energ kwh kilowatt consum conso verbrauch verbruik forbruk forbrug forbrukning kulutus zuzycie spotreba menge "
-    "volume "
-    "delivered usage charged geladen энерг 电量 電力量 충전량",
+    "volume delivered usage charged geladen энерг 电量 電力量 충전량",
     "wh mwh",
 )
 CHARGING_LOG = _any(
@@ -101,7 +102,7 @@ GENERATION = (
 NET = _any("net_load net_demand netto residual", "net")
 TOTAL = _any("total gesamt summe totaal", "sum all")
 FORECAST = _any("forecast prognos previs predict")
-STATISTIC = _any("", "min max minimum maximum peak std mean avg average median")
+STATISTIC = _any(words="min max minimum maximum peak std mean avg average median")
 COUNTER = _any("cumul register zahlerstand zaehlerstand meterstand meter_reading odometer", "index reading")
 IDENTIFIER = _any(
     "customer meter_(no|number|id) serial mpan lclid household postcode zip unnamed kunde",

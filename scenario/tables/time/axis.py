@@ -1,256 +1,216 @@
-"""The wall times of a table of values over time, in whichever layout it comes."""
+"""Finds the wall times of a table of values over time, in whichever layout it comes."""
 
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
-from ..header import kind_of_cell
+from ....arrays import Bools, Ints
+from ..cells import matches
 from ..numbers import numbers
-from ..table import Table, joined, listed, matches, pc
-from ..vocabulary import DAY as DAY_WORD
-from ..vocabulary import END, MINUTE, MONTH, PERIOD, START, TIME, YEAR
+from ..table import Table, listed
+from ..vocabulary import END, PERIOD, START, TIME
 from .columns import Moment, find_moments, given_moment
-from .stamps import DAY, NAT, Stamps, Times, time_kind, wall_times
+from .publishers import Publisher, publisher_of
+from .reshaping import join_calendar_columns, split_range, unfold_days
+from .stamps import DAY, NAT, Stamps, Times, wall_times
 from .zones import within_years
 
 AXIS_ROLES = ("time", "end", "period")
-_RANGES = (
-    r"^(?P<a>.*\d.*?)\s+(?:-|–|to|bis)\s+(?P<b>.*\d.*)$",
-    r"^(?P<a>\d{4}-.*T.*)/(?P<b>\d{4}-.*T.*)$",
-    r"^(?P<a>(?:.*\s)?\d\d?:\d\d)\s?[-–~]\s?(?P<b>\d\d?:\d\d)$",
-    r"^(?P<a>\d\d?)\s?[-–]\s?(?P<b>\d\d?)h?$",
-)
+
+_POSSIBLE_YEARS = (1900, 2200)
+_MINUTES_A_DAY = 1440
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-
-
-@dataclass(frozen=True)
-class Publisher:
-    """What a publisher's files do not say about themselves."""
-
-    name: str
-    marks: tuple[str, ...]
-    """Patterns that its headers all match."""
-    timezone: str | None = None
-    stamps: str | None = None
-    day_first: bool | None = None
-
-
-_PUBLISHERS = (
-    Publisher("AEMO", (r"^settlement ?date", r"^(rrp|total ?demand)"), "Etc/GMT-10", "end"),
-    Publisher("ENTSO-E", (r"^mtu\b", r"day ?ahead|load"), day_first=True),
-    Publisher(
-        "SMARD",
-        (r"originalauflosung|berechnete ?auflosung|original ?resolution|calculated ?resolution",),
-        "Europe/Berlin",
-    ),
-)
+_PERIOD_CELL = re.compile(r"\d{1,4}([.,]0)?|0[.,]\d+|\d\d?\.\d\d|\d\d? ?[-–] ?\d\d?h?")
+_UNKNOWN_PUBLISHER = Publisher(name="", header_patterns=())
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Wall times, one a row."""
+    """A table's times on the wall clock, one a row."""
 
     label: str
+    """The columns that hold the stamps, as messages show them."""
     stamps: Stamps
     wall: Times
     names: list[str]
-    """The columns that it was made from."""
+    """All the columns that the axis was made from."""
     side: str | None = None
     """Whether `wall` is an interval's `start` or `end`, if anything says."""
     end_stamps: Stamps | None = None
     end_wall: Times | None = None
+    """The end of each row's interval, where the table states both ends."""
     period: np.timedelta64 | None = None
     """The length of a period, where rows are numbered within their day."""
     day: Times | None = None
+    """The midnight that each row's period is counted from, where rows are numbered."""
     timezone: str | None = None
+    """The zone that the table's publisher is known to use."""
 
-    def take(self, rows: np.ndarray) -> "Axis":
-        times = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        stamps = {
-            name: replace(value, zone=value.zone[rows])
-            for name, value in vars(self).items()
-            if isinstance(value, Stamps)
-        }
-        return replace(self, **times, **stamps)
-
-
-def publisher_of(table: Table) -> Publisher | None:
-    for publisher in _PUBLISHERS:
-        if all(any(table.says(name, mark) for name in table.cells) for mark in publisher.marks):
-            return publisher
-    return None
+    def take(self, rows: Bools | Ints) -> "Axis":
+        """Return the axis of these rows."""
+        taken = {}
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                taken[name] = value[rows]
+            elif isinstance(value, Stamps):
+                taken[name] = replace(value, zone=value.zone[rows])
+        return replace(self, **taken)
 
 
 def find_axis(table: Table) -> tuple[Table, Axis]:
-    """The table, reshaped to one row a stamp if it was not, and its times."""
+    """Return the table, reshaped to one row a stamp if it was not, and its times."""
     if table.options.stamps not in (None, "start", "end"):
-        raise table.error(f"{table.key}.stamps must be 'start' or 'end'.")
-    table = _with_date(_unfold_days(table))
-    start, end = _moments(table)
+        raise table.setting_error(f"{table.key}.stamps must be 'start' or 'end'.")
+    table = join_calendar_columns(unfold_days(table))
+    start, end = _start_and_end(table)
     period = _period_column(table, start)
-    table, start, end = _split_range(table, start if period is None else Moment([start.names[0], period]), end, start)
-    period = period if len(start.names) == 1 else None
-    publisher = publisher_of(table) or Publisher("", ())
-    stamps = [moment.parse(table) for moment in (start, end) if moment]
-    timed = not start.date_only or period is not None
-    walls = wall_times(table, stamps, lambda walls: np.diff(walls[0] if timed else walls[0][:0]), publisher.day_first)
-    odd = ~np.isnat(walls[0]) & ~within_years(walls[0], 1900, 2200)
-    if odd.any():
-        table.note(f"Rows with an impossible year were left out: {odd.sum():,}, first {table.at(odd, start.names[0])}.")
-    walls = [np.where(within_years(wall, 1900, 2200), wall, NAT) for wall in walls]
-    names = [*start.names, *(end.names if end else []), *([period] if period else [])]
-    axis = Axis(start.label, stamps[0], walls[0], names, timezone=publisher.timezone)
+    # What looks like a column of periods may turn out to hold ranges or times of day.
+    names = start.names if period is None else [start.names[0], period]
+    split = split_range(table, names)
+    if split is not None:
+        table, start, end = split
+    elif names != start.names and not table.given("period") and _holds_times_of_day(table, names[-1]):
+        start = Moment(names)
+    if len(start.names) > 1:
+        period = None
+
+    publisher = publisher_of(table) or _UNKNOWN_PUBLISHER
+    moments = [start] if end is None else [start, end]
+    stamps = [moment.parse(table) for moment in moments]
+    has_time_of_day = not start.date_only or period is not None
+    walls = _possible_wall_times(table, stamps, has_time_of_day, publisher)
+    used_names = [name for moment in moments for name in moment.names]
+    if period:
+        used_names.append(period)
+    axis = Axis(label=start.label, stamps=stamps[0], wall=walls[0], names=used_names, timezone=publisher.timezone)
     table.roles["time"] = start.label
     if publisher.timezone and table.options.stamp_timezone is None:
         table.note(
             f"This is {publisher.name}'s layout, whose stamps are in {publisher.timezone} ({table.key}.stamp_timezone)."
         )
+
     if period:
-        return table, _numbered(table, axis, period)
+        return table, _with_periods(table, axis, period)
     if end:
         table.roles["end"] = end.label
-        same_date = end.names[0] == start.names[0]
-        end_wall = np.where(same_date & (walls[1] <= walls[0]), walls[1] + DAY, walls[1])
-        return table, replace(axis, side="start", end_stamps=stamps[1], end_wall=end_wall)
-    said = "end" if start.says(table, END) else "start" if start.says(table, START) else None
-    last, first = (matches(table.cells[start.names[-1]], rf"(^|[ T]){hour}:00").any() for hour in ("24", "0?0"))
-    return table, replace(
-        axis, side=table.options.stamps or publisher.stamps or said or ("end" if last and not first else None)
-    )
+        start_wall, end_wall = walls
+        if end.names[0] == start.names[0]:
+            # With one date for both, an interval that runs over midnight would end before it starts.
+            end_wall = np.where(end_wall <= start_wall, end_wall + DAY, end_wall)
+        return table, replace(axis, side="start", end_stamps=stamps[-1], end_wall=end_wall)
+    return table, replace(axis, side=table.options.stamps or publisher.stamps or _stated_side(table, start))
 
 
-def _moments(table: Table) -> tuple[Moment, Moment | None]:
-    start, end = given_moment(table, "time"), given_moment(table, "end")
-    if start is None:
-        moments = [moment for moment in find_moments(table) if not end or moment.names != end.names]
-        moments = [moment for moment in moments if table.filled(moment.names[0]).mean() > 0.5]
-        if not moments:
-            raise table.error(
-                f"no column gives a date and time. Name it with {table.key}.columns.time (and its spelling with "
-                f"{table.key}.date_format) among {listed(table.cells)}."
-            )
+def _start_and_end(table: Table) -> tuple[Moment, Moment | None]:
+    """Return the columns that give each row's time, and those that give its end if there are any."""
+    start = given_moment(table, "time")
+    end = given_moment(table, "end")
+    if start is not None:
+        return start, end
+    moments = [moment for moment in find_moments(table) if not end or moment.names != end.names]
+    moments = [moment for moment in moments if table.filled(moment.names[0]).mean() > 0.5]
+    if not moments:
+        raise table.error(
+            f"no column gives a date and time. Name it with {table.key}.columns.time (and its spelling with "
+            f"{table.key}.date_format) among {listed(table.cells)}."
+        )
 
-        def rank(moment: Moment) -> tuple[bool, ...]:
-            varies = len(set(table.sample(moment.names[-1]))) > 1
-            return not moment.date_only, varies, moment.side != "end", moment.states_zone(table)
+    def rank(moment: Moment) -> tuple[bool, ...]:
+        varies = len(set(table.sample(moment.names[-1]))) > 1
+        return not moment.date_only, varies, moment.side != "end", moment.states_zone(table)
 
-        start = max(moments, key=rank)
+    start = max(moments, key=rank)
+    if start.side != "end" and table.given("end") is None:
         ends = [moment for moment in moments if moment.side == "end" and moment.date_only == start.date_only]
-        if start.side != "end" and table.given("end") is None:
-            end = max(ends, key=lambda moment: moment.states_zone(table) == start.states_zone(table), default=None)
+        end = max(ends, key=lambda moment: moment.states_zone(table) == start.states_zone(table), default=None)
     return start, end
 
 
 def _period_column(table: Table, start: Moment) -> str | None:
-    """Beside a date, the column that numbers its hours or settlement periods."""
+    """Return the column that numbers the hours or settlement periods beside a column of dates."""
     given = table.given("period")
+    if given:
+        return given[0]
     if given is not None or not start.date_only:
-        return given[0] if given else None
-    names = [name for name in table.cells if name not in start.names and table.says(name, f"{PERIOD}|{TIME}")]
-    return next((name for name in names if _numbers_periods(table, name)), None)
-
-
-def _numbers_periods(table: Table, name: str) -> bool:
-    sample = table.sample(name)
-    return len(set(sample)) > 1 and all(
-        re.fullmatch(r"\d{1,4}([.,]0)?|0[.,]\d+|\d\d?\.\d\d|\d\d? ?[-–] ?\d\d?h?", text) for text in sample
-    )
-
-
-def _split_range(table: Table, trial: Moment, end: Moment | None, start: Moment) -> tuple[Table, Moment, Moment | None]:
-    """Parts a column such as `00:00 - 01:00` into a start and an end. `trial` is `start` with its period, if any."""
-    name = trial.names[-1]
-    sample = [text.replace("\u00a0", " ") for text in table.sample(name)]
-    for pattern in _RANGES:
-        found = [match for text in sample if (match := re.match(pattern, text))]
-        # In 00:00-05:00 the second part is an offset if it hardly varies.
-        is_offset = pattern is _RANGES[2] and len(trial.names) == 1 and len({match["b"] for match in found}) < 3
-        if len(found) <= len(sample) / 2 or is_offset:
+        return None
+    for name in table.cells:
+        if name in start.names or not table.says(name, f"{PERIOD}|{TIME}"):
             continue
-        cells = pc.replace_substring(table.cells[name], "\u00a0", " ")
-        parts = [part.fill_null("") for part in pc.extract_regex(cells, pattern).flatten()]
-        parts = [pc.replace_substring_regex(part, r"^(\d\d?)$", r"\1:00") for part in parts]
-        last = f"{name}, second part"
-        if len(trial.names) == 1 and kind_of_cell(found[0]["b"]) == "clock":
-            date = f"{name}, date"
-            day = pc.replace_substring_regex(parts[0], r"[ T]\d\d?:\d\d.*", "")
-            clock = pc.replace_substring_regex(parts[0], r"^.*?[ T](\d\d?:\d\d)", r"\1")
-            table = replace(table, cells=table.cells | {date: day, name: clock, last: parts[1]})
-            return table, Moment([date, name]), Moment([date, last])
-        table = replace(table, cells=table.cells | {name: parts[0], last: parts[1]})
-        return table, Moment(trial.names), Moment([*trial.names[:-1], last])
-    if trial.names != start.names and not table.given("period"):
-        values = numbers(table, name)
-        if np.nanmax(values) > 300 or np.any(values % 1 > 0):  # 1430, 14.30, or a share of the day
-            return table, trial, end
-    return table, start, end
+        sample = table.sample(name)
+        if len(set(sample)) > 1 and all(map(_PERIOD_CELL.fullmatch, sample)):
+            return name
+    return None
 
 
-def _numbered(table: Table, axis: Axis, name: str) -> Axis:
+def _holds_times_of_day(table: Table, name: str) -> bool:
+    """Return whether numbers are times such as 1430, 14.30 or a share of the day, and not the numbers of periods."""
+    values = numbers(table, name)
+    return bool(np.nanmax(values) > 300 or np.any(values % 1 > 0))
+
+
+def _possible_wall_times(
+    table: Table, stamps: list[Stamps], has_time_of_day: bool, publisher: Publisher
+) -> list[Times]:
+    """Return the wall times of the starts, and of the ends if there are any, with NaT for an impossible year."""
+
+    def steps(walls: list[Times]) -> Times:
+        # Bare dates may rightly lie a month apart, so their steps say nothing about the order of day and month.
+        return np.diff(walls[0]) if has_time_of_day else np.zeros(0, "m8[us]")
+
+    walls = wall_times(table, stamps, steps, publisher.day_first)
+    impossible = ~np.isnat(walls[0]) & ~within_years(walls[0], *_POSSIBLE_YEARS)
+    if impossible.any():
+        table.note(
+            f"Rows with an impossible year were left out: {impossible.sum():,}, "
+            f"first {table.at(impossible, stamps[0].name)}."
+        )
+    return [np.where(within_years(wall, *_POSSIBLE_YEARS), wall, NAT) for wall in walls]
+
+
+def _stated_side(table: Table, moment: Moment) -> str | None:
+    """Return whether a row's only stamp is a `start` or an `end`, if its header or a day that ends at 24:00 says."""
+    if moment.says(table, END):
+        return "end"
+    if moment.says(table, START):
+        return "start"
+    cells = table.cells[moment.names[-1]]
+    if matches(cells, r"(^|[ T])24:00").any() and not matches(cells, r"(^|[ T])0?0:00").any():
+        return "end"
+    return None
+
+
+def _with_periods(table: Table, axis: Axis, name: str) -> Axis:
+    """Add to an axis of dates the start of each row's period, which the named column numbers within the day."""
     table.roles["period"] = name
-    period = numbers(table, name)
-    lowest, highest = np.nanmin(period), np.nanmax(period)
-    whole_days = [count for count in _PERIODS_A_DAY if count - count // 24 - 1 <= highest <= count + count // 24]
-    hourly = table.says(name, r"hour|stunde|heure|hora|\b(ora|he|hr|hh|uur)\b") and highest <= 25
-    minutes = table.options.interval_minutes or (1440 / whole_days[0] if whole_days else 60 if hourly else None)
+    periods = numbers(table, name)
+    lowest = np.nanmin(periods)
+    highest = np.nanmax(periods)
+    are_hours = table.says(name, r"hour|stunde|heure|hora|\b(ora|he|hr|hh|uur)\b") and highest <= 25
+    minutes = table.options.interval_minutes or _period_minutes(highest, are_hours)
     if minutes is None:
         raise table.error(
             f"'{name}' numbers periods up to {highest:g}. Give their length as {table.key}.interval_minutes."
         )
-    from_one = lowest > 0 and (highest >= 1440 / minutes or not hourly or table.says(name, f"{END}|\\bhe\\b"))
-    first = int(from_one if table.options.stamps is None or not hourly else table.options.stamps == "end")
+    if are_hours and table.options.stamps is not None:
+        counts_from_one = table.options.stamps == "end"
+    else:
+        reaches_end_of_day = highest >= _MINUTES_A_DAY / minutes
+        counts_from_one = lowest > 0 and (reaches_end_of_day or not are_hours or table.says(name, rf"{END}|\bhe\b"))
+    first = 1 if counts_from_one else 0
     table.note(
         f"'{name}' numbers periods of {minutes:g} minutes, and number {first} starts at midnight "
         f"({table.key}.interval_minutes, {table.key}.stamps)."
     )
     step = np.timedelta64(round(minutes * 60e6), "us")
-    return replace(axis, wall=axis.wall + (period - first) * step, side="start", period=step, day=axis.wall)
+    return replace(axis, wall=axis.wall + (periods - first) * step, side="start", period=step, day=axis.wall)
 
 
-def _with_date(table: Table) -> Table:
-    """Joins columns of year, month and day, and of hour and minute."""
-
-    def numeric(pattern: str) -> str | None:
-        names = [name for name, kind in table.kinds.items() if kind == "number" and len(table.words[name].split()) < 3]
-        return next((name for name in names if table.says(name, pattern)), None)
-
-    def text(name: str) -> pa.Array:
-        return pc.utf8_lpad(pc.replace_substring_regex(table.cells[name], r"[.,]0$", ""), 2, "0")
-
-    kinds = {time_kind(table, name) for name in table.cells}
-    if "stamp" in kinds:
-        return table
-    groups = {"-": [numeric(YEAR), numeric(MONTH), numeric(DAY_WORD)], ":": [numeric(PERIOD), numeric(MINUTE)]}
-    for between, found in groups.items():
-        names = [name for name in found if name]
-        if len(set(names)) == len(found) and ("date" if between == "-" else "clock") not in kinds:
-            cells = {name: cells for name, cells in table.cells.items() if name not in names}
-            table = replace(table, cells={between.join(names): joined(*map(text, names), between=between)} | cells)
-    return table
-
-
-def _unfold_days(table: Table) -> Table:
-    """Meter data often has a row for each day and a column for each of its intervals."""
-    clocks = [name for name in table.cells if kind_of_cell(name) == "clock"]
-    numbered = [
-        name for name in table.cells if re.fullmatch(r"(?i)(h|he|hh|hr|hour|p|period|interval)?[ _]?\d{1,3}", name)
-    ]
-    names = clocks if len(clocks) >= 23 else numbered
-    kinds = {time_kind(table, name) for name in table.cells if name not in names}
-    if len(names) < 23 or "date" not in kinds or kinds & {"stamp", "clock"}:
-        return table
-    if names is numbered and any(table.says(name, PERIOD) for name in table.cells if name not in names):
-        return table
-    heads = [re.sub(r"\D", "", name) for name in names] if names is numbered else list(names)
-    if names is clocks and re.fullmatch(r"0?0:00(:00)?", heads[-1]):
-        heads[-1] = "24:00"
-    row, place = np.divmod(np.arange(len(table) * len(names)), len(names))
-    cells = {name: cells.take(row) for name, cells in table.cells.items() if name not in names}
-    cells["time of day" if names is clocks else "period"] = pa.array(heads, pa.large_string()).take(place)
-    cells["value"] = pa.concat_arrays([table.cells[name] for name in names]).take(place * len(table) + row)
-    table.note(f"Each row is a day, with its intervals in the columns from '{names[0]}' to '{names[-1]}'.")
-    table = replace(table, cells=cells, lines=table.lines[row])
-    # Columns for the longest day of the year stand empty on all others.
-    return table.take(table.filled("value")) if names is numbered else table
+def _period_minutes(highest: float, are_hours: bool) -> float | None:
+    """Return the length of a period that the highest number implies, or None if it fits no usual length."""
+    for count in _PERIODS_A_DAY:
+        # A day may be an hour short or long, and its periods may count from zero.
+        per_hour = count // 24
+        if count - per_hour - 1 <= highest <= count + per_hour:
+            return _MINUTES_A_DAY / count
+    return 60 if are_hours else None
