@@ -185,7 +185,7 @@ def _with_periods(table: Table, axis: Axis, name: str) -> Axis:
     table.roles["period"] = name
     periods = numbers(table, name)
     lowest = np.nanmin(periods)
-    highest = np.nanmax(periods)
+    highest = float(np.nanmax(periods))
     are_hours = table.says(name, r"hour|stunde|heure|hora|\b(ora|he|hr|hh|uur)\b") and highest <= 25
     minutes = table.options.interval_minutes or _period_minutes(highest, are_hours)
     if minutes is None:

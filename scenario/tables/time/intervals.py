@@ -120,7 +120,7 @@ def _side_from_span(table: Table, wall: Times, step: np.timedelta64) -> str:
 
 def _best_utc_rows(table: Table, axis: Axis, side: str, step: np.timedelta64, has_value: Bools) -> _UtcRows:
     """Convert the rows in each way that the file allows, and return the way that gives the most regular series."""
-    shifts = [_ZERO]
+    shifts: list[np.timedelta64] = [_ZERO]
     if side == "end" and step <= HOUR:
         # Publishers stamp the interval that ends as the clock changes with either the old time or the new.
         shifts.append(step)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridchorus.errors import InputError
+from gridchorus.errors import DataError, InputError, SettingError
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.readers.load import read_load
 from gridchorus.scenario.readers.prices import read_prices
@@ -178,3 +178,29 @@ def test_any_way_of_saving_load(tmp_path_factory, day, date, clock, stamps, apar
     series = read_load(path, TableOptions(timezone=BERLIN))
     assert np.array_equal(series.start, naive(edges[:-1])) and np.array_equal(series.end, naive(edges[1:]))
     assert np.allclose(list(series.columns.values()), [power_kw], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"encoding": "klingon"},
+        {"separator": "ab"},
+        {"header_row": 9},
+        {"decimal": "dot"},
+        {"where": {"zone": "A"}},
+        {"timezone": "Europe/Atlantis"},
+        {"stamps": "middle"},
+        {"unit": "furlongs"},
+        {"interval_minutes": -1},
+    ],
+)
+def test_a_wrong_option_is_a_setting_error(save, options):
+    path = save("time (UTC),EUR/MWh", "2024-02-01 00:00,50", "2024-02-01 01:00,60")
+    with pytest.raises(SettingError, match=rf"file\.csv: prices\.{next(iter(options))} "):
+        read_prices(path, TableOptions(**options))
+
+
+@pytest.mark.parametrize("text", ["", "<html>", '{"a": [', "time,EUR/MWh\n2024-02-01 00:00,50\n2024-02-01 01:00,60"])
+def test_a_file_that_cannot_be_used_is_a_data_error(save, text):
+    with pytest.raises(DataError, match=r"file\.csv: "):
+        read_prices(save(text))
