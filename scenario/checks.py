@@ -8,48 +8,63 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools
-from ..errors import InputError, nearest
-from .scenario import Scenario
+from ..errors import DataError, SettingError, nearest
+from .horizon import Horizon
+from .scenario import BaseLoad, Prices, Scenario
 from .sessions import Sessions
 
-NAMED = 5
+_MOST_LISTED = 5
 
 
 def listed(names: Sequence[object] | np.ndarray) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
-    return ", ".join(map(str, names[:NAMED])) + more
+    """Return the first few names for a message, and how many more there are."""
+    text = ", ".join(map(str, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        text += f" and {len(names) - _MOST_LISTED:,} more"
+    return text
 
 
 def check_choice(key: str, value: object, choices: Iterable[str]) -> None:
+    """Raise a `SettingError` unless the value of the config key is one of the choices."""
     choices = list(choices)
     if value not in choices:
-        raise InputError(f"{key}={value} is not known. Choose from {', '.join(choices)}.{nearest(value, choices)}")
+        raise SettingError(f"{key}={value} is not known. Choose from {', '.join(choices)}.{nearest(value, choices)}")
 
 
 def check_range(
     key: str, value: float | None, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> None:
-    """`above` leaves `low` itself out. None passes."""
-    if value is None or (math.isfinite(value) and low <= value <= high and not (above and value == low)):
+    """Raise a `SettingError` unless the value of the config key is None, or is finite and from `low` to `high`.
+
+    With `above`, the value must not equal `low`.
+    """
+    if value is None:
         return
-    limits = [f"{'above' if above else 'at least'} {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (
-        high < math.inf
-    )
-    raise InputError(f"{key} must be {' and '.join(limits) or 'a finite number'}, not {value}.")
+    meets_low = value > low if above else value >= low
+    if math.isfinite(value) and meets_low and value <= high:
+        return
+    limits = []
+    if low > -math.inf:
+        limits.append(f"above {low:g}" if above else f"at least {low:g}")
+    if high < math.inf:
+        limits.append(f"at most {high:g}")
+    raise SettingError(f"{key} must be {' and '.join(limits) or 'a finite number'}, not {value}.")
 
 
 def check_sessions(sessions: Sessions, aggregators: int) -> None:
-    """A car may arrive outside its bounds or above its target, and may be unable to reach its target."""
+    """Raise a `DataError` that names the sessions with the first fault found, given the number of aggregators.
 
-    def refuse(bad: Bools, cause: str) -> None:
-        if bad.any():
-            raise InputError(f"Session {listed(sessions.session_id[bad])}: {cause}.")
+    It is no fault if a car arrives outside its bounds or above its target, or is unable to reach its target.
+    """
+
+    def refuse(faulty: Bools, cause: str) -> None:
+        if faulty.any():
+            raise DataError(f"Session {listed(sessions.session_id[faulty])}: {cause}.")
 
     for field in fields(sessions):
         values = getattr(sessions, field.name)
         if values.shape != (len(sessions),):
-            raise InputError(f"Sessions: {field.name} has the shape {values.shape}, for {len(sessions)} sessions.")
+            raise DataError(f"Sessions: {field.name} has the shape {values.shape}, for {len(sessions)} sessions.")
         if values.dtype.kind == "M":
             refuse(np.isnat(values), f"{field.name} is missing")
         elif field.name.endswith(("_kw", "_kwh", "_efficiency")):
@@ -57,33 +72,41 @@ def check_sessions(sessions: Sessions, aggregators: int) -> None:
     refuse(pd.Index(sessions.session_id).duplicated(), "the id is used twice")
     refuse(sessions.departure <= sessions.arrival, "departure is not after arrival")
     refuse((sessions.aggregator < 0) | (sessions.aggregator >= aggregators), "there is no such aggregator")
-    into, out_of = sessions.charge_efficiency, sessions.discharge_efficiency
     # Only `fleet.lossless_round_trip` goes above 1, to the very inverse of the charging efficiency.
-    for efficiency in (into, np.where(np.abs(into * out_of - 1) < 1e-15, 1.0, out_of)):
+    lossless = np.abs(sessions.charge_efficiency * sessions.discharge_efficiency - 1) < 1e-15
+    for efficiency in (sessions.charge_efficiency, np.where(lossless, 1.0, sessions.discharge_efficiency)):
         refuse((efficiency <= 0) | (efficiency > 1), "an efficiency must be above 0 and at most 1")
     refuse(sessions.min_kwh > sessions.max_kwh, "min_kwh is above max_kwh")
     refuse(sessions.target_kwh > np.maximum(sessions.max_kwh, sessions.initial_kwh), "target_kwh is above max_kwh")
 
 
 def check_scenario(scenario: Scenario) -> None:
-    horizon, sessions, load, prices = scenario.horizon, scenario.sessions, scenario.load, scenario.prices
+    """Raise a `DataError` unless the scenario's parts are valid and fit its horizon and its aggregators."""
+    horizon = scenario.horizon
+    sessions = scenario.sessions
+    load = scenario.load
     names = scenario.aggregators.name
     if not names or len(set(names)) < len(names):
-        raise InputError("A scenario needs at least one aggregator, and each needs a name of its own.")
+        raise DataError("A scenario needs at least one aggregator, and each needs a name of its own.")
     check_sessions(sessions, len(names))
     outside = (sessions.arrival < horizon.edges[0]) | (sessions.departure > horizon.edges[-1])
     if outside.any():
-        raise InputError(f"Session {listed(sessions.session_id[outside])}: the stay reaches outside the horizon.")
+        raise DataError(f"Session {listed(sessions.session_id[outside])}: the stay reaches outside the horizon.")
     if ((load.aggregator < -1) | (load.aggregator >= len(names))).any():
-        raise InputError("The base load names an aggregator that does not exist.")
-    for part, shape in ((load, (len(load.bus), horizon.slots)), (prices, (horizon.slots,))):
-        for field in fields(part):
-            values = getattr(part, field.name)
-            if values is None or not field.name.endswith(("_kw", "_kvar", "_kwh")):
-                continue
-            name = f"{type(part).__name__}.{field.name}"
-            if values.shape != shape:
-                raise InputError(f"{name} has the shape {values.shape}, and needs {shape}.")
-            if not np.isfinite(values).all():
-                slot = np.nonzero(~np.isfinite(values))[-1].min()
-                raise InputError(f"{name} has no finite value at {horizon.times[slot]:%Y-%m-%d %H:%M %Z}.")
+        raise DataError("The base load names an aggregator that does not exist.")
+    _check_profiles(load, (len(load.bus), horizon.slots), horizon)
+    _check_profiles(scenario.prices, (horizon.slots,), horizon)
+
+
+def _check_profiles(record: BaseLoad | Prices, shape: tuple[int, ...], horizon: Horizon) -> None:
+    """Check that each of the record's profiles has the shape, whose last axis is the slot, and is finite."""
+    for field in fields(record):
+        values = getattr(record, field.name)
+        if values is None or not field.name.endswith(("_kw", "_kvar", "_kwh")):
+            continue
+        name = f"{type(record).__name__}.{field.name}"
+        if values.shape != shape:
+            raise DataError(f"{name} has the shape {values.shape}, and needs {shape}.")
+        if not np.isfinite(values).all():
+            *_, slots = np.nonzero(~np.isfinite(values))
+            raise DataError(f"{name} has no finite value at {horizon.times[slots.min()]:%Y-%m-%d %H:%M %Z}.")

@@ -6,22 +6,24 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...arrays import Floats, Instants, Ints
-from ...errors import InputError
+from ...errors import DataError, SettingError
 from ..checks import listed
 from ..scenario import BaseLoad
 from ..series import TimeSeries
-from .fleet import apportion
+from .apportionment import apportion
 from .synthetic import NEIGHBOURHOOD_KW, NEIGHBOURHOODS, SyntheticWorld
+
+_FILLER_WORDS = {"bus", "node", "aggregator", "agg", "load", "w", "kw", "mw", "wh", "kwh", "mwh"}
 
 
 @dataclass(frozen=True)
 class Sites:
-    """The places where base load is drawn, with their nominal sizes."""
+    """The places where base load is drawn, with their nominal sizes. Each field has one entry for each place."""
 
     name: tuple[str, ...]
     bus: Ints
     aggregator: Ints
-    """-1 where there is none."""
+    """The index of the aggregator that serves the place, or -1 if none does."""
     peak_kw: Floats
     generation_kw: Floats
     kvar_per_kw: Floats
@@ -29,13 +31,16 @@ class Sites:
 
 @dataclass(frozen=True)
 class LoadModel:
-    """Only the profiles are forecast, so a thousand buses that share five cost no more than five buses."""
+    """The load of every site as a weighted sum of profiles.
+
+    Only the profiles are forecast, so a thousand buses that share five cost no more than five buses.
+    """
 
     sites: Sites
     profiles: TimeSeries
-    """In kW, history included."""
+    """The profiles in kW, their history included."""
     shares: csr_array
-    """[site, profile]. Negative for generation."""
+    """The weights, as [site, profile]. They are negative for generation."""
     notes: tuple[str, ...] = ()
 
     def base_load(
@@ -45,11 +50,15 @@ class LoadModel:
         high_kw: Floats | None = None,
         actual_kw: Floats | None = None,
     ) -> BaseLoad:
-        """From [profile, slot] values. Reactive power follows a profile while it consumes; PV gives none."""
-        drawn, given = self.shares.maximum(0), self.shares.minimum(0)
+        """Return the sites' load, given the profiles' forecast, band and actual values as [profile, slot].
+
+        Reactive power follows a profile while it consumes; PV gives none.
+        """
+        consumption_shares = self.shares.maximum(0)
+        generation_shares = self.shares.minimum(0)
 
         def reactive_kvar(profiles_kw: Floats) -> Floats:
-            return self.sites.kvar_per_kw[:, None] * (drawn @ np.maximum(profiles_kw, 0))
+            return self.sites.kvar_per_kw[:, None] * (consumption_shares @ np.maximum(profiles_kw, 0))
 
         load = BaseLoad(
             bus=self.sites.bus,
@@ -60,95 +69,120 @@ class LoadModel:
         )
         if low_kw is None or high_kw is None:
             return load
+        # Net load is lowest when consumption is low and generation is high.
         return replace(
             load,
-            low_kw=drawn @ low_kw + given @ high_kw,
-            high_kw=drawn @ high_kw + given @ low_kw,
+            low_kw=consumption_shares @ low_kw + generation_shares @ high_kw,
+            high_kw=consumption_shares @ high_kw + generation_shares @ low_kw,
             low_kvar=reactive_kvar(low_kw),
             high_kvar=reactive_kvar(high_kw),
         )
 
     def actual(self, edges: Instants) -> BaseLoad:
-        """What really happens between the edges. NaN where a file has a gap."""
+        """Return the load that really comes between successive edges. It is NaN where a file has a gap."""
         power_kw = np.array(list(self.profiles.resample(edges).values()))
         return self.base_load(power_kw, actual_kw=power_kw)
 
 
 def synthetic_load(world: SyntheticWorld, sites: Sites) -> LoadModel:
-    """The sites take five neighbourhoods in turn, aggregators first, scaled to their own load and generation."""
-    loaded = sites.peak_kw > 0
+    """Give the sites the synthetic neighbourhoods in turn, aggregators first, scaled to their load and generation."""
     # The PV that all sites have in common is part of each profile, as a meter would see it.
-    pv_share = round(float(np.min(sites.generation_kw[loaded] / sites.peak_kw[loaded])), 9) if loaded.any() else 0.0
-    columns = world.neighbourhoods_kw(pv_share)
+    loaded = sites.peak_kw > 0
+    common_pv_share = 0.0
+    if loaded.any():
+        common_pv_share = round(float(np.min(sites.generation_kw[loaded] / sites.peak_kw[loaded])), 9)
+    columns = world.neighbourhoods_kw(common_pv_share)
+
     order = np.argsort(sites.aggregator < 0, kind="stable")
-    shares = np.zeros((len(order), NEIGHBOURHOODS))
-    shares[order, np.arange(len(order)) % NEIGHBOURHOODS] = sites.peak_kw[order]
-    further_kw = sites.generation_kw - pv_share * sites.peak_kw
-    if (np.abs(further_kw) > 1e-6 * np.abs(sites.peak_kw).max()).any():
+    neighbourhood = np.arange(len(order)) % NEIGHBOURHOODS
+    size_kw = np.zeros((len(order), NEIGHBOURHOODS))
+    size_kw[order, neighbourhood] = sites.peak_kw[order]
+
+    further_pv_kw = sites.generation_kw - common_pv_share * sites.peak_kw
+    if (np.abs(further_pv_kw) > 1e-6 * np.abs(sites.peak_kw).max()).any():
         columns["pv"] = NEIGHBOURHOOD_KW * world.pv()
-        shares = np.column_stack([shares, -further_kw])
-    return LoadModel(sites, world.series(columns, "the synthetic load"), csr_array(shares / NEIGHBOURHOOD_KW))
+        size_kw = np.column_stack([size_kw, -further_pv_kw])
+    profiles = world.series(columns, "the synthetic load")
+    return LoadModel(sites=sites, profiles=profiles, shares=csr_array(size_kw / NEIGHBOURHOOD_KW))
 
 
 def measured_load(series: TimeSeries, sites: Sites, *, fit: bool = False, scale: float = 1.0) -> LoadModel:
-    """One column is the feeder's total. Several are sites if they bear their names, and otherwise homes."""
-    site = _sites_named(series, sites)
-    if site is not None:
-        model = _by_site(series, sites, site, f"The columns of {series.source} are the loads of the buses they name.")
-    elif len(series.columns) == 1:
-        weights = np.maximum(sites.peak_kw, 0) if sites.peak_kw.max() > 0 else np.ones(len(sites.bus))
-        note = f"{series.source} is the feeder's total load, shared out over {len(weights):,} buses by their size."
-        model = LoadModel(sites, series, csr_array((weights / weights.sum())[:, None]), (note,))
-    else:
-        site = apportion(np.maximum(sites.peak_kw, 0), len(series.columns))
-        note = f"The {len(site):,} columns of {series.source} are taken as homes, and dealt to the buses by their size."
-        model = _by_site(series, sites, site, note)
+    """Spread a measured load over the sites, and multiply it by `scale`.
 
-    peak_kw = np.nan_to_num(sum(series.columns.values(), np.zeros(len(series)))).max()
+    Columns that bear the names of sites are their loads. Otherwise one column is the feeder's total, and several are
+    homes. With `fit`, the scale is the one that makes the load's peak the sum of the sites' nominal peaks.
+    """
+    model = _spread_over_sites(series, sites)
+    total_kw = sum(series.columns.values(), np.zeros(len(series)))
+    peak_kw = np.nan_to_num(total_kw).max()
     nominal_kw = sites.peak_kw.sum()
-    notes = model.notes
+    notes = list(model.notes)
     if fit:
         if peak_kw <= 0:
-            raise InputError(f"load.fit=true needs a load with a positive peak, and {series.source} has none.")
+            raise SettingError(f"load.fit=true needs a load with a positive peak, and {series.source} has none.")
         scale = nominal_kw / peak_kw
-        notes += (f"The load is multiplied by {scale:.4g}, so that its peak is the network's {nominal_kw:,.0f} kW.",)
+        notes.append(f"The load is multiplied by {scale:.4g}, so that its peak is the network's {nominal_kw:,.0f} kW.")
     elif not nominal_kw / 3 <= peak_kw * scale <= nominal_kw * 2:
-        notes += (
+        notes.append(
             f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "
-            "own. load.fit=true scales it to them.",
+            "own. load.fit=true scales it to them."
         )
-    return replace(model, shares=model.shares * scale, notes=notes)
+    return replace(model, shares=model.shares * scale, notes=tuple(notes))
 
 
-def _sites_named(series: TimeSeries, sites: Sites) -> Ints | None:
-    """The site that each column names, by name or else by bus index. None if they name none."""
-    labels = [_bare(name) for name in series.columns]
-    by_name = {_bare(name): index for index, name in enumerate(sites.name)}
+def _spread_over_sites(series: TimeSeries, sites: Sites) -> LoadModel:
+    """Take the columns as the loads of sites, as the feeder's total or as homes, and say which in a note."""
+    site_of_column = _named_sites(series, sites)
+    if site_of_column is not None:
+        note = f"The columns of {series.source} are the loads of the buses they name."
+        return _sum_by_site(series, sites, site_of_column, note)
+    size_kw = np.maximum(sites.peak_kw, 0)
+    if len(series.columns) == 1:
+        weights = size_kw if sites.peak_kw.max() > 0 else np.ones(len(sites.bus))
+        shares = csr_array((weights / weights.sum())[:, None])
+        note = f"{series.source} is the feeder's total load, shared out over {len(weights):,} buses by their size."
+        return LoadModel(sites=sites, profiles=series, shares=shares, notes=(note,))
+    homes = len(series.columns)
+    note = f"The {homes:,} columns of {series.source} are taken as homes, and dealt to the buses by their size."
+    return _sum_by_site(series, sites, apportion(size_kw, homes), note)
+
+
+def _named_sites(series: TimeSeries, sites: Sites) -> Ints | None:
+    """Return the site that each column names, by name or else by bus index, or None if most columns name none."""
+    labels = [_bare_name(name) for name in series.columns]
+    by_name = {_bare_name(name): index for index, name in enumerate(sites.name)}
     by_bus = {str(bus): index for index, bus in enumerate(sites.bus)}
     for known in (by_name, by_bus):
         if all(label in known for label in labels):
             return np.array([known[label] for label in labels])
     unknown = [name for name, label in zip(series.columns, labels, strict=True) if label not in by_name]
     if len(unknown) <= len(labels) / 2:
-        raise InputError(
+        raise DataError(
             f"{series.source}: some columns name buses with load, but not {listed(unknown)}. The network has "
             f"{listed(sites.name)}. Rename the columns, or choose among them with load.column."
         )
     return None
 
 
-def _bare(name: str) -> str:
-    """`Bus 675 (kW)` and `675` are one name."""
+def _bare_name(name: str) -> str:
+    """Return the name without case, punctuation and filler words, so that `Bus 675 (kW)` and `675` are one name."""
     words = "".join(letter if letter.isalnum() else " " for letter in name.casefold()).split()
-    filler = {"bus", "node", "aggregator", "agg", "load", "w", "kw", "mw", "wh", "kwh", "mwh"}
-    return " ".join(word for word in words if word not in filler) or name
+    return " ".join(word for word in words if word not in _FILLER_WORDS) or name
 
 
-def _by_site(series: TimeSeries, sites: Sites, site: Ints, note: str) -> LoadModel:
-    """Sums the columns of each site, since a sum is easier to forecast than a home."""
-    values, used = list(series.columns.values()), np.unique(site)
-    columns = {sites.name[index]: np.sum([values[i] for i in np.flatnonzero(site == index)], axis=0) for index in used}
-    shares = csr_array((np.ones(len(used)), (used, np.arange(len(used)))), shape=(len(sites.bus), len(used)))
-    empty = [sites.name[index] for index in np.setdiff1d(np.arange(len(sites.bus)), used)]
-    notes = (note, f"No column falls to {listed(empty)}, so there is no base load there.") if empty else (note,)
-    return LoadModel(sites, replace(series, columns=columns), shares, notes)
+def _sum_by_site(series: TimeSeries, sites: Sites, site_of_column: Ints, note: str) -> LoadModel:
+    """Make the sum of each site's columns its profile, since a sum is easier to forecast than a home."""
+    columns_kw = list(series.columns.values())
+    used_sites = np.unique(site_of_column)
+    profiles_kw = {}
+    for site in used_sites:
+        own_kw = [columns_kw[column] for column in np.flatnonzero(site_of_column == site)]
+        profiles_kw[sites.name[site]] = np.sum(own_kw, axis=0)
+    count = len(used_sites)
+    shares = csr_array((np.ones(count), (used_sites, np.arange(count))), shape=(len(sites.bus), count))
+
+    notes = [note]
+    unloaded = [sites.name[site] for site in np.setdiff1d(np.arange(len(sites.bus)), used_sites)]
+    if unloaded:
+        notes.append(f"No column falls to {listed(unloaded)}, so there is no base load there.")
+    return LoadModel(sites=sites, profiles=replace(series, columns=profiles_kw), shares=shares, notes=tuple(notes))

@@ -1,96 +1,146 @@
 """Completes a log's sessions with the batteries and chargers that logs seldom record."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...arrays import Floats
 from ..horizon import to_clock
 from ..readers.session_log import SessionLog
-from .fleet_patterns import Cars
+from .fleet_patterns import UndatedSessions
 from .settings import FleetSettings
 from .stays import HOUR
 
-BATTERY_KWH = 60.0
-TARGET_SOC = 0.9
-RATINGS_KW = np.array([7.4, 11.0, 22.0, 50.0, 150.0, 350.0])
+DEFAULT_BATTERY_KWH = 60.0
+DEFAULT_TARGET_SOC = 0.9
+COMMON_RATINGS_KW = np.array([7.4, 11.0, 22.0, 50.0, 150.0, 350.0])
 
 
-def complete_cars(log: SessionLog, settings: FleetSettings, timezone: str) -> tuple[Cars, list[str]]:
-    """The log's own columns come first, then the settings, then the defaults."""
+@dataclass(frozen=True)
+class _BatteryEnergies:
+    """The capacity of each session's battery, and its energy on arrival and at departure."""
+
+    battery_kwh: Floats
+    initial_kwh: Floats
+    target_kwh: Floats
+
+
+def complete_sessions(log: SessionLog, settings: FleetSettings, timezone: str) -> tuple[UndatedSessions, list[str]]:
+    """Return the log's sessions by their time of day in the zone, and notes on what had to be assumed.
+
+    The log's own columns come first, then the settings, then the defaults.
+    """
     notes: list[str] = []
     actual_hours = (log.departure - log.arrival) / HOUR
     stay_hours = actual_hours
     if settings.departure == "declared":
-        declared = np.full(len(log), np.nan)
-        if log.declared_departure is not None:
-            declared = (log.declared_departure - log.arrival) / HOUR
-        stay_hours = np.where(declared > 0, declared, actual_hours)
-        if lacking := (~(declared > 0)).sum():
-            notes.append(f"{lacking:,} sessions declare no departure after their arrival, and take the actual one.")
-
-    battery_kwh, initial_kwh, target_kwh = _batteries(log, settings, notes)
-    needed_kw = (target_kwh - initial_kwh) / settings.charge_efficiency / actual_hours
-    charge_kw = _ratings(log, settings, needed_kw, notes)
-
-    discharge_kw = _column(log, "discharge_kw")
-    able = (_column(log, "v2g") == 1) | ((discharge_kw > 0) & (_column(log, "v2g") != 0))
-    v2g = able if settings.v2g is None else settings.v2g
-    usual_kw = charge_kw if settings.discharge_kw is None else settings.discharge_kw
-    discharge_kw = v2g * np.where(discharge_kw > 0, discharge_kw, usual_kw)
-
+        stay_hours = _declared_stay_hours(log, actual_hours, notes)
+    energies = _battery_energies(log, settings, notes)
+    needed_kw = (energies.target_kwh - energies.initial_kwh) / settings.charge_efficiency / actual_hours
+    charge_kw = _charge_kw(log, settings, needed_kw, notes)
     clock = to_clock(log.arrival, timezone)
-    hour = (clock - clock.astype("M8[D]")) / HOUR
-    return Cars(hour, stay_hours, actual_hours, battery_kwh, initial_kwh, target_kwh, charge_kw, discharge_kw), notes
+    sessions = UndatedSessions(
+        arrival_hour=(clock - clock.astype("M8[D]")) / HOUR,
+        stay_hours=stay_hours,
+        actual_stay_hours=actual_hours,
+        battery_kwh=energies.battery_kwh,
+        initial_kwh=energies.initial_kwh,
+        target_kwh=energies.target_kwh,
+        charge_kw=charge_kw,
+        discharge_kw=_discharge_kw(log, settings, charge_kw),
+    )
+    return sessions, notes
 
 
 def _column(log: SessionLog, name: str) -> Floats:
+    """Return an optional column of numbers, which is all NaN if the log lacks it."""
     values = getattr(log, name)
     return np.full(len(log), np.nan) if values is None else values
 
 
-def _batteries(log: SessionLog, settings: FleetSettings, notes: list[str]) -> tuple[Floats, Floats, Floats]:
-    """Each battery's size, and its energy on arrival and at departure."""
-    gain_kwh = log.energy_kwh * settings.charge_efficiency
-    arrival_soc, logged_kwh = _column(log, "arrival_soc"), _column(log, "battery_kwh")
-    usual_kwh = settings.battery_kwh or BATTERY_KWH
-    usual_soc = min(TARGET_SOC if settings.target_soc is None else settings.target_soc, settings.max_soc)
-    target_soc = np.minimum(np.nan_to_num(_column(log, "departure_soc"), nan=usual_soc), settings.max_soc)
-    sized, started = logged_kwh > 0, ~np.isnan(arrival_soc)
+def _declared_stay_hours(log: SessionLog, actual_hours: Floats, notes: list[str]) -> Floats:
+    """Return the stays that the drivers declared, and the actual ones where they declared none."""
+    declared_hours = np.full(len(log), np.nan)
+    if log.declared_departure is not None:
+        declared_hours = (log.declared_departure - log.arrival) / HOUR
+    declared = declared_hours > 0
+    if not declared.all():
+        notes.append(
+            f"{(~declared).sum():,} sessions declare no departure after their arrival, and take the actual one."
+        )
+    return np.where(declared, declared_hours, actual_hours)
 
-    room = np.where(started, settings.max_soc - arrival_soc, target_soc).clip(0.05)
-    battery_kwh = np.where(sized, logged_kwh, np.maximum(usual_kwh, gain_kwh / room))
-    initial_kwh = np.where(started, arrival_soc * battery_kwh, np.maximum(target_soc * battery_kwh - gain_kwh, 0))
+
+def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]) -> _BatteryEnergies:
+    """Return batteries that take up each session's logged energy, as far as a logged capacity has room for it."""
+    gain_kwh = log.energy_kwh * settings.charge_efficiency
+    arrival_soc = _column(log, "arrival_soc")
+    departure_soc = _column(log, "departure_soc")
+    logged_battery_kwh = _column(log, "battery_kwh")
+    has_capacity = logged_battery_kwh > 0
+    has_arrival_soc = ~np.isnan(arrival_soc)
+    default_battery_kwh = settings.battery_kwh or DEFAULT_BATTERY_KWH
+    default_soc = DEFAULT_TARGET_SOC if settings.target_soc is None else settings.target_soc
+    default_soc = min(default_soc, settings.max_soc)
+    target_soc = np.minimum(np.nan_to_num(departure_soc, nan=default_soc), settings.max_soc)
+
+    chargeable_share = np.where(has_arrival_soc, settings.max_soc - arrival_soc, target_soc).clip(0.05)
+    assumed_battery_kwh = np.maximum(default_battery_kwh, gain_kwh / chargeable_share)
+    battery_kwh = np.where(has_capacity, logged_battery_kwh, assumed_battery_kwh)
+    assumed_initial_kwh = np.maximum(target_soc * battery_kwh - gain_kwh, 0)
+    initial_kwh = np.where(has_arrival_soc, arrival_soc * battery_kwh, assumed_initial_kwh)
     full_kwh = np.maximum(settings.max_soc * battery_kwh, initial_kwh)
     target_kwh = np.minimum(initial_kwh + gain_kwh, full_kwh)
 
-    if not sized.all():
-        larger = (~sized & (battery_kwh > usual_kwh)).sum()
+    if not has_capacity.all():
+        note = f"{(~has_capacity).sum():,} sessions have no battery size and take {default_battery_kwh:g} kWh"
+        note += " (fleet.battery_kwh)"
+        enlarged = ~has_capacity & (battery_kwh > default_battery_kwh)
+        if enlarged.any():
+            note += f"; {enlarged.sum():,} of them a larger one that holds their energy"
+        notes.append(f"{note}.")
+    without_soc = ~has_arrival_soc & np.isnan(departure_soc)
+    if without_soc.any():
         notes.append(
-            f"{(~sized).sum():,} sessions have no battery size and take {usual_kwh:g} kWh (fleet.battery_kwh)"
-            + (f"; {larger:,} of them a larger one that holds their energy." if larger else ".")
+            f"{without_soc.sum():,} sessions have no state of charge and end at {default_soc:.0%} (fleet.target_soc)."
         )
-    if guessed := (~started & np.isnan(_column(log, "departure_soc"))).sum():
-        notes.append(f"{guessed:,} sessions have no state of charge and end at {usual_soc:.0%} (fleet.target_soc).")
     excess_kwh = initial_kwh + gain_kwh - target_kwh
-    if (over := excess_kwh > 1e-6).any():
+    overfull = excess_kwh > 1e-6
+    if overfull.any():
         notes.append(
-            f"{over.sum():,} sessions log more energy than their battery has room for, by {excess_kwh.sum():,.1f} "
+            f"{overfull.sum():,} sessions log more energy than their battery has room for, by {excess_kwh.sum():,.1f} "
             "kWh in all. Their target is a full battery."
         )
-    return battery_kwh, initial_kwh, target_kwh
+    return _BatteryEnergies(battery_kwh=battery_kwh, initial_kwh=initial_kwh, target_kwh=target_kwh)
 
 
-def _ratings(log: SessionLog, settings: FleetSettings, needed_kw: Floats, notes: list[str]) -> Floats:
+def _charge_kw(log: SessionLog, settings: FleetSettings, needed_kw: Floats, notes: list[str]) -> Floats:
+    """Return each charger's rating, given the mean power that its session's energy needs."""
     logged_kw = _column(log, "charge_kw")
     unrated = ~(logged_kw > 0)
-    usual_kw = settings.charge_kw or RATINGS_KW[0]
-    assumed_kw = np.full(len(log), usual_kw)
+    default_kw = settings.charge_kw or COMMON_RATINGS_KW[0]
     if settings.charge_kw is None:
         # The log shows that the charger delivered this energy, so it cannot have been slower.
-        assumed_kw = RATINGS_KW[np.searchsorted(RATINGS_KW[:-1], needed_kw)]
+        assumed_kw = COMMON_RATINGS_KW[np.searchsorted(COMMON_RATINGS_KW[:-1], needed_kw)]
+    else:
+        assumed_kw = np.full(len(log), default_kw)
     if unrated.any():
-        faster = (unrated & (assumed_kw > usual_kw)).sum()
-        notes.append(
-            f"{unrated.sum():,} sessions have no charger rating and take {usual_kw:g} kW (fleet.charge_kw)"
-            + (f"; {faster:,} of them the next common rating that delivers their energy." if faster else ".")
-        )
+        note = f"{unrated.sum():,} sessions have no charger rating and take {default_kw:g} kW (fleet.charge_kw)"
+        faster = unrated & (assumed_kw > default_kw)
+        if faster.any():
+            note += f"; {faster.sum():,} of them the next common rating that delivers their energy"
+        notes.append(f"{note}.")
     return np.where(unrated, assumed_kw, logged_kw)
+
+
+def _discharge_kw(log: SessionLog, settings: FleetSettings, charge_kw: Floats) -> Floats:
+    """Return each session's discharging power, which is zero without V2G. `fleet.v2g` overrules the log."""
+    logged_kw = _column(log, "discharge_kw")
+    if settings.v2g is None:
+        logged_v2g = _column(log, "v2g")
+        can_discharge = (logged_v2g == 1) | ((logged_kw > 0) & (logged_v2g != 0))
+    else:
+        can_discharge = np.full(len(log), settings.v2g)
+    default_kw = charge_kw if settings.discharge_kw is None else settings.discharge_kw
+    rating_kw = np.where(logged_kw > 0, logged_kw, default_kw)
+    return np.where(can_discharge, rating_kw, 0.0)

@@ -9,21 +9,28 @@ from ...arrays import Floats
 
 
 def smooth_noise(hours: Floats, period_hours: float, seed: int, stream: str) -> Floats:
-    """Standard normal at every instant, and independent between instants two periods apart."""
-    knot, part = np.divmod(hours / period_hours, 1)
-    key = _mix(_mix(np.array([seed % 2**64], np.uint64)) + np.uint64(zlib.crc32(stream.encode())))
+    """Return noise that is standard normal at every instant, and independent between instants two periods apart.
+
+    It blends independent draws at knots one period apart. Each `stream` names a signal of its own for the same seed.
+    """
+    knot, fraction = np.divmod(hours / period_hours, 1)
+    seed_key = _splitmix64(np.array([seed % 2**64], np.uint64))
+    key = _splitmix64(seed_key + np.uint64(zlib.crc32(stream.encode())))
     index = knot.astype(np.int64).astype(np.uint64)
-    before, after = (_normal(key + index + np.uint64(step)) for step in (0, 1))
+    before = _normal(key + index)
+    after = _normal(key + index + np.uint64(1))
     # The squares of these weights sum to one, so the variance does not dip between knots.
-    return before * np.cos(part * np.pi / 2) + after * np.sin(part * np.pi / 2)
+    return before * np.cos(fraction * np.pi / 2) + after * np.sin(fraction * np.pi / 2)
 
 
 def _normal(counter: np.ndarray) -> Floats:
-    return ndtri(((_mix(counter) >> np.uint64(12)) + 0.5) / 2**52)
+    """Return the standard normal draw that belongs to each counter."""
+    uniform = ((_splitmix64(counter) >> np.uint64(12)) + 0.5) / 2**52
+    return ndtri(uniform)
 
 
-def _mix(state: np.ndarray) -> np.ndarray:
-    """SplitMix64's hash: numpy's generators cannot be read at an array of positions."""
+def _splitmix64(state: np.ndarray) -> np.ndarray:
+    """Return SplitMix64's hash of each state, since numpy's generators cannot be read at an array of positions."""
     state = (state + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

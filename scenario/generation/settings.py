@@ -8,8 +8,17 @@ from ..tables.options import TableOptions
 
 @dataclass
 class HorizonSettings:
+    """The config group `horizon`: the time that a plan covers.
+
+    Attributes:
+        start: The start on the local clock, in ISO 8601, such as `2025-07-16T12:00`. The default is a winter weekday
+            or, with files, the last day that they all cover.
+        timezone: The IANA zone of the local clock.
+        hours: The elapsed time to cover, in hours. It must be a whole number of slots, and at most a year.
+        step_minutes: The length of a slot, in minutes.
+    """
+
     start: str | None = None
-    """On the local clock. The default is a winter weekday or, with files, the last day that they all cover."""
     timezone: str = "Australia/Sydney"
     hours: float = 24
     step_minutes: int = 30
@@ -17,73 +26,114 @@ class HorizonSettings:
 
 @dataclass
 class FleetSettings(TableOptions):
-    """A field left at None takes the value of the fleet's kind, or of the log's own column."""
+    """The config group `fleet`: the cars, generated or taken from a session log.
+
+    A field left at None takes the value of the fleet's kind. A log's own column comes before a rating, a battery size
+    or a state of charge that is set here. The fields inherited from `TableOptions` say how the log is read.
+
+    Attributes:
+        kind: `residential`, `workplace`, `commercial` or `apartments` for a generated fleet, or `file` for a log.
+        path: The session log, for the kind `file`.
+        mode: `resample` draws a log's sessions by local time of day; `replay` takes those that fall in the horizon.
+        size: The number of EVs in all, each with one session a day. The default is the network's own, times `scale`.
+        v2g: Whether cars can discharge into the grid.
+        v2g_share: The share of the EVs that can discharge, where V2G is on, from 0 to 1.
+        seller_share: The share of the EVs that come to sell, from 0 to 1. Their arrival and target energies change
+            places.
+        charge_kw: The rating of the chargers, in kW.
+        charger_mix_kw: Ratings in kW that a generated fleet has in equal shares, unless `charge_kw` is set.
+        discharge_kw: The greatest discharging power, in kW. The default is the charging power.
+        battery_kwh: The capacity of a battery, in kWh.
+        charge_efficiency: The share of the energy from the grid that is stored, above 0 and at most 1.
+        discharge_efficiency: The share of the energy from the battery that reaches the grid, above 0 and at most 1.
+        lossless_round_trip: For replication only: (7.3) of Kiani (2023) as printed, by which discharging wins back
+            what charging lost.
+        arrival_soc: The mean state of charge on arrival in a generated fleet, from 0 to 1. In a log it follows from
+            the energy.
+        target_soc: The state of charge that is wanted at departure, from 0 to 1. For a generated fleet it is the mean.
+        min_soc: The lower bound on the state of charge, from 0 to `max_soc`.
+        max_soc: The upper bound on the state of charge, above 0 and at most 1.
+        groups: The share of the EVs that carries each label. The rest carry the name of the kind.
+        departure: Which of a log's departures the plan knows: `actual`, or `declared` where the log has it.
+        unreachable: What to do about a target that the charger cannot reach in time: `report` the shortfall, or
+            `refuse` the fleet.
+    """
 
     kind: str = "residential"
     path: str | None = None
     mode: str = "resample"
-    """`resample` draws a log's sessions by local time of day; `replay` takes those that fall in the horizon."""
     size: int | None = None
-    """EVs in all, each with one session a day. The default is the network's own, times `scale`."""
     v2g: bool | None = None
     v2g_share: float = 1.0
-    """The share of the EVs that can discharge, where V2G is on."""
     seller_share: float = 0.0
-    """The share of the EVs that come to sell: their arrival and target energies change places."""
     charge_kw: float | None = None
     charger_mix_kw: list[float] = field(default_factory=list)
-    """Ratings that a generated fleet has in equal shares, unless `charge_kw` is set."""
     discharge_kw: float | None = None
-    """The default is the charging power."""
     battery_kwh: float | None = None
     charge_efficiency: float = 0.93
     discharge_efficiency: float = 0.93
     lossless_round_trip: bool = False
-    """For replication only: (7.3) of Kiani (2023) as printed, by which discharging wins back what charging lost."""
     arrival_soc: float | None = None
-    """The mean of a generated fleet. In a log it follows from the energy."""
     target_soc: float | None = None
     min_soc: float = 0.2
     max_soc: float = 1.0
     groups: dict[str, float] = field(default_factory=dict)
-    """The share of the EVs that carries each label."""
     departure: str = "actual"
-    """Which of a log's departures the plan knows: `actual`, or `declared` where the log has it."""
     unreachable: str = "report"
-    """What to do about a target that the charger cannot reach in time: `report` the shortfall, or `refuse`."""
 
 
 @dataclass
 class LoadSettings(TableOptions):
+    """The config group `load`: the uncontrollable load. The fields of `TableOptions` say how a file is read.
+
+    Attributes:
+        kind: `synthetic` homes, the standard profiles of a `simbench` grid, or a `file` of measurements.
+        path: For the kind `file`: a file, a folder, a pattern, or a list of them.
+        factor: A number by which the load is multiplied.
+        fit: Whether a file's load is scaled so that its peak is the sum of the network's own loads.
+    """
+
     kind: str = "synthetic"
     path: Any = None
-    """A file, a folder, a pattern, or a list of them."""
     factor: float = 1.0
-    """Multiplies the load."""
     fit: bool = False
-    """Whether a file's load is scaled so that its peak is the sum of the network's own loads."""
 
 
 @dataclass
 class PriceSettings(TableOptions):
+    """The config group `prices`: what energy costs and earns. The fields of `TableOptions` say how a file is read.
+
+    Attributes:
+        kind: `synthetic` wholesale prices, one `flat` price, or a `file`.
+        path: For the kind `file`: a tariff in YAML, or a table as a file, a folder, a pattern or a list of them.
+        per_kwh: The price of the kind `flat`, in money per kWh.
+        adder_per_kwh: A retail adder, on imports only, in money per kWh.
+        export_per_kwh: The price paid for exports, in money per kWh. The default is a file's export column, or else
+            the price before the adder.
+        currency: The name or symbol of the money. The default is the file's own, or `$`.
+        synthetic_carbon: Whether a file's prices get the synthetic carbon intensity, as `synthetic` and `flat`
+            prices do.
+    """
+
     kind: str = "synthetic"
     path: Any = None
     per_kwh: float = 0.25
-    """The price of `flat`."""
     adder_per_kwh: float = 0.0
-    """A retail adder, on imports only."""
     export_per_kwh: float | None = None
-    """The default is a file's export column, or else the price before the adder."""
     currency: str | None = None
-    """The default is the file's own, or `$`."""
     synthetic_carbon: bool = False
-    """Whether a file's prices get the synthetic carbon intensity, as `synthetic` and `flat` prices do."""
 
 
 @dataclass
 class WeatherSettings(TableOptions):
+    """The config group `weather`: where the weather comes from. The fields of `TableOptions` say how a file is read.
+
+    Attributes:
+        kind: `synthetic`, `none` or `file`. The default is `synthetic` with synthetic load, and otherwise `none`.
+        path: For the kind `file`: a file, a folder, a pattern, or a list of them.
+    """
+
     kind: str | None = None
-    """The default is `synthetic` with synthetic load, and otherwise `none`."""
     path: Any = None
 
 
@@ -93,3 +143,4 @@ KINDS = {
     "prices": ("synthetic", "flat", "file"),
     "weather": ("synthetic", "none", "file"),
 }
+"""The values that `kind` may take in each config group."""

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from gridchorus.errors import InputError
 from gridchorus.scenario.checks import check_sessions
-from gridchorus.scenario.generation.fleet import FleetSource, apportion
+from gridchorus.scenario.generation.apportionment import apportion
+from gridchorus.scenario.generation.fleet import FleetSource
 from gridchorus.scenario.generation.settings import FleetSettings
 from gridchorus.scenario.horizon import Horizon, to_clock
 from gridchorus.scenario.readers.session_log import read_session_log
