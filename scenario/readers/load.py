@@ -1,4 +1,4 @@
-"""Measured load: a total, or a column or a run of rows for each home, bus or aggregator."""
+"""Reads measured load: a total, or a column or a run of rows for each home, bus or aggregator."""
 
 import re
 from dataclasses import replace
@@ -10,123 +10,159 @@ from ..series import TimeSeries
 from ..tables.numbers import given_unit, quantity, unit_elsewhere, without_placeholders
 from ..tables.options import TableOptions
 from ..tables.table import Source, Table, listed
-from ..tables.time.axis import AXIS_ROLES, find_axis, publisher_of
+from ..tables.time.axis import AXIS_ROLES, Axis, find_axis, publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, COUNTER, FORECAST, GENERATION, LOAD, NET, NOT_LOAD, STATISTIC, TOTAL, plain
 from .prices import is_price
-from .series import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
+from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
+from .series_files import read_series
 
 
 def read_load(path: Source, options: TableOptions | None = None, key: str = "load") -> TimeSeries:
-    """Mean power in kW, positive when consumed. The columns keep the file's names and add up to the net load."""
+    """Return mean power in kW, positive when consumed. The columns keep the file's names and add up to the net load."""
     return read_series(path, options, key, load_of)
 
 
 def load_of(table: Table) -> TimeSeries:
+    """Interpret one table as `read_load` describes."""
     table.check_roles([*AXIS_ROLES, "pv"])
     table, axis, chosen = chosen_columns(*find_axis(table))
-    loads, generation = (chosen, []) if chosen else _choose(table, value_columns(table, axis))
-    if (given := table.given("pv")) is not None:
-        loads, generation = [name for name in loads if name not in given], given
-    table.roles["load"] = listed(loads, 6)
-    columns, units = {}, {}
-    for name in (*loads, *generation):
-        values, unit = quantity(
-            table,
-            name,
-            "energy",
-            given_unit(table, "pv" if name in generation else None, "energy") or given_unit(table, None, "energy"),
-        )
-        units[name] = unit = unit or _unstated_unit(table, name)
-        columns[name] = without_placeholders(table, name, values) * unit.scale
-    table.roles["load"] += f", in {' and '.join(dict.fromkeys(unit.name for unit in units.values()))}"
-    amounts = [name for name, unit in units.items() if unit.measure == "energy"]
-    counters = [name for name in amounts if _is_counter(table, name, columns[name])]
-    if table.options.cumulative and len(amounts) < len(columns):
-        raise table.error(f"a running total must be in a unit of energy. Set {table.key}.unit to kWh or Wh.")
-    series = to_series(table, axis, columns, amounts=amounts, counters=counters, several=True)
-    if list(series.columns) != list(columns):  # the series came in rows, under labels
+    if chosen:
+        loads = chosen
+        generation = []
+    else:
+        loads, generation = _load_and_generation_columns(table, value_columns(table, axis))
+    given_pv = table.given("pv")
+    if given_pv is not None:
+        loads = [name for name in loads if name not in given_pv]
+        generation = given_pv
+
+    series = _power_series(table, axis, loads, generation)
+    named_by_labels = list(series.columns) != list(dict.fromkeys([*loads, *generation]))
+    if named_by_labels:
         generation = [name for name in series.columns if re.search(GENERATION, plain(name))]
-        generation = generation if len(generation) < len(series.columns) and given != [] else []
-    series = _combine(table, series, generation, keep_total=bool(chosen))
-    if (
-        not chosen
-        and not generation
-        and re.search(r"\b(pv|solar|generation)\b", plain(f"{table.path.stem} {loads[0]}"))
-    ):
-        table.note("Its name suggests generation, but its values were read as they stand, as consumption.")
+        if len(generation) == len(series.columns) or given_pv == []:
+            generation = []
+    series = _net_load(table, series, generation, keep_total=bool(chosen))
+    if not chosen and not generation:
+        title = plain(f"{table.path.stem} {loads[0]}")
+        if re.search(r"\b(pv|solar|generation)\b", title):
+            table.note("Its name suggests generation, but its values were read as they stand, as consumption.")
     note_missing(table, series)
     return replace(series, notes=table.signed_notes())
 
 
+def _power_series(table: Table, axis: Axis, loads: list[str], generation: list[str]) -> TimeSeries:
+    """Return the columns as mean power in kW, whether they hold power, energy or a meter's running total."""
+    table.roles["load"] = listed(loads, 6)
+    columns = {}
+    units = {}
+    for name in (*loads, *generation):
+        given = given_unit(table, "pv", "energy") if name in generation else None
+        values, unit = quantity(table, name, "energy", given or given_unit(table, None, "energy"))
+        units[name] = unit or _unstated_unit(table, name)
+        columns[name] = without_placeholders(table, name, values) * units[name].scale
+    unit_names = dict.fromkeys(unit.name for unit in units.values())
+    table.roles["load"] += f", in {' and '.join(unit_names)}"
+    amounts = [name for name, unit in units.items() if unit.measure == "energy"]
+    counters = [name for name in amounts if _is_counter(table, name, columns[name])]
+    if table.options.cumulative and len(amounts) < len(columns):
+        raise table.error(f"a running total must be in a unit of energy. Set {table.key}.unit to kWh or Wh.")
+    return to_series(table, axis, columns, amounts=amounts, counters=counters, several=True)
+
+
 def is_load(table: Table, name: str) -> bool:
-    return (table.says(name, LOAD) or find_unit(name, "energy") is not None) and not _is_other(table, name)
+    """Return whether a column's header says that it is a load, by its words or by its unit."""
+    says_load = table.says(name, LOAD) or find_unit(name, "energy") is not None
+    return says_load and not _cannot_be_load(table, name)
 
 
-def _is_other(table: Table, name: str) -> bool:
+def _cannot_be_load(table: Table, name: str) -> bool:
+    """Return whether a column of numbers is known to be something else, such as a price, a voltage or an identifier."""
     if is_price(table, name) or table.says(name, CARBON):
         return True
     if find_unit(name, "energy"):
         return table.says(name, "capacity|reactive|blind")
     if table.says(name, NOT_LOAD) or re.search(r"[\[(](k?V|A|%)[\])]", name):
         return True
-    if (
-        re.fullmatch(r"\D+", name)
-        and not table.says(name, LOAD)
-        and len(table) > 9
-        and len(set(table.sample(name)) | {"0"}) == 2
-    ):
-        return not table.says(name, r"(^| )[a-z]$")  # a number that never changes is a meter's or a product's
+    if re.fullmatch(r"\D+", name) and not table.says(name, LOAD) and _is_constant(table, name):
+        # A number that never changes is a meter's or a product's, unless the header is like `Home A`.
+        return not table.says(name, r"(^| )[a-z]$")
     # `Customer` is an identifier, but `Customer 12` is that customer's load.
     return is_bookkeeping(table, name) and (name == "1" or not table.says(name, rf"{LOAD}|{COUNTER}|\d$| [a-z]$"))
 
 
-def _choose(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
-    """The columns of consumption, and those of generation to take from it."""
-    names = [name for name in numeric if not _is_other(table, name)]
+def _is_constant(table: Table, name: str) -> bool:
+    """Return whether a column of ten rows or more seems to hold only one value apart from zero."""
+    return len(table) > 9 and len(set(table.sample(name)) - {"0"}) == 1
+
+
+def _load_and_generation_columns(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
+    """Return the columns of consumption, and those of generation to take from it."""
+    names = _one_unit_each(table, _candidate_columns(table, numeric))
+    generation = [name for name in names if table.says(name, GENERATION) and not table.says(name, NET)]
+    loads = [name for name in names if name not in generation]
+    if not loads:
+        loads = generation
+        generation = []
+    if len(loads) > 1 and not _are_separate_consumers(table, loads):
+        raise table.error(
+            f"the load could be any of {listed(loads)}. Set {table.key}.column to one of them, or to a list of those "
+            f"that add up."
+        )
+    unused = [name for name in numeric if name not in names]
+    if unused:
+        table.note(f"The load is {listed(names, 6)}, and not {listed(unused, 6)} ({table.key}.column).")
+    return loads, generation
+
+
+def _candidate_columns(table: Table, numeric: list[str]) -> list[str]:
+    """Return the columns that may be load or generation. Measurements come before forecasts, and net before gross."""
+    names = [name for name in numeric if not _cannot_be_load(table, name)]
     names = [name for name in names if not table.says(name, FORECAST)] or names
-    known = [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}")]
+    recognised = [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}")]
     # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
-    if any(not table.says(name, GENERATION) for name in known) and len(names) - len(known) <= max(len(known), 2):
-        names = known
+    few_unrecognised = len(names) - len(recognised) <= max(len(recognised), 2)
+    if few_unrecognised and any(not table.says(name, GENERATION) for name in recognised):
+        names = recognised
     if len(names) < 3 or any(table.says(name, f"{LOAD}|{GENERATION}") for name in names):
         names = [name for name in names if table.says(name, NET)] or names
     if not names:
         raise table.error(
             f"no column of numbers gives a load. Name it with {table.key}.column among {listed(table.cells)}."
         )
-    # Of one quantity in two units, energy is what the meter counted.
-    stems: dict[str, str] = {}
-    for name in sorted(names, key=lambda name: not table.says(name, r"wh\b")):
-        stems.setdefault(re.sub(r"\b([km]?wh?|energy|power)\b", "", table.words[name]).strip(), name)
-    names = [name for name in names if name in stems.values() or not find_unit(name, "energy")]
-    generation = [name for name in names if table.says(name, GENERATION) and not table.says(name, NET)]
-    loads = [name for name in names if name not in generation]
-    loads, generation = (loads, generation) if loads else (generation, [])
-    if len(loads) > 1 and not _are_parts(table, loads):
-        raise table.error(
-            f"the load could be any of {listed(loads)}. Set {table.key}.column to one of them, or to a list of those "
-            f"that add up."
-        )
-    if unused := [name for name in numeric if name not in names]:
-        table.note(f"The load is {listed(names, 6)}, and not {listed(unused, 6)} ({table.key}.column).")
-    return loads, generation
+    return names
 
 
-def _are_parts(table: Table, names: list[str]) -> bool:
-    """Whether columns are different consumers, and not different views of the same one."""
+def _one_unit_each(table: Table, names: list[str]) -> list[str]:
+    """Keep one column of a quantity that is there in two units. Energy comes first, as it is what the meter counted."""
+    energy_first = sorted(names, key=lambda name: not table.says(name, r"wh\b"))
+    by_quantity: dict[str, str] = {}
+    for name in energy_first:
+        without_unit = re.sub(r"\b([km]?wh?|energy|power)\b", "", table.words[name]).strip()
+        by_quantity.setdefault(without_unit, name)
+    return [name for name in names if name in by_quantity.values() or not find_unit(name, "energy")]
+
+
+def _are_separate_consumers(table: Table, names: list[str]) -> bool:
+    """Return whether the columns are different consumers, and not different views of the same one."""
     parts = [name for name in names if not table.says(name, TOTAL)]
     units = {find_unit(name, "energy") for name in parts}
-    shapes = {re.sub(r"\d+|\b[a-z]\b", "", table.words[name]).strip() for name in parts}
-    if len(parts) < 2 or len(units) > 1 or any(table.says(name, STATISTIC) for name in parts if len(shapes) > 1):
+    if len(parts) < 2 or len(units) > 1:
+        return False
+    headers_without_numbering = {re.sub(r"\d+|\b[a-z]\b", "", table.words[name]).strip() for name in parts}
+    headers_alike = len(headers_without_numbering) == 1
+    if not headers_alike and any(table.says(name, STATISTIC) for name in parts):
         return False
     if any(table.says(name, NET) for name in parts):
-        return len(shapes) == 1 and not any(table.says(name, GENERATION) for name in table.cells)
-    wordings = {found[0] for name in parts if (found := re.search(LOAD, table.words[name]))}
-    return len(wordings) <= 1
+        return headers_alike and not any(table.says(name, GENERATION) for name in table.cells)
+    matches = [re.search(LOAD, table.words[name]) for name in parts]
+    words_for_load = {match.group() for match in matches if match}
+    return len(words_for_load) <= 1
 
 
 def _unstated_unit(table: Table, name: str) -> Unit:
+    """Return the unit of a column that states none: its publisher's, or one stated elsewhere in the file."""
     publisher = publisher_of(table)
     unit = find_unit("MW", "energy") if publisher and publisher.name == "AEMO" else unit_elsewhere(table, "energy")
     if unit is None:
@@ -138,40 +174,61 @@ def _unstated_unit(table: Table, name: str) -> Unit:
 
 
 def _is_counter(table: Table, name: str, values: Floats) -> bool:
+    """Return whether a column of energy is a meter's running total, with a note if that is a guess."""
     if table.options.cumulative is not None:
         return table.options.cumulative
-    rises = np.diff(values[np.isfinite(values)])
-    up, down = sorted((int(np.sum(rises > 0)), int(np.sum(rises < 0))), reverse=True)  # the newest row may be first
+    changes = np.diff(values[np.isfinite(values)])
+    # The newest row may be first, so the commoner direction counts as rising.
+    falls, rises = sorted((int(np.sum(changes > 0)), int(np.sum(changes < 0))))
+    if rises == 0 or falls > 0.02 * rises:
+        return False
     # A morning's load rises too, but not for a whole day, and not from so high a level.
-    high = len(rises) > 0 and np.nanmedian(values) > 200 * np.median(np.abs(rises)) and up >= 20
-    if down > 0.02 * up or not up or not (table.says(name, COUNTER) or high or up >= 200):
+    from_high_level = rises >= 20 and np.nanmedian(values) > 200 * np.median(np.abs(changes))
+    if not (table.says(name, COUNTER) or from_high_level or rises >= 200):
         return False
     table.note(f"A column that only rises was read as a meter's running total ({table.key}.cumulative).")
     return True
 
 
-def _combine(table: Table, series: TimeSeries, generation: list[str], keep_total: bool) -> TimeSeries:
+def _net_load(table: Table, series: TimeSeries, generation: list[str], keep_total: bool) -> TimeSeries:
+    """Return columns that add up to the net load. Generation is taken from the load whose name is most like its own."""
     columns = {name: values for name, values in series.columns.items() if name not in generation}
-    totals = [name for name in columns if re.search(TOTAL, plain(name))]
-    if not keep_total and 0 < len(totals) < len(columns):
-        parts = np.sum([values for name, values in columns.items() if name not in totals], axis=0)
-        if len(totals) > 1 or np.nansum(np.abs(parts - columns[totals[0]])) > 0.02 * np.nansum(np.abs(parts)):
-            raise table.error(f"{listed(totals)} is not the sum of the other columns. Choose with {table.key}.column.")
-        table.note(f"'{totals[0]}' is the sum of the other columns and was left out.")
-        del columns[totals[0]]
+    if not keep_total:
+        columns = _without_total(table, columns)
     for name in generation:
-        # Generation is published with either sign.
-        power = series.columns[name] * (-1 if np.nansum(series.columns[name]) < 0 else 1)
-        owner = set(re.sub(GENERATION, "", plain(name)).split())
-        fits = {other: len(owner & set(plain(other).split())) for other in columns}
-        best = [other for other in columns if fits[other] == max(fits.values())]
-        if len(best) == 1:
-            columns[best[0]] = columns[best[0]] - power
+        generation_kw = series.columns[name]
+        if np.nansum(generation_kw) < 0:  # Generation is published with either sign.
+            generation_kw = -generation_kw
+        owner = _owner_of(name, list(columns))
+        if owner is None:
+            columns[name] = -generation_kw
         else:
-            columns[name] = -power
+            columns[owner] = columns[owner] - generation_kw
     if generation:
         table.roles["generation"] = listed(generation, 6)
         table.note(f"{listed(generation, 6)} is generation and was taken from the load ({table.key}.columns.pv).")
     if len(columns) > 1:
         table.note(f"Its {len(columns):,} series were read as separate loads that add up ({table.key}.column).")
     return replace(series, columns=columns)
+
+
+def _without_total(table: Table, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """Leave out a total that stands beside its parts, and refuse it if it is more than 2% from their sum."""
+    totals = [name for name in columns if re.search(TOTAL, plain(name))]
+    parts = {name: values for name, values in columns.items() if name not in totals}
+    if not totals or not parts:
+        return columns
+    sum_kw = np.sum(list(parts.values()), axis=0)
+    if len(totals) > 1 or np.nansum(np.abs(sum_kw - columns[totals[0]])) > 0.02 * np.nansum(np.abs(sum_kw)):
+        raise table.error(f"{listed(totals)} is not the sum of the other columns. Choose with {table.key}.column.")
+    table.note(f"'{totals[0]}' is the sum of the other columns and was left out.")
+    return parts
+
+
+def _owner_of(generation: str, loads: list[str]) -> str | None:
+    """Return the load whose name shares the most words with the generation's, or None if no single one does."""
+    words = set(re.sub(GENERATION, "", plain(generation)).split())
+    shared_words = {name: len(words & set(plain(name).split())) for name in loads}
+    most = max(shared_words.values(), default=0)
+    best = [name for name in loads if shared_words[name] == most]
+    return best[0] if len(best) == 1 else None

@@ -1,4 +1,4 @@
-"""Prices from a market's export, or from any table of time and price."""
+"""Reads prices from a market's export, or from any table of time and price."""
 
 import re
 from dataclasses import replace
@@ -13,122 +13,160 @@ from ..tables.table import Source, Table, listed
 from ..tables.time.axis import AXIS_ROLES, find_axis, publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, EXPORT, PRICE
-from .series import chosen_columns, is_bookkeeping, note_missing, read_series, to_series, value_columns
+from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
+from .series_files import read_series
 
-_COMPONENT = r"congestion|loss|intraday|\bexcl?\b|forecast"
+_SECONDARY_PRICE = r"congestion|loss|intraday|\bexcl?\b|forecast"
+"""Matches the header of a component of the price, or of another price that stands beside the main one."""
+_LARGE_CURRENCIES = ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$")
+"""In these, a price above 10 cannot be per kWh."""
 
 
 def read_prices(path: Source, options: TableOptions | None = None, key: str = "prices") -> TimeSeries:
-    """`price_per_kwh`, and `export_per_kwh` and `carbon_kg_per_kwh` where the file has them."""
+    """Return the column `price_per_kwh`, and `export_per_kwh` and `carbon_kg_per_kwh` where the file has them."""
     return read_series(path, options, key, prices_of)
 
 
 def prices_of(table: Table) -> TimeSeries:
+    """Interpret one table as `read_prices` describes."""
     table.check_roles([*AXIS_ROLES, "price", "export", "carbon"])
     table, axis, chosen = chosen_columns(*find_axis(table))
     numeric = value_columns(table, axis)
-    chosen = chosen or table.given("price")
-    carbon = _extra(
-        table,
-        "carbon",
-        [
-            name
-            for name in numeric
-            if table.says(name, CARBON) and find_unit(name, "carbon") and not find_unit(name, "currency")
-        ],
-    )
-    exports = [
-        name for name in numeric if table.says(name, EXPORT) and is_price(table, name) and name not in (chosen or [])
-    ]
-    export = _extra(table, "export", exports if len(numeric) > 1 else [])
-    name = _price_column(table, chosen or [], [name for name in numeric if name not in (carbon, export)])
-    values, unit = _per_kwh(table, name, given_unit(table, None, "price") or given_unit(table, "price", "price"))
-    table.roles["price_per_kwh"] = f"{name}, in {unit.name}"
-    columns = {"price_per_kwh": values}
+    chosen = chosen or table.given("price") or []
+    carbon = _optional_column(table, "carbon", [name for name in numeric if _is_carbon_intensity(table, name)])
+    exports = []
+    if len(numeric) > 1:
+        exports = [
+            name for name in numeric if name not in chosen and table.says(name, EXPORT) and is_price(table, name)
+        ]
+    export = _optional_column(table, "export", exports)
+    price = _price_column(table, chosen, [name for name in numeric if name not in (carbon, export)])
+
+    columns = {}
+    given = given_unit(table, None, "price") or given_unit(table, "price", "price")
+    columns["price_per_kwh"], unit = _per_kwh(table, price, given)
+    table.roles["price_per_kwh"] = f"{price}, in {unit.name}"
     if export:
-        given = given_unit(table, "export", "price") or (None if find_unit(export, "price") else unit)
-        columns["export_per_kwh"], table.roles["export_per_kwh"] = _per_kwh(table, export, given)[0], export
+        export_unit = given_unit(table, "export", "price")
+        if export_unit is None and not find_unit(export, "price"):
+            export_unit = unit
+        columns["export_per_kwh"], _ = _per_kwh(table, export, export_unit)
+        table.roles["export_per_kwh"] = export
     if carbon:
-        values, mass = quantity(table, carbon, "carbon", given_unit(table, "carbon", "carbon"))
-        if mass is None:
-            raise table.error(f"'{carbon}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.")
-        columns["carbon_kg_per_kwh"], table.roles["carbon_kg_per_kwh"] = values * mass.scale, carbon
+        columns["carbon_kg_per_kwh"] = _carbon_kg_per_kwh(table, carbon)
+        table.roles["carbon_kg_per_kwh"] = carbon
     series = to_series(table, axis, columns)
     note_missing(table, series)
-    return replace(series, currency=unit.currency or _currency(table, name), notes=table.signed_notes())
+    return replace(series, currency=unit.currency or _currency(table, price), notes=table.signed_notes())
 
 
 def is_price(table: Table, name: str) -> bool:
+    """Return whether a column's header names a currency, or a price that is not one of power."""
     if find_unit(name, "currency"):
         return True
     unit = find_unit(name, "energy")
     return table.says(name, rf"{PRICE}|\bper ?[km]wh") and (unit is None or unit.measure != "power")
 
 
-def _extra(table: Table, role: str, found: list[str]) -> str | None:
-    given = table.given(role)
-    if given is None and len(found) > 1:
-        raise table.error(f"the {role} column could be any of {listed(found)}. Set {table.key}.columns.{role}.")
-    return next(iter(found if given is None else given), None)
+def _is_carbon_intensity(table: Table, name: str) -> bool:
+    return table.says(name, CARBON) and find_unit(name, "carbon") is not None and not find_unit(name, "currency")
+
+
+def _optional_column(table: Table, role: str, candidates: list[str]) -> str | None:
+    """Return the column that the user gave the role, or else the only candidate, or None if there is none."""
+    names = table.given(role)
+    if names is None:
+        if len(candidates) > 1:
+            raise table.error(
+                f"the {role} column could be any of {listed(candidates)}. Set {table.key}.columns.{role}."
+            )
+        names = candidates
+    return names[0] if names else None
 
 
 def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
+    """Return the column of the price: the user's choice, or the one whose header says so, or the only one of values."""
     priced = [name for name in numeric if is_price(table, name)]
-    unnamed = [name for name in numeric if not is_bookkeeping(table, name) and not find_unit(name, "energy")]
-    names = chosen or priced or [name for name in unnamed if len(set(table.sample(name))) > 1] or unnamed
-    if not chosen and len(whole := [name for name in names if not table.says(name, _COMPONENT)]) == 1 < len(names):
-        table.note(
-            f"The price is '{whole[0]}', and not {listed(sorted(set(names) - set(whole)))} ({table.key}.column)."
-        )
-        names = whole
+    possible = [name for name in numeric if not is_bookkeeping(table, name) and not find_unit(name, "energy")]
+    names = chosen or priced
+    if not names:
+        varying = [name for name in possible if len(set(table.sample(name))) > 1]
+        names = varying or possible
+    if not chosen and len(names) > 1:
+        main = [name for name in names if not table.says(name, _SECONDARY_PRICE)]
+        if len(main) == 1:
+            others = sorted(set(names) - set(main))
+            table.note(f"The price is '{main[0]}', and not {listed(others)} ({table.key}.column).")
+            names = main
     if len(names) > 1:
-        short = [re.split(r" ?[\[(](?=[^\[(]*Wh)", name)[0] for name in names]
+        without_units = [re.split(r" ?[\[(](?=[^\[(]*Wh)", name)[0] for name in names]
+        choices = without_units if len(set(without_units)) == len(names) else names
         raise table.error(
             f"it has {len(names)} prices, for different zones or products. Choose one with {table.key}.column: "
-            f"{listed(short if len(set(short)) == len(short) else names, 40)}."
+            f"{listed(choices, 40)}."
         )
     if not names:
         raise table.error(
             f"no column of numbers gives a price. Name it with {table.key}.column among {listed(table.cells)}."
         )
-    if not table.filled(names[0]).any():
-        raise table.error(f"'{names[0]}' is empty. Set {table.key}.column to one with prices: {listed(priced, 40)}.")
+    (price,) = names
+    if not table.filled(price).any():
+        raise table.error(f"'{price}' is empty. Set {table.key}.column to one with prices: {listed(priced, 40)}.")
     if not chosen and not priced:
-        table.note(f"'{names[0]}' is the only column of values and was taken as the price ({table.key}.column).")
-    return names[0]
+        table.note(f"'{price}' is the only column of values and was taken as the price ({table.key}.column).")
+    return price
 
 
 def _per_kwh(table: Table, name: str, given: Unit | None) -> tuple[Floats, Unit]:
+    """Return a column of prices in money per kWh, and the unit in which the file has them."""
     values, unit = quantity(table, name, "price", given)
     publisher = publisher_of(table)
-    if publisher is None:  # a market's own prices do reach such values
+    if publisher is None:  # A market's own prices do reach the values that are placeholders elsewhere.
         values = without_placeholders(table, name, values)
     elif publisher.name == "AEMO" and given is None:
         unit = replace(unit, currency="AUD") if unit else find_unit("AUD/MWh", "price")
-    unit = unit or unit_elsewhere(table, "price")
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    typical = float(np.median(sizes)) if len(sizes) else 0.0
-    if unit is None:
-        # 0.25 can only be money per kWh, but 25 is as likely in cents per kWh as in money per MWh.
-        money = find_unit(name, "currency") or find_unit(_currency(table, name) or "", "currency")
-        if money and money.scale < 1:
-            unit = Unit(f"{money.name}/kWh", "price", money.scale, currency=money.currency)
-        elif typical < 1.5:
-            unit = Unit("money/kWh", "price")
-        elif money and money.currency in ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$") and typical > 10:
-            unit = Unit(f"{money.name}/MWh", "price", 1e-3, currency=money.currency)
-        else:
-            raise table.error(
-                f"'{name}' states no unit, and its median of {typical:g} could be per MWh or per kWh. "
-                f"Set {table.key}.unit to one such as EUR/MWh, ct/kWh or NOK/kWh."
-            )
-        table.note(
-            f"'{name}' states no full unit and was read as {unit.name}; its median is {typical:g} ({table.key}.unit)."
-        )
+    unit = unit or unit_elsewhere(table, "price") or _unit_from_size(table, name, values)
     return values * unit.scale, unit
 
 
+def _unit_from_size(table: Table, name: str, values: Floats) -> Unit:
+    """Return the unit that the currency and the size of the prices imply, and refuse if they leave a doubt."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    median = float(np.median(sizes)) if len(sizes) else 0.0
+    # 0.25 can only be money per kWh, but 25 is as likely in cents per kWh as in money per MWh.
+    money = find_unit(name, "currency") or find_unit(_currency(table, name) or "", "currency")
+    if money and money.scale < 1:
+        unit = Unit(name=f"{money.name}/kWh", measure="price", scale=money.scale, currency=money.currency)
+    elif median < 1.5:
+        unit = Unit(name="money/kWh", measure="price")
+    elif money and money.currency in _LARGE_CURRENCIES and median > 10:
+        unit = Unit(name=f"{money.name}/MWh", measure="price", scale=1e-3, currency=money.currency)
+    else:
+        raise table.error(
+            f"'{name}' states no unit, and its median of {median:g} could be per MWh or per kWh. "
+            f"Set {table.key}.unit to one such as EUR/MWh, ct/kWh or NOK/kWh."
+        )
+    table.note(
+        f"'{name}' states no full unit and was read as {unit.name}; its median is {median:g} ({table.key}.unit)."
+    )
+    return unit
+
+
+def _carbon_kg_per_kwh(table: Table, name: str) -> Floats:
+    values, unit = quantity(table, name, "carbon", given_unit(table, "carbon", "carbon"))
+    if unit is None:
+        raise table.error(f"'{name}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.")
+    return values * unit.scale
+
+
 def _currency(table: Table, name: str) -> str | None:
-    columns = [other for other in table.cells if table.says(other, "currency|wahrung|valuta|devise|moneda")]
-    texts = [name, *table.sample(name)[:1], *(text for other in columns for text in table.sample(other)[:1])]
-    return next((unit.currency for text in texts if (unit := find_unit(text, "currency"))), None)
+    """Return the currency in the price's header, or in its first cell, or in a column of currencies."""
+    texts = [name, *table.sample(name)[:1]]
+    for other in table.cells:
+        if table.says(other, "currency|wahrung|valuta|devise|moneda"):
+            texts += table.sample(other)[:1]
+    for text in texts:
+        unit = find_unit(text, "currency")
+        if unit:
+            return unit.currency
+    return None

@@ -1,5 +1,6 @@
-"""A log of charging sessions, as a charge point operator or a study publishes it."""
+"""Reads a log of charging sessions, as a charge point operator or a study publishes it."""
 
+import logging
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
@@ -9,32 +10,56 @@ import pandas as pd
 from ...arrays import Bools, Floats, Instants, Ints
 from ..tables.options import TableOptions
 from ..tables.table import Source, Table, read_table
-from ..tables.time.columns import Moment
-from ..tables.time.stamps import DAY, HOUR, NAT, Times, wall_times
-from ..tables.time.zones import Instant, clocks, option_zone, to_utc, within_years, zone_column, zone_name, zone_named
-from .session_columns import ROLES, duration_column, duration_seconds, energy_kwh, optional_columns, stay_columns
+from ..tables.time.stamps import HOUR, NAT, Times
+from .session_columns import ROLES, optional_columns, stay_columns
+from .session_energy import session_energy_kwh
+from .session_times import local_zone, stay_times
 
-YEARS = (1996, 2068)
-"""Outside these, a date is a placeholder or a fault: 0014, 1970, 2099."""
-_SECOND = np.timedelta64(1_000_000, "us")
+logger = logging.getLogger(__name__)
+
 _MOST_KW = 1500
 """No charger gives more, not even for a truck."""
-_ORDINARY = ("no end", "no energy", "no duration")
+_MOST_KWH = 20_000
+_ORDINARY_FAULTS = ("no end", "no energy", "no duration")
+"""Sound logs have many rows with these faults."""
 
 
 @dataclass(frozen=True)
 class SessionLog:
-    """The usable rows, in the file's order. An optional column is None if the file lacks it; within one, a missing
-    value is NaN, NaT or an empty text."""
+    """The usable rows of a log, in the file's order. Each array has one entry for each session.
+
+    An optional column is None if the file lacks it. Within one, a missing value is NaN, NaT or an empty text.
+
+    Attributes:
+        arrival: The start of the stay, in UTC.
+        departure: The end of the stay, in UTC.
+        energy_kwh: The energy as metered, on the grid's side, in kWh.
+        row: The session's line in the file.
+        timezone: The local clock: the user's zone, or else the file's, or None if neither is known.
+        session_id: The file's identifier, as text. It is None unless every session has one of its own.
+        bus: The name or index of the bus, as text.
+        aggregator: The name of the aggregator.
+        group: The label by which objective settings can differ.
+        charger: The name of the charger.
+        user: The name of the driver or the car.
+        battery_kwh: The battery's capacity, in kWh.
+        arrival_soc: The state of charge on arrival, from 0 to 1.
+        departure_soc: The state of charge at departure, from 0 to 1.
+        charge_kw: The charger's rating, in kW.
+        discharge_kw: The greatest discharging power, in kW.
+        v2g: 1 if the car may discharge, and 0 if not.
+        declared_departure: When the driver said that the car would leave, in UTC.
+        rows_read: The number of rows in the file, usable or not.
+        left_out: The number of unusable rows by reason. Each counts once, under the first reason that applies.
+        source: What messages call the log, usually the file's path.
+        notes: What the user should know about how the log was read.
+    """
 
     arrival: Instants
     departure: Instants
     energy_kwh: Floats
-    """As metered, on the grid's side."""
     row: Ints
-    """Each session's line in the file."""
     timezone: str | None = None
-    """The local clock: the user's zone, or else the file's."""
     session_id: np.ndarray | None = None
     bus: np.ndarray | None = None
     aggregator: np.ndarray | None = None
@@ -50,7 +75,6 @@ class SessionLog:
     declared_departure: Instants | None = None
     rows_read: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
-    """Rows by reason. Each counts once, under the first reason that applies."""
     source: str = "the session log"
     notes: tuple[str, ...] = ()
 
@@ -62,10 +86,11 @@ class SessionLog:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def take(self, which: Ints | Bools | slice) -> Self:
+        """Return a log of only these sessions. Its counts and notes are still those of the whole file."""
         return replace(self, **{name: values[which] for name, values in self._arrays().items()})
 
     def to_frame(self) -> pd.DataFrame:
-        """Indexed by line, with times in UTC."""
+        """Return the sessions as a table that is indexed by line, with times in UTC."""
         arrays = self._arrays()
         row = pd.Index(arrays.pop("row"), name="row")
         times = {
@@ -75,206 +100,118 @@ class SessionLog:
 
 
 def read_session_log(path: Source, options: TableOptions | None = None, key: str = "fleet") -> SessionLog:
-    return session_log_of(read_table(path, options, key))
+    """Return a log's usable sessions. Rows that cannot be sessions are left out and counted."""
+    log = session_log_of(read_table(path, options, key))
+    logger.info("Read %d sessions from the %d rows of %s.", len(log), log.rows_read, log.source)
+    return log
 
 
 def session_log_of(table: Table) -> SessionLog:
+    """Interpret one table as `read_session_log` describes."""
     table.check_roles(ROLES)
     moments = stay_columns(table)
     table.roles |= {role: moment.label for role, moment in moments.items()}
     columns = optional_columns(table)
-    energy = energy_kwh(table, columns)
-    times, impossible = _times(table, moments)
-    arrival, departure = times["arrival"], times["departure"]
-    hours = (departure - arrival) / HOUR
-    keep, left_out = _sift(
-        table,
-        {
-            "an impossible year": impossible,
-            "no start": np.isnat(arrival),
-            "no end": np.isnat(departure),
-            "an end before the start": hours < 0,
-            "no duration": hours == 0,
-            "no energy": np.isnan(energy) | (energy == 0),
-            "negative energy": energy < 0,
-            "a stay of over a year": hours > 366 * 24,
-            "more energy than any charger gives": energy > np.minimum(_MOST_KW * np.maximum(hours, 0.1), 20_000),
-        },
-    )
-    if "declared_departure" in times:
-        declared = times["declared_departure"]
-        columns["declared_departure"] = np.where(declared > arrival, declared, NAT).astype("M8[ns]")
-    _call_out(table, keep, arrival, hours, energy, columns)
+    energy_kwh = session_energy_kwh(table, columns)
+    times = stay_times(table, moments)
+    if times.declared_departure is not None:
+        after_arrival = times.declared_departure > times.arrival
+        columns["declared_departure"] = np.where(after_arrival, times.declared_departure, NAT).astype("M8[ns]")
+
+    stay_hours = (times.departure - times.arrival) / HOUR
+    most_kwh = np.minimum(_MOST_KW * np.maximum(stay_hours, 0.1), _MOST_KWH)
+    faults = {
+        "an impossible year": times.impossible_year,
+        "no start": np.isnat(times.arrival),
+        "no end": np.isnat(times.departure),
+        "an end before the start": stay_hours < 0,
+        "no duration": stay_hours == 0,
+        "no energy": np.isnan(energy_kwh) | (energy_kwh == 0),
+        "negative energy": energy_kwh < 0,
+        "a stay of over a year": stay_hours > 366 * 24,
+        "more energy than any charger gives": energy_kwh > most_kwh,
+    }
+    usable, left_out = _usable_rows(table, faults)
+    for oddity, rows in _oddities(times.arrival, stay_hours, energy_kwh, columns).items():
+        kept = rows & usable
+        if kept.any():
+            table.note(f"Sessions that {oddity} were kept: {kept.sum():,}, first {table.at(kept)}.")
+
     if "session_id" in columns:
-        ids = columns["session_id"][keep]
-        if len(pd.unique(ids)) < len(ids) or np.any(ids == ""):
-            table.note(f"'{table.roles.pop('session_id')}' has repeats or gaps, so sessions are known by their line.")
+        identifiers = columns["session_id"][usable]
+        if len(pd.unique(identifiers)) < len(identifiers) or np.any(identifiers == ""):
+            name = table.roles.pop("session_id")
             del columns["session_id"]
+            table.note(f"'{name}' has repeats or gaps, so sessions are known by their line.")
     return SessionLog(
-        arrival[keep].astype("M8[ns]"),
-        departure[keep].astype("M8[ns]"),
-        energy[keep],
-        table.lines[keep],
-        _local_zone(table, moments["arrival"]),
+        arrival=times.arrival[usable].astype("M8[ns]"),
+        departure=times.departure[usable].astype("M8[ns]"),
+        energy_kwh=energy_kwh[usable],
+        row=table.lines[usable],
+        timezone=local_zone(table, moments["arrival"]),
         rows_read=len(table) + table.overlong,
         left_out=left_out,
         source=str(table.path),
         notes=table.signed_notes(),
-        **{role: values[keep] for role, values in columns.items()},
+        **{role: values[usable] for role, values in columns.items()},
     )
 
 
-def _times(table: Table, moments: dict[str, Moment]) -> tuple[dict[str, Times], Bools]:
-    """Each role's times in UTC, and the rows whose years are impossible."""
-    stamps = {role: moment.parse(table) for role, moment in moments.items()}
-    ended = "departure" in moments
-    read = wall_times(
-        table, list(stamps.values()), lambda walls: walls[1] - walls[0] if ended else np.diff(walls[0][:0])
-    )
-    walls, impossible = dict(zip(moments, read, strict=True)), np.zeros(len(table), bool)
-    for role, wall in walls.items():
-        odd = ~np.isnat(wall) & ~within_years(wall, *YEARS)
-        walls[role] = np.where(odd, NAT, wall)
-        impossible |= odd & (role != "declared_departure")
-    seconds = _durations(table, walls)
-    if ended and moments["departure"].names[0] == moments["arrival"].names[0]:
-        walls["departure"] = _after_midnight(table, walls["arrival"], walls["departure"], seconds)
-    # An end with no zone of its own is on the same clock as the start.
-    zones = clocks(table, moments["arrival"].label)
-    instants = {
-        role: to_utc(table, stamps[role], wall, next(iter(clocks(table, moments[role].label) or zones), None))
-        for role, wall in walls.items()
+def _usable_rows(table: Table, faults: dict[str, Bools]) -> tuple[Bools, dict[str, int]]:
+    """Return which rows have none of the faults, and how many are left out for each reason, and note them."""
+    usable = np.ones(len(table), bool)
+    left_out = {}
+    if table.overlong:
+        left_out["more cells than the header"] = table.overlong
+    accounts = []
+    signs_of_damage = []
+    for reason, faulty in faults.items():
+        rows = faulty & usable
+        count = int(rows.sum())
+        if count == 0:
+            continue
+        usable &= ~rows
+        left_out[reason] = count
+        accounts.append(f"{count:,} with {reason} (first {table.at(rows)})")
+        tolerated_share = 0.3 if reason in _ORDINARY_FAULTS else 0.01
+        if count > len(table) * tolerated_share or reason == "an impossible year":
+            signs_of_damage.append(f"{count / len(table):.2%} of its rows have {reason}")
+
+    advice = f"Check the file, and the columns and dates that were taken ({table.key}.columns, {table.key}.day_first)."
+    if not usable.any():
+        raise table.error(f"none of its {len(table):,} rows is a usable session: {', '.join(accounts)}. {advice}")
+    if accounts:
+        table.note(f"{np.sum(~usable):,} of {len(table):,} rows were left out: {', '.join(accounts)}.")
+    if signs_of_damage:
+        table.note(f"The log looks damaged: {'; '.join(signs_of_damage)}. {advice}")
+    return usable, left_out
+
+
+def _oddities(
+    arrival: Times, stay_hours: Floats, energy_kwh: Floats, columns: dict[str, np.ndarray]
+) -> dict[str, Bools]:
+    """Return the rows that are worth a look though they can be used, under words that follow "Sessions that"."""
+    rating_kw = columns.get("charge_kw", np.full(len(arrival), np.nan))
+    battery_kwh = columns.get("battery_kwh", np.inf)
+    longest_hours = stay_hours + 1 / 60  # Times are often rounded to the minute.
+    return {
+        "last over 48 hours": stay_hours > 48,
+        "hold more energy than their rating gives in their stay": energy_kwh > 1.02 * rating_kw * longest_hours,
+        "imply more than 400 kW": np.isnan(rating_kw) & (energy_kwh > 400 * longest_hours),
+        "hold more energy than their battery": energy_kwh > 1.25 * battery_kwh,
+        "repeat an earlier row": _repeated_rows(arrival, stay_hours, energy_kwh, columns),
     }
-    times = {role: instant.early for role, instant in instants.items()}
-    if ended:
-        times["arrival"], times["departure"] = _around_clock_changes(
-            table, instants["arrival"], instants["departure"], seconds
-        )
-    if seconds is not None:
-        computed = times["arrival"] + (np.where(np.abs(seconds) < 1e9, seconds, np.nan).round() * 1e6).astype("m8[us]")
-        if ended and (mended := np.isnat(times["departure"]) & (seconds > 0) & ~impossible).any():
-            table.note(f"Ends that were missing and come from '{table.roles['duration']}': {mended.sum():,}.")
-            times["departure"] = np.where(mended, computed, times["departure"])
-        times.setdefault("departure", computed)
-    return times, impossible
 
 
-def _durations(table: Table, walls: dict[str, Times]) -> Floats | None:
-    name = duration_column(table)
-    stays = (walls["departure"] - walls["arrival"]) / _SECOND if "departure" in walls else None
-    if name is None and stays is None:
-        raise table.error(
-            f"no column gives the end of a stay. Name one with {table.key}.columns.departure or "
-            f"{table.key}.columns.duration."
-        )
-    if name is None:
-        return None
-    if stays is None:
-        table.roles["duration"] = name
-        return duration_seconds(table, name, None)
-    # Beside an end, a duration only helps, and only if it measures the same thing.
-    trial = replace(table, notes=[])
-    try:
-        seconds = duration_seconds(trial, name, stays)
-    except ValueError:
-        return None
-    # It may differ by whole days where the end has no date, and by an hour where the clock changed.
-    apart = np.abs((seconds - stays + 43200) % 86400 - 43200)
-    if not np.sum((apart < 180) | (np.abs(apart - 3600) < 180)) > 0.8 * np.isfinite(apart).sum():
-        return None
-    table.roles["duration"] = name
-    return seconds
-
-
-def _after_midnight(table: Table, arrival: Times, departure: Times, seconds: Floats | None) -> Times:
-    """For an end that is only a time of day."""
-    days = (departure < arrival).astype(float)
-    if seconds is not None:
-        by_duration = ((seconds - (departure - arrival) / _SECOND) / 86400).round()
-        days = np.where(np.abs(by_duration) < 1e4, by_duration, days)
-    table.note(f"Ends have no date of their own; {np.sum(days > 0):,} were put on a later day than their start.")
-    return departure + days.astype(np.int64) * DAY
-
-
-def _around_clock_changes(table: Table, start: Instant, end: Instant, seconds: Floats | None) -> tuple[Times, Times]:
-    arrival, departure = start.early.copy(), end.early.copy()
-    rows = np.flatnonzero(start.repeated | end.repeated)
-    if len(rows):
-        starts = np.array([start.early[rows], start.early[rows], start.late[rows], start.late[rows]])
-        ends = np.array([end.early[rows], end.late[rows], end.early[rows], end.late[rows]])
-        stays = (ends - starts) / _SECOND
-        misfit = np.nan_to_num(np.abs(stays - seconds[rows]) // 600) if seconds is not None else 0
-        best = np.argmin(np.where(stays < 0, np.inf, misfit), axis=0), np.arange(len(rows))
-        arrival[rows], departure[rows] = starts[best], ends[best]
-        table.note(
-            f"Sessions that start or end in the hour that the clock repeats: {len(rows):,}, first "
-            f"{table.at(int(rows[0]))}. "
-            "Its first pass was taken unless the duration or the order of the two times shows otherwise."
-        )
-    if (skipped := start.skipped | end.skipped).any():
-        table.note(
-            f"Sessions that start or end in the hour that the clock skips: {skipped.sum():,}, first "
-            f"{table.at(skipped)}. "
-            f"They were read as winter time; if there are many, check {table.key}.timezone."
-        )
-    return arrival, departure
-
-
-def _sift(table: Table, faults: dict[str, Bools]) -> tuple[Bools, dict[str, int]]:
-    keep = np.ones(len(table), bool)
-    left_out = {"more cells than the header": table.overlong} if table.overlong else {}
-    told, damage = [], []
-    for reason, fault in faults.items():
-        if (rows := fault & keep).any():
-            left_out[reason] = count = int(rows.sum())
-            told.append(f"{count:,} with {reason} (first {table.at(rows)})")
-            if count > len(table) * (0.3 if reason in _ORDINARY else 0.01) or reason == "an impossible year":
-                damage.append(f"{count / len(table):.2%} of its rows have {reason}")
-            keep &= ~rows
-    advice = f" Check the file, and the columns and dates that were taken ({table.key}.columns, {table.key}.day_first)."
-    if not keep.any():
-        raise table.error(f"none of its {len(table):,} rows is a usable session: {', '.join(told)}.{advice}")
-    if told:
-        table.note(f"{np.sum(~keep):,} of {len(table):,} rows were left out: {', '.join(told)}.")
-    if damage:
-        table.note(f"The log looks damaged: {'; '.join(damage)}.{advice}")
-    return keep, left_out
-
-
-def _call_out(
-    table: Table, keep: Bools, arrival: Times, hours: Floats, energy: Floats, columns: dict[str, np.ndarray]
-) -> None:
-    """What is kept but worth a look."""
-    rating = columns.get("charge_kw", np.full(len(table), np.nan))
-    identity = {role: columns[role] for role in ("session_id", "charger") if role in columns}
-    alike = (
-        pd.DataFrame({"arrival": arrival.view(np.int64), "hours": hours, "energy": energy})
-        .duplicated(keep=False)
-        .to_numpy()
-    )
-    twice = np.zeros(len(table), bool)
-    twice[alike] = pd.DataFrame(
-        {"arrival": arrival[alike], "energy": energy[alike]}
-        | {role: values[alike] for role, values in identity.items()}
-    ).duplicated()
-    signs = {
-        "last over 48 hours": hours > 48,
-        # Times are often rounded to the minute.
-        "hold more energy than their rating gives in their stay": energy > 1.02 * rating * (hours + 1 / 60),
-        "imply more than 400 kW": np.isnan(rating) & (energy > 400 * (hours + 1 / 60)),
-        "hold more energy than their battery": energy > 1.25 * columns.get("battery_kwh", np.inf),
-        "repeat an earlier row": twice,
-    }
-    for sign, rows in signs.items():
-        if (rows := rows & keep).any():
-            table.note(f"Sessions that {sign} were kept: {rows.sum():,}, first {table.at(rows)}.")
-
-
-def _local_zone(table: Table, arrival: Moment) -> str | None:
-    zone = option_zone(table, "timezone")
-    if zone is None and (column := zone_column(table, arrival.names[0])):
-        labels = [label for label in table.labels(column)[1] if label]
-        zone = zone_named(labels[0]) if len(labels) == 1 else None
-    zone = zone or next(iter(clocks(table, arrival.label)), None)
-    name = zone_name(zone) if zone else None
-    return None if name is None or ":" in name else name
+def _repeated_rows(arrival: Times, stay_hours: Floats, energy_kwh: Floats, columns: dict[str, np.ndarray]) -> Bools:
+    """Return the rows that have the times and the energy of an earlier one, and any identifier and charger too."""
+    # Numbers are quicker to compare than text, so they narrow the search first.
+    numbers = pd.DataFrame({"arrival": arrival.view(np.int64), "hours": stay_hours, "energy": energy_kwh})
+    alike = numbers.duplicated(keep=False).to_numpy()
+    candidates = {"arrival": arrival[alike], "energy": energy_kwh[alike]}
+    for role in ("session_id", "charger"):
+        if role in columns:
+            candidates[role] = columns[role][alike]
+    repeated = np.zeros(len(arrival), bool)
+    repeated[alike] = pd.DataFrame(candidates).duplicated()
+    return repeated

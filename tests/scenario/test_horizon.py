@@ -1,8 +1,10 @@
+"""Horizons across clock changes, and those that are refused."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from gridchorus.errors import InputError
+from gridchorus.errors import SettingError
 from gridchorus.scenario.horizon import Horizon
 
 
@@ -40,5 +42,5 @@ def test_an_offset_settles_the_repeated_hour():
     ],
 )
 def test_a_horizon_that_cannot_be_is_refused(arguments, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(SettingError, match=message):
         Horizon.local(*arguments)

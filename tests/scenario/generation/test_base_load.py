@@ -1,3 +1,5 @@
+"""How measured and synthetic load is spread over the buses."""
+
 import numpy as np
 import pytest
 

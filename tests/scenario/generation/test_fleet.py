@@ -1,3 +1,5 @@
+"""Generated, resampled and replayed fleets, and the checks of sessions."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridchorus.errors import InputError
+from gridchorus.errors import DataError
 from gridchorus.scenario.checks import check_sessions
 from gridchorus.scenario.generation.apportionment import apportion
 from gridchorus.scenario.generation.fleet import FleetSource
@@ -29,7 +31,8 @@ def logged(tmp_path):
     def fleet(text, horizon=DAY, count=10, **more):
         (tmp_path / "log.csv").write_text(text)
         chosen = FleetSettings(kind="file", **{"timezone": "Europe/Berlin", "mode": "replay", **more})
-        return FleetSource(chosen, AGGREGATORS, count, 0, read_session_log(tmp_path / "log.csv", chosen)).on(horizon)
+        log = read_session_log(tmp_path / "log.csv", chosen)
+        return FleetSource(settings=chosen, aggregators=AGGREGATORS, size=count, log=log).on(horizon)
 
     return fleet
 
@@ -68,7 +71,8 @@ def test_generated_sessions_are_valid_inside_the_horizon_and_reachable(kind, dat
 
 
 def test_a_day_has_the_same_cars_in_a_longer_horizon():
-    second, both = generated(DAY.later(1)).sessions, generated(replace(DAY, slots=96)).sessions.take(slice(400, None))
+    second = generated(DAY.later(1)).sessions
+    both = generated(replace(DAY, slots=96)).sessions.take(slice(400, None))
     inside = second.arrival > DAY.later(1).edges[0]
     assert (second.arrival[inside] == both.arrival[inside]).all()
     assert (second.arrival != generated(DAY.later(1), seed=1).sessions.arrival).mean() > 0.9
@@ -129,7 +133,7 @@ def test_energy_beyond_the_defaults_raises_them_but_not_a_given_rating(logged):
     sessions = logged(text, unreachable="refuse").sessions
     assert (sessions.charge_kw[0], sessions.target_kwh[0] - sessions.initial_kwh[0]) == pytest.approx((22, 80 * 0.93))
     assert logged(text, charge_kw=11).sessions.charge_kw[0] == 11
-    with pytest.raises(InputError, match=r"cannot reach the target before departure, by 23\.\d kWh"):
+    with pytest.raises(DataError, match=r"cannot reach the target before departure, by 23\.\d kWh"):
         logged(text, charge_kw=11, unreachable="refuse")
 
 
@@ -151,7 +155,7 @@ def test_the_plan_can_know_the_declared_departure_only(logged):
     ],
 )
 def test_a_log_that_does_not_fit_is_refused(logged, text, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(DataError, match=message):
         logged(text)
 
 
@@ -170,5 +174,5 @@ def test_a_log_that_does_not_fit_is_refused(logged, text, message):
 def test_a_bad_session_is_named(field, value, message):
     sessions = generated(size=9).sessions
     getattr(sessions, field)[7] = value
-    with pytest.raises(InputError, match=f"Session 7: {message}"):
+    with pytest.raises(DataError, match=f"Session 7: {message}"):
         check_sessions(sessions, 2)

@@ -1,3 +1,5 @@
+"""The synthetic series: repeatable over any span, and like measurements from Sydney."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,13 +22,15 @@ def table(world):
 
 def test_noise_is_standard_normal_and_streams_are_independent():
     hours = np.arange(200_000) * 0.37
-    one, other = (smooth_noise(hours, 2, 0, stream) for stream in "ab")
+    one = smooth_noise(hours, 2, 0, "a")
+    other = smooth_noise(hours, 2, 0, "b")
     assert abs(one.mean()) < 0.02 and abs(one.std() - 1) < 0.02
     assert abs(np.corrcoef(one, other)[0, 1]) < 0.02
 
 
 def test_an_instant_has_one_value_whatever_the_span():
-    short, long = table(world("2025-04-05T03:10", "2025-04-07")), table(world("2025-01-01", "2025-06-01"))
+    short = table(world("2025-04-05T03:10", "2025-04-07"))
+    long = table(world("2025-01-01", "2025-06-01"))
     pd.testing.assert_frame_equal(short, long.loc[short.index], check_freq=False)
     assert not np.allclose(short.consumption, table(world("2025-04-05T03:10", "2025-04-07", seed=1)).consumption)
 
@@ -73,11 +77,13 @@ def samples():
     [("consumption", 0.95), ("pv", 0.98), ("temperature_c", 0.95), ("humidity_percent", 0.8), ("price_per_kwh", 0.8)],
 )
 def test_levels_and_shapes_resemble_sydney(measured, samples, column, likeness):
-    made, real = samples[0][column], measured[column]
+    made = samples[0][column]
+    real = measured[column]
     assert np.mean([sample[column].mean() for sample in samples]) == pytest.approx(real.mean(), rel=0.1)
     assert np.mean([sample[column].std() for sample in samples]) == pytest.approx(real.std(), rel=0.25)
     if column == "price_per_kwh":
         # The level of prices drifts over months by chance, so only the shape of a day can be alike.
-        made, real = (one / one.groupby(one.index.date).transform("mean") for one in (made, real))
+        made = made / made.groupby(made.index.date).transform("mean")
+        real = real / real.groupby(real.index.date).transform("mean")
     by_season_and_hour = [one.groupby([one.index.month % 12 // 3, one.index.hour]).mean() for one in (made, real)]
     assert np.corrcoef(*by_season_and_hour)[0, 1] > likeness

@@ -1,3 +1,5 @@
+"""What `gridchorus inspect` says about a file."""
+
 import contextlib
 
 import numpy as np

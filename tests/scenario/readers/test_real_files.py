@@ -92,7 +92,8 @@ def test_session_tables(data, name, separator, start, end, energy, form, zone, l
 
 def test_acn_data(data):
     path = data / "sessions/acn_office001.json"
-    items, log = json.loads(path.read_text())["_items"], read_session_log(path)
+    items = json.loads(path.read_text())["_items"]
+    log = read_session_log(path)
     assert (len(log), log.timezone) == (1481, "America/Los_Angeles")
     assert seconds(log.arrival) == [parsedate_to_datetime(item["connectionTime"]).timestamp() for item in items]
     assert seconds(log.departure) == [parsedate_to_datetime(item["disconnectTime"]).timestamp() for item in items]

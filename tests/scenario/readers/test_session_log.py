@@ -81,7 +81,9 @@ def test_any_way_of_saving_text(
 
 
 def test_workbooks_parquet_archives_and_frames(read):
-    frame, book, archive = clean(30), io.BytesIO(), io.BytesIO()
+    frame = clean(30)
+    book = io.BytesIO()
+    archive = io.BytesIO()
     split = frame.assign(Start=frame["Start"].dt.date, **{"Start time": frame["Start"].dt.time, "End": None})
     split["Duration"] = frame["End"] - frame["Start"]
     with pd.ExcelWriter(book, engine="openpyxl") as writer:
@@ -147,7 +149,8 @@ def test_every_guess_can_be_overridden(read):
     options = TableOptions(
         encoding="cp1250", separator="!", header_row=0, decimal="comma", unit="Wh", missing=["0"], day_first=False
     )
-    options.stamp_timezone, options.units = "UTC+2", {"duration": "min"}
+    options.stamp_timezone = "UTC+2"
+    options.units = {"duration": "min"}
     options.columns = {"arrival": "1+2", "duration": "3", "energy": "4", "group": "5"}
     log = read("01/02/2024!18:00!5!1.500!Łódź\n01/02/2024!18:00!0!900!Łódź".encode("cp1250"), options)
     assert (log.arrival[0], log.departure[0]) == (np.datetime64("2024-01-02T16:00"), np.datetime64("2024-01-02T16:05"))

@@ -1,3 +1,5 @@
+"""Time-of-use tariffs: their prices on the local clock, and their faults."""
+
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,0 +1,115 @@
+"""Finds the energy of each session in a log, and its unit."""
+
+import re
+
+import numpy as np
+
+from ...arrays import Floats
+from ..tables.numbers import given_unit, numbers, quantity, unit_elsewhere
+from ..tables.table import Table, listed
+from ..tables.time.columns import side_of
+from ..tables.units import Unit, find_unit
+from ..tables.vocabulary import DECLARED, DURATION, ENERGY, MONEY
+from .session_columns import SOC, find_columns
+
+_METER = r"meter|zahler|zaehler|register|compteur|index|reading"
+_NOT_DELIVERED = (
+    rf"{DECLARED}|{SOC}|batter|capacit|kapazit|mile|\b(km|per)\b|discharg|export|saving|ghg|gasoline|\b(max|avg)"
+)
+
+
+def session_energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
+    """Return each row's energy, given the log's optional columns.
+
+    It is the energy delivered or, failing that and in this order, the difference of a meter's two readings, the energy
+    requested, or the rise in the state of charge.
+    """
+    delivered = _delivered_columns(table)
+    meter_start = _meter_column(table, "meter_start", "start")
+    meter_stop = _meter_column(table, "meter_stop", "end")
+    given = given_unit(table, None, "energy") or given_unit(table, "energy", "energy")
+    if meter_start and meter_stop and (not delivered or table.given("meter_stop")):
+        table.roles["meter_stop"] = meter_stop
+        table.roles["meter_start"] = meter_start
+        last_reading, unit = quantity(table, meter_stop, "energy", given)
+        return _in_kwh(table, meter_stop, last_reading - numbers(table, meter_start), unit)
+
+    names = delivered or find_columns(table, "energy", f"(?=.*({DECLARED})).*({ENERGY})", MONEY)
+    if names:
+        name = _best_energy_column(table, names)
+        table.roles["energy"] = name
+        values, unit = quantity(table, name, "energy", given)
+        return _in_kwh(table, name, values, unit)
+
+    if optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}:
+        table.note("No column gives the energy, so it is the battery's size times the rise in its state of charge.")
+        return optional["battery_kwh"] * (optional["departure_soc"] - optional["arrival_soc"])
+    raise table.error(
+        f"no column of numbers gives the energy. Name it with {table.key}.columns.energy among {listed(table.cells)}."
+    )
+
+
+def _delivered_columns(table: Table) -> list[str]:
+    """Return the columns that may hold the energy delivered: by the user's word, their header, or a unit in a cell."""
+    names = find_columns(table, "energy", ENERGY, rf"{_NOT_DELIVERED}|{MONEY}|\bk?w\b|\bid\b")
+    if table.given("energy") is not None:
+        return names
+    if table.options.column is not None:
+        return [table.column(table.options.column, "column")]
+    names = [name for name in names if not (table.says(name, _METER) and side_of(table, name))]
+    names = [name for name in names if find_unit(name, "energy") or not table.says(name, DURATION)]
+    if names:
+        return names
+    others = find_columns(table, "energy", "", _NOT_DELIVERED)
+    return [name for name in others if re.fullmatch(r"(?i)[\d., ]+k?wh", table.sample(name)[0])]
+
+
+def _meter_column(table: Table, role: str, side: str) -> str | None:
+    """Return the column of the meter's reading at the `start` or the `end` of a session, if there is one."""
+    for name in find_columns(table, role, _METER, "odo"):
+        if table.given(role) or side_of(table, name) == side:
+            return name
+    return None
+
+
+def _best_energy_column(table: Table, names: list[str]) -> str:
+    """Return the column whose header most clearly names the whole energy, and refuse a tie between different ones."""
+
+    def rank(name: str) -> tuple[bool, ...]:
+        states_unit = find_unit(name, "energy") is not None
+        return table.says(name, "total|gesamt|deliver"), states_unit, table.says(name, "energ|consum|charged")
+
+    best = max(names, key=rank)
+    tied = [name for name in names if rank(name) == rank(best)]
+    # The same energy in two units is no choice at all.
+    without_units = {re.sub(r"\b[km]?wh\b", "", table.words[name]).strip() for name in tied}
+    if len(without_units) > 1:
+        raise table.error(f"the energy could be any of {listed(tied)}. Name one with {table.key}.columns.energy.")
+    if len(names) > 1:
+        others = listed(name for name in names if name != best)
+        table.note(f"The energy is '{best}', and not {others} ({table.key}.columns.energy).")
+    return best
+
+
+def _in_kwh(table: Table, name: str, values: Floats, unit: Unit | None) -> Floats:
+    """Return energies in kWh. If the file states no unit, the size of the median session decides it."""
+    unit = unit or unit_elsewhere(table, "energy")
+    positive = values[values > 0]
+    median = float(np.median(positive)) if len(positive) else 1.0
+    if unit is None:
+        if 0.2 < median < 300:
+            unit = Unit(name="kWh", measure="energy")
+        elif 1000 < median < 300_000:
+            unit = Unit(name="Wh", measure="energy", scale=1e-3)
+        else:
+            raise table.error(f"'{name}' states no unit, and {median:g} is no usual session. Set {table.key}.unit.")
+        table.note(
+            f"'{name}' states no unit and was read as {unit.name}, since its median is {median:g} ({table.key}.unit)."
+        )
+        return values * unit.scale
+    if unit.measure != "energy":
+        raise table.error(f"'{name}' is in {unit.name}, which is not energy. Set {table.key}.unit to kWh or Wh.")
+    median_kwh = median * unit.scale
+    if len(positive) and not 0.05 < median_kwh < 1000:
+        table.note(f"In {unit.name}, '{name}' gives an unlikely median of {median_kwh:g} kWh. Check {table.key}.unit.")
+    return values * unit.scale
