@@ -5,43 +5,75 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
+from ...arrays import Floats
+from ...errors import SettingError
+from .filling import fill_by_rank, water_fill
 from .state import PluggedInCars, fraction, total
 
 
 class Dispatcher(ABC):
-    """Subclass it and write `split`. One call serves all aggregators, and no car's power depends on another's fleet."""
+    """A rule that shares each aggregator's setpoint among its cars, at every step of an operated day.
+
+    Subclass it and write `split`. One call serves all aggregators, but a car's power should depend only on the cars
+    and the setpoint of its own aggregator.
+
+    Attributes:
+        serves_urgent_first: Whether cars that can wait no longer get their power before `split` shares out the rest.
+            If so, that power is part of the lower bounds that `split` is given.
+    """
 
     serves_urgent_first: ClassVar[bool] = True
-    """Whether cars that can wait no longer get their power before `split` shares out the rest."""
 
     def dispatch(
         self, cars: PluggedInCars, setpoint_kw: Floats, limits: tuple[Floats, Floats, Floats] | None = None
     ) -> Floats:
-        """Power by car for setpoints by aggregator. `limits` is `cars.limits()`, for a caller who has it already."""
+        """Share the setpoints among the cars by `split`, and hold each car within its limits.
+
+        Args:
+            cars: The cars that are plugged in, of all aggregators.
+            setpoint_kw: The total EV power asked of each aggregator. One that its cars cannot reach is moved to the
+                nearest that they can.
+            limits: The value of `cars.limits()`, for a caller who has it already.
+
+        Returns:
+            The power of each car in kW, negative for a discharge.
+
+        Raises:
+            SettingError: A setpoint is not finite, or a car's aggregator has none.
+        """
         setpoint_kw = np.atleast_1d(np.asarray(setpoint_kw, dtype=float))
-        owner, count = cars.sessions.aggregator, len(setpoint_kw)
+        aggregator = cars.sessions.aggregator
+        count = len(setpoint_kw)
         if not np.isfinite(setpoint_kw).all():
-            raise InputError(f"the setpoint of aggregator {np.argmin(np.isfinite(setpoint_kw))} is not finite")
+            raise SettingError(f"the setpoint of aggregator {np.argmin(np.isfinite(setpoint_kw))} is not finite")
         if not len(cars):
             return np.zeros(0)
-        if owner.max() >= count:
-            raise InputError(f"a car belongs to aggregator {owner.max()}, but there are only {count} setpoints")
-        low, urgent, high = limits or cars.limits()
-        lowest = total(owner, low, count)
-        setpoint_kw = np.clip(setpoint_kw, lowest, total(owner, high, count))
+        if aggregator.max() >= count:
+            raise SettingError(f"a car belongs to aggregator {aggregator.max()}, but there are only {count} setpoints")
+
+        low_kw, urgent_kw, high_kw = limits or cars.limits()
+        lowest_total_kw = total(aggregator, low_kw, count)
+        setpoint_kw = np.clip(setpoint_kw, lowest_total_kw, total(aggregator, high_kw, count))
         if self.serves_urgent_first:
             # The setpoint may be all that the feeder can carry, so even urgent cars give way to it, pro rata.
-            served = fraction(setpoint_kw - lowest, total(owner, urgent - low, count))
-            low = low + served[owner] * (urgent - low)
-        return np.clip(self.split(cars, low, high, setpoint_kw), low, high)
+            served = fraction(setpoint_kw - lowest_total_kw, total(aggregator, urgent_kw - low_kw, count))
+            low_kw = low_kw + served[aggregator] * (urgent_kw - low_kw)
+        return np.clip(self.split(cars, low_kw, high_kw, setpoint_kw), low_kw, high_kw)
 
     @abstractmethod
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
-        """Power by car, within its bounds. Each setpoint lies between the sums of its cars' bounds."""
+        """Choose the power of each car, so that each aggregator's cars add up to its setpoint.
+
+        Args:
+            cars: The cars that are plugged in, at least one. `cars.sessions.aggregator` indexes `setpoint_kw`.
+            low_kw: The least power of each car, negative where it may discharge.
+            high_kw: The most power of each car.
+            setpoint_kw: The total EV power asked of each aggregator. It lies between the sums of its cars' bounds.
+
+        Returns:
+            The power of each car in kW. `dispatch` clips it to the bounds, and does not correct the sums.
+        """
 
 
 @dataclass
@@ -52,11 +84,12 @@ class ScheduleFollowing(Dispatcher):
 
     def __post_init__(self) -> None:
         if not 0 <= self.smoothing < np.inf:
-            raise InputError(f"smoothing must be zero or more, not {self.smoothing}")
+            raise SettingError(f"smoothing must be zero or more, not {self.smoothing}")
 
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
-        centre = (self.smoothing * cars.measured_kw + cars.planned_kw) / (self.smoothing + 1)
-        return level(cars.sessions.aggregator, centre, np.ones(len(cars)), low_kw, high_kw, setpoint_kw)
+        """Shift all cars of an aggregator by the same amount from the powers that they prefer."""
+        preferred_kw = (self.smoothing * cars.measured_kw + cars.planned_kw) / (self.smoothing + 1)
+        return water_fill(cars.sessions.aggregator, preferred_kw, np.ones(len(cars)), low_kw, high_kw, setpoint_kw)
 
 
 @dataclass
@@ -72,79 +105,39 @@ class LaxityGroups(Dispatcher):
 
     def __post_init__(self) -> None:
         if self.groups < 1:
-            raise InputError(f"groups must be at least 1, not {self.groups}")
+            raise SettingError(f"groups must be at least 1, not {self.groups}")
 
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
-        owner, laxity = cars.sessions.aggregator, cars.laxity_hours
-        longest = np.zeros(len(setpoint_kw))
-        np.maximum.at(longest, owner, laxity)
-        ease = np.minimum(fraction(laxity, longest[owner]), fraction(cars.stored_kwh, cars.sessions.max_kwh))
-        group = np.where(laxity <= self.urgent_hours, -1, np.minimum(np.floor(ease * self.groups), self.groups - 1))
-        return _fill(owner, group, low_kw, high_kw, setpoint_kw)
+        """Serve the cars in the order of their groups."""
+        aggregator = cars.sessions.aggregator
+        laxity_hours = cars.laxity_hours
+        longest_hours = np.zeros(len(setpoint_kw))
+        np.maximum.at(longest_hours, aggregator, laxity_hours)
+        relative_laxity = fraction(laxity_hours, longest_hours[aggregator])
+        state_of_charge = fraction(cars.stored_kwh, cars.sessions.max_kwh)
+        group = np.floor(np.minimum(relative_laxity, state_of_charge) * self.groups)
+        group = np.minimum(group, self.groups - 1)
+        rank = np.where(laxity_hours <= self.urgent_hours, -1, group)
+        return fill_by_rank(aggregator, rank, low_kw, high_kw, setpoint_kw)
 
 
 @dataclass
 class EarliestDeadline(Dispatcher):
-    """Baseline: full power in order of departure."""
+    """A baseline that gives full power in the order of departure."""
 
     serves_urgent_first: ClassVar[bool] = False
 
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
-        return _fill(cars.sessions.aggregator, cars.hours_left, low_kw, high_kw, setpoint_kw)
+        """Serve first the cars that leave first."""
+        return fill_by_rank(cars.sessions.aggregator, cars.hours_left, low_kw, high_kw, setpoint_kw)
 
 
 @dataclass
 class LeastLaxity(Dispatcher):
-    """Baseline: full power in order of how long a car can still wait."""
+    """A baseline that gives full power in the order of how long a car can still wait."""
 
     serves_urgent_first: ClassVar[bool] = False
 
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
-        return _fill(cars.sessions.aggregator, cars.laxity_hours, low_kw, high_kw, setpoint_kw)
-
-
-def _fill(owner: Ints, rank: Floats, low: Floats, high: Floats, setpoint: Floats) -> Floats:
-    """Raise cars from `low` to `high`, lowest rank first and equal ranks together. No car discharges for another."""
-    order = np.lexsort((rank, owner))
-    idle = np.clip(0.0, low, high)
-    power = low.copy()
-    left = setpoint - total(owner, low, len(setpoint))
-    for ceiling in (idle, high):
-        _raise_in_order(order, owner, rank, power, ceiling, left)
-    return power
-
-
-@njit(cache=True)
-def _raise_in_order(order: Ints, owner: Ints, rank: Floats, power: Floats, ceiling: Floats, left: Floats) -> None:
-    start = 0
-    while start < len(order):
-        first, stop, room = order[start], start, 0.0
-        while stop < len(order) and owner[order[stop]] == owner[first] and not rank[order[stop]] > rank[first]:
-            room += ceiling[order[stop]] - power[order[stop]]
-            stop += 1
-        given = min(room, left[owner[first]])
-        if given > 0:
-            left[owner[first]] -= given
-            for i in order[start:stop]:
-                power[i] += (ceiling[i] - power[i]) * given / room
-        start = stop
-
-
-@njit(cache=True)
-def level(owner: Ints, centre: Floats, slope: Floats, low: Floats, high: Floats, setpoint: Floats) -> Floats:
-    """Water-filling: `clip(centre + slope * h)`, with the one `h` for each aggregator that meets its setpoint."""
-    cars = len(owner)
-    knots = np.concatenate(((low - centre) / slope, (high - centre) / slope))
-    missing = setpoint.copy()
-    for i in range(cars):
-        missing[owner[i]] -= low[i]
-    height, rise = np.full(len(setpoint), -np.inf), np.zeros(len(setpoint))
-    for k in np.argsort(knots, kind="mergesort"):
-        a = owner[k % cars]
-        if missing[a] <= 0:
-            continue
-        gained = rise[a] * (knots[k] - height[a]) if rise[a] > 0 else 0.0
-        height[a] = knots[k] if gained < missing[a] else height[a] + missing[a] / rise[a]
-        missing[a] -= gained
-        rise[a] += slope[k % cars] if k < cars else -slope[k % cars]
-    return np.minimum(np.maximum(centre + slope * height[owner], low), high)
+        """Serve first the cars with the least laxity."""
+        return fill_by_rank(cars.sessions.aggregator, cars.laxity_hours, low_kw, high_kw, setpoint_kw)

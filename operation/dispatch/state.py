@@ -1,18 +1,47 @@
 """The cars that are plugged in at one moment, and how far each can be moved in the next step."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...agents.devices.efficiency import plug_kw, stored_kw
+from ...arrays import Bools, Floats, Ints
 from ...scenario.sessions import Sessions
 
 HOUR = np.timedelta64(3600, "s")
 
 
+class CarPowerLimits(NamedTuple):
+    """The power that each car may draw in the next step. A negative power is a discharge.
+
+    Attributes:
+        least_kw: The least power allowed, which is zero or negative.
+        urgent_kw: The least power that keeps the car's target in reach, held between the other two.
+        most_kw: The most power allowed, which is zero or positive.
+    """
+
+    least_kw: Floats
+    urgent_kw: Floats
+    most_kw: Floats
+
+
 @dataclass(frozen=True)
 class PluggedInCars:
-    """What a dispatcher knows. In `sessions`, `departure` is the time by which a car should be ready."""
+    """What a dispatcher knows of the cars that are plugged in at the start of a step.
+
+    Every array has one value for each car, in the order of `sessions`. Powers are at the plug, positive for charging.
+
+    Attributes:
+        time: The start of the step, in UTC.
+        step_seconds: How long the dispatched powers will hold.
+        sessions: The cars' batteries, chargers, targets and aggregators. Its `departure` is the time by which a car
+            should be ready, which the controller sets earlier than the declared departure by a margin.
+        stored_kwh: The energy in each battery now.
+        measured_kw: The power that each car was last measured to draw.
+        planned_kw: The power that the latest plan gives each car for this step.
+        regulating: Whether each car, or all of them, may discharge or pass its target further than its plan says.
+    """
 
     time: np.datetime64
     step_seconds: float
@@ -20,58 +49,75 @@ class PluggedInCars:
     stored_kwh: Floats
     measured_kw: Floats
     planned_kw: Floats
-    regulating: np.ndarray | bool = False
-    """By car: whether it may discharge, or pass its target, further than its plan says."""
+    regulating: Bools | bool = False
 
     def __len__(self) -> int:
+        """Return the number of cars."""
         return len(self.sessions)
 
     @property
     def step_hours(self) -> float:
+        """The length of the step, in hours."""
         return self.step_seconds / 3600
 
     @property
     def hours_left(self) -> Floats:
+        """The hours until each car should be ready. They are negative for a car that has stayed past that time."""
         return (self.sessions.departure - self.time) / HOUR
 
     @property
     def missing_kwh(self) -> Floats:
-        """What each car has yet to draw from the grid."""
-        return np.maximum(self.sessions.target_kwh - self.stored_kwh, 0) / self.sessions.charge_efficiency
+        """The energy that each car has yet to draw from the grid to reach its target, losses included."""
+        sessions = self.sessions
+        to_store_kwh = np.maximum(sessions.target_kwh - self.stored_kwh, 0)
+        return plug_kw(to_store_kwh, sessions.charge_efficiency, sessions.discharge_efficiency)
 
     @property
     def laxity_hours(self) -> Floats:
-        """How long each car can wait before it must charge flat out."""
+        """The hours that each car can wait before it must charge at full power. They are negative once it is late."""
         return self.hours_left - self.missing_kwh / np.maximum(self.sessions.charge_kw, 1e-9)
 
-    def limits(self) -> tuple[Floats, Floats, Floats]:
-        """By car: the least power allowed, the least that keeps its target in reach, and the most."""
-        cars, planned = self.sessions, self.planned_kw
+    def limits(self) -> CarPowerLimits:
+        """Work out how far each car can be moved in this step, given its charger, its battery and its plan.
+
+        Returns:
+            Three arrays in kW, by car: the least power allowed, the least that keeps its target in reach, and the most.
+        """
+        sessions = self.sessions
+
         # Only a car that can sell again is planned past its target.
-        useful = np.maximum(self._power_to(cars.target_kwh), planned * (cars.discharge_kw > 0))
-        most = np.minimum(self._power_to(cars.max_kwh), np.where(self.regulating, np.inf, useful))
-        most = np.clip(most, 0, cars.charge_kw)
+        planned_if_v2g_kw = np.where(sessions.discharge_kw > 0, self.planned_kw, 0.0)
+        useful_kw = np.maximum(self._power_to_reach(sessions.target_kwh), planned_if_v2g_kw)
+        most_kw = np.minimum(self._power_to_reach(sessions.max_kwh), np.where(self.regulating, np.inf, useful_kw))
+        most_kw = np.clip(most_kw, 0, sessions.charge_kw)
 
-        deepest = np.where(self.regulating, cars.discharge_kw, np.clip(-planned, 0, cars.discharge_kw))
-        least = np.clip(self._power_to(cars.min_kwh), -deepest, 0)
-        later_kwh = np.maximum(self.hours_left - self.step_hours, 0) * cars.charge_kw * cars.charge_efficiency
-        return least, np.clip(self._power_to(cars.target_kwh - later_kwh), least, most), most
+        planned_discharge_kw = np.clip(-self.planned_kw, 0, sessions.discharge_kw)
+        most_discharge_kw = np.where(self.regulating, sessions.discharge_kw, planned_discharge_kw)
+        least_kw = np.clip(self._power_to_reach(sessions.min_kwh), -most_discharge_kw, 0)
 
-    def _power_to(self, energy_kwh: Floats) -> Floats:
-        rate = (energy_kwh - self.stored_kwh) / self.step_hours
-        return np.where(rate > 0, rate / self.sessions.charge_efficiency, rate * self.sessions.discharge_efficiency)
+        later_hours = np.maximum(self.hours_left - self.step_hours, 0)
+        storable_later_kwh = stored_kw(
+            later_hours * sessions.charge_kw, sessions.charge_efficiency, sessions.discharge_efficiency
+        )
+        urgent_kw = np.clip(self._power_to_reach(sessions.target_kwh - storable_later_kwh), least_kw, most_kw)
+        return CarPowerLimits(least_kw=least_kw, urgent_kw=urgent_kw, most_kw=most_kw)
+
+    def _power_to_reach(self, energy_kwh: Floats) -> Floats:
+        """Return the power at the plug that brings each battery to an energy in exactly one step."""
+        rate_kw = (energy_kwh - self.stored_kwh) / self.step_hours
+        return plug_kw(rate_kw, self.sessions.charge_efficiency, self.sessions.discharge_efficiency)
 
 
 def total(aggregator: Ints, values: Floats, count: int) -> Floats:
-    """Sum the cars' values by aggregator."""
+    """Sum the cars' values by aggregator, for `count` aggregators."""
     return np.bincount(aggregator, values, count).astype(float, copy=False)
 
 
 def fraction(part: Floats, whole: Floats) -> Floats:
-    """`part / whole` held between 0 and 1, and 0 where there is no whole."""
+    """Return `part / whole` held between 0 and 1, and 0 where the whole is not positive."""
     return np.clip(part / np.where(whole > 1e-12, whole, np.inf), 0, 1)
 
 
 def duration(hours: Floats | float) -> np.ndarray:
-    """Rounded up to a second."""
+    """Return hours as a timedelta, rounded up to a second."""
     return np.ceil(np.asarray(hours) * 3600 - 1e-6).astype("m8[s]")

@@ -1,30 +1,36 @@
-"""What the feeder can carry at this moment, from exact power flows."""
+"""Moves the aggregators' setpoints until the feeder can carry them, judged by exact power flows."""
 
-from dataclasses import dataclass
+import logging
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...network.balanced.power_flow import Flow, solve_power_flow
 from ...network.feeder import Feeder
+from ...network.limits import LIMIT_KINDS, OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE, limit_excess
 
-_SETTLED = 1e-6
+logger = logging.getLogger(__name__)
+
+_TOLERANCE = 1e-6
+"""An excess up to this counts as none."""
+_NEAR_ENOUGH = 20 * _TOLERANCE
+"""A search ends at a point that is less than this inside its limit."""
 _COLLAPSED = 10.0
-_UNDER, _OVER, _LOADING = range(3)
+"""The excess over every limit where the voltage collapses."""
+_BENDS_TRIED = 8
+_MOST_REFINEMENTS = 12
 
 
 def excess(feeder: Feeder, flow: Flow, margin_pu: float = 0.0, margin_loading: float = 0.0) -> Floats:
-    """How far each limit is passed, as [slot, (undervoltage, overvoltage, loading), node]. Negative inside."""
-    voltage = flow.voltage_pu
-    under = np.where(feeder.limited, feeder.vmin + margin_pu - voltage, -1)
-    over = np.where(feeder.limited, voltage - feeder.vmax + margin_pu, -1)
-    passed = np.stack([under, over, flow.loading - 1 + margin_loading], axis=1)
-    passed[~flow.solved] = _COLLAPSED
-    return passed
+    """Return `limit_excess` of a power flow, as [slot, kind, node], with every limit far exceeded in a collapse."""
+    values = limit_excess(feeder, flow.voltage_pu, flow.loading, margin_pu, margin_loading)
+    values[~flow.solved] = _COLLAPSED
+    return values
 
 
 def paths(feeder: Feeder, nodes: Ints) -> Bools:
-    """[node, aggregator]: whether the node lies on the way from the aggregator's node to its substation."""
+    """Return as [node, aggregator] whether a node lies on the way from an aggregator's node to its substation."""
     on_path = np.zeros((len(feeder), len(nodes)), dtype=bool)
     on_path[nodes, np.arange(len(nodes))] = True
     for node in np.flatnonzero(feeder.parent >= 0)[::-1]:
@@ -32,102 +38,146 @@ def paths(feeder: Feeder, nodes: Ints) -> Bools:
     return on_path
 
 
+class _NodeLoad(NamedTuple):
+    """The base load at each node."""
+
+    power_kw: Floats
+    reactive_kvar: Floats
+
+
+class _BrokenLimit(NamedTuple):
+    """One limit that the setpoints break, and how they must move to mend it."""
+
+    kind: int
+    node: int
+    collapsed: bool
+    """Whether the voltage collapses, in which case the kind and the node tell nothing."""
+    needs_more_load: bool
+    weight: Floats
+    """How much each aggregator's power matters to the limit."""
+
+
 class Curtailment:
-    """Moves aggregators' setpoints until the feeder is within its limits, each by as much as it matters."""
+    """Moves aggregators' setpoints until the feeder is within its limits, each by as much as it matters.
+
+    Args:
+        feeder: The feeder and its limits.
+        nodes: The node of each aggregator.
+        margin_pu: How far inside the voltage limits the setpoints end.
+        margin_loading: How far below the ratings they end, as a share of the rating.
+    """
 
     def __init__(self, feeder: Feeder, nodes: Ints, margin_pu: float = 0.0, margin_loading: float = 0.0) -> None:
-        self._feeder, self._nodes, self._margins = feeder, nodes, (margin_pu, margin_loading)
-        self._carries = paths(feeder, nodes)
-        # [node, aggregator]: the resistance of the path that they share.
-        self._shared = np.zeros(self._carries.shape)
+        self._feeder = feeder
+        self._nodes = nodes
+        self._margin_pu = margin_pu
+        self._margin_loading = margin_loading
+        self._on_path = paths(feeder, nodes)
+        # As [node, aggregator], this is the resistance of the part of their paths to the substation that they share.
+        self._shared_resistance = np.zeros(self._on_path.shape)
         for node in np.flatnonzero(feeder.parent >= 0):
-            self._shared[node] = self._shared[feeder.parent[node]] + feeder.resistance[node] * self._carries[node]
+            branch = np.where(self._on_path[node], feeder.resistance[node], 0.0)
+            self._shared_resistance[node] = self._shared_resistance[feeder.parent[node]] + branch
 
     def limit(
         self, base_kw: Floats, base_kvar: Floats, wanted_kw: Floats, down: list[Floats], up: list[Floats]
     ) -> Floats:
-        """Setpoints by aggregator, given the base load by node.
+        """Return setpoints by aggregator that mend the broken limits, the worst first.
 
-        `down` lists how far the setpoints may be lowered, in stages: each is used up before the next is touched. `up`
-        does the same against overvoltage and reverse overload. A limit that the last stage cannot mend is left.
+        A limit that the last stage cannot mend is left broken.
+
+        Args:
+            base_kw: The base load by node.
+            base_kvar: Its reactive power.
+            wanted_kw: The setpoints to start from.
+            down: The powers to which the setpoints may be lowered, in stages. Each is used up before the next.
+            up: The powers to which they may be raised against overvoltage and reverse overload, likewise.
         """
-        power = wanted_kw
-        passed, reverse = self._probe(base_kw, base_kvar, power)
-        hopeless = np.zeros(passed.shape, dtype=bool)
-        lowered = np.zeros(len(power), dtype=bool)
-        for _ in range(4 * len(power) + 4):
-            kind, node = np.unravel_index(np.argmax(np.where(hopeless, -1, passed)), passed.shape)
-            if hopeless[kind, node] or passed[kind, node] <= _SETTLED:
+        base = _NodeLoad(base_kw, base_kvar)
+        power_kw = wanted_kw
+        exceeded, flows_back = self._check(base, power_kw)
+        given_up = np.zeros(exceeded.shape, dtype=bool)
+        lowered = np.zeros(len(power_kw), dtype=bool)
+        for _ in range(4 * len(power_kw) + 4):
+            broken = self._worst_limit(np.where(given_up, -1, exceeded), flows_back)
+            if broken is None:
                 break
-            collapsed = passed[kind, node] == _COLLAPSED
-            weight = self._carries[node] * 1.0 if kind == _LOADING else self._shared[node]
-            weight = np.ones(len(power)) if collapsed else weight
-            rising = not collapsed and (kind == _OVER or (kind == _LOADING and reverse[node]))
-            for stage in up if rising else down:
-                # An aggregator that was lowered for one limit is not raised for another.
-                room = np.maximum(stage - power, 0) * ~lowered if rising else np.minimum(stage - power, 0)
-                room = room * (weight > 0)
-                if room.any() and passed[kind, node] > _SETTLED:
-                    lowered |= room < 0
-                    power = self._search(base_kw, base_kvar, power, room, weight, (int(kind), int(node)), collapsed)
-                    passed, reverse = self._probe(base_kw, base_kvar, power)
-            hopeless[kind, node] = passed[kind, node] > _SETTLED
-        return power
+            for stage_kw in up if broken.needs_more_load else down:
+                room_kw = _room_kw(broken, stage_kw - power_kw, lowered)
+                if room_kw.any() and exceeded[broken.kind, broken.node] > _TOLERANCE:
+                    lowered |= room_kw < 0
+                    power_kw = self._search(base, power_kw, room_kw, broken)
+                    exceeded, flows_back = self._check(base, power_kw)
+            if exceeded[broken.kind, broken.node] > _TOLERANCE:
+                given_up[broken.kind, broken.node] = True
+                logger.debug("The setpoints cannot mend the %s at node %d", LIMIT_KINDS[broken.kind], broken.node)
+        return power_kw
 
-    def _search(
-        self,
-        base_kw: Floats,
-        base_kvar: Floats,
-        power: Floats,
-        room: Floats,
-        weight: Floats,
-        limit: tuple[int, int],
-        collapsed: bool,
-    ) -> Floats:
-        """The first point within the limit on the path `power + room * min(1, t * weight)`, or the path's end."""
+    def _worst_limit(self, exceeded: Floats, flows_back: Bools) -> _BrokenLimit | None:
+        """Return the limit with the greatest of these excesses, which are [kind, node], or None if none is broken."""
+        kind, node = map(int, np.unravel_index(np.argmax(exceeded), exceeded.shape))
+        if exceeded[kind, node] <= _TOLERANCE:
+            return None
+        collapsed = bool(exceeded[kind, node] == _COLLAPSED)
+        if collapsed:
+            weight = np.ones(len(self._nodes))
+            needs_more_load = False
+        elif kind == OVERLOAD:
+            weight = self._on_path[node].astype(float)
+            needs_more_load = bool(flows_back[node])
+        else:
+            weight = self._shared_resistance[node]
+            needs_more_load = kind == OVERVOLTAGE
+        return _BrokenLimit(kind=kind, node=node, collapsed=collapsed, needs_more_load=needs_more_load, weight=weight)
+
+    def _search(self, base: _NodeLoad, power_kw: Floats, room_kw: Floats, broken: _BrokenLimit) -> Floats:
+        """Return the first point within the limit on the path `power + room * min(1, t * weight)`, or its end."""
         # The path bends where an aggregator runs out of room. Between bends the excess is almost linear.
-        bends = np.unique(1 / weight[room != 0])
-        grid = np.concatenate([[0], bends[np.unique(np.linspace(0, len(bends) - 1, 8).astype(int))]])
-        points = power[None]
-        for _ in range(12):
-            points = power + room * np.minimum(1, grid[:, None] * weight)
-            passed = excess(self._feeder, self._sweep(base_kw, base_kvar, points), *self._margins)
-            passed = passed[:, _UNDER].max(axis=1) if collapsed else passed[:, limit[0], limit[1]]
-            inside = np.flatnonzero(passed <= _SETTLED)
+        bends = np.unique(1 / broken.weight[room_kw != 0])
+        tried = np.unique(np.linspace(0, len(bends) - 1, _BENDS_TRIED).astype(int))
+        steps = np.concatenate([[0], bends[tried]])
+        found_kw = power_kw
+        for _ in range(_MOST_REFINEMENTS):
+            points_kw = power_kw + room_kw * np.minimum(1, steps[:, None] * broken.weight)
+            all_limits = self._excess(self._power_flow(base, points_kw))
+            if broken.collapsed:
+                exceeded = all_limits[:, UNDERVOLTAGE].max(axis=1)
+            else:
+                exceeded = all_limits[:, broken.kind, broken.node]
+            inside = np.flatnonzero(exceeded <= _TOLERANCE)
             if not len(inside):
-                return points[-1]
-            after = inside[0]
-            points = points[: after + 1]
-            if after == 0 or passed[after] > -20 * _SETTLED:
+                return points_kw[-1]
+            first = inside[0]
+            found_kw = points_kw[first]
+            if first == 0 or exceeded[first] > -_NEAR_ENOUGH:
                 break
-            near, far = grid[after - 1], grid[after]
-            share = float(passed[after - 1] / (passed[after - 1] - passed[after]))
-            shares = np.unique(np.clip([0, 0.5, share - 0.02, share - 0.002, share, share + 0.002, 1], 0, 1))
-            grid = near + (far - near) * shares
-        return points[-1]
+            # The next points crowd around where a straight line between these two crosses the limit.
+            crossing = float(exceeded[first - 1] / (exceeded[first - 1] - exceeded[first]))
+            shares = np.unique(
+                np.clip([0, 0.5, crossing - 0.02, crossing - 0.002, crossing, crossing + 0.002, 1], 0, 1)
+            )
+            steps = steps[first - 1] + (steps[first] - steps[first - 1]) * shares
+        return found_kw
 
-    def _probe(self, base_kw: Floats, base_kvar: Floats, power: Floats) -> tuple[Floats, Bools]:
-        flow = self._sweep(base_kw, base_kvar, power[None])
-        return excess(self._feeder, flow, *self._margins)[0], flow.power_kw[0] < 0
+    def _check(self, base: _NodeLoad, power_kw: Floats) -> tuple[Floats, Bools]:
+        """Return the excess of one set of setpoints as [kind, node], and where power flows towards the substation."""
+        flow = self._power_flow(base, power_kw[None])
+        return self._excess(flow)[0], flow.power_kw[0] < 0
 
-    def _sweep(self, base_kw: Floats, base_kvar: Floats, points: Floats) -> Flow:
-        load = np.repeat(base_kw[None], len(points), axis=0)
-        np.add.at(load.T, self._nodes, points.T)
-        return solve_power_flow(self._feeder, load, np.repeat(base_kvar[None], len(points), axis=0))
+    def _excess(self, flow: Flow) -> Floats:
+        return excess(self._feeder, flow, self._margin_pu, self._margin_loading)
+
+    def _power_flow(self, base: _NodeLoad, points_kw: Floats) -> Flow:
+        """Solve one power flow for each row of setpoints, which are [point, aggregator]."""
+        load_kw = np.repeat(base.power_kw[None], len(points_kw), axis=0)
+        np.add.at(load_kw.T, self._nodes, points_kw.T)
+        return solve_power_flow(self._feeder, load_kw, np.repeat(base.reactive_kvar[None], len(points_kw), axis=0))
 
 
-@dataclass(frozen=True)
-class Envelope:
-    """By aggregator: the EV power it may draw without hearing from the DSO, until it expires (Rudnik 2022, chapter 7).
-
-    It is safe with all aggregators at their bounds together. Once it has expired, the cars neither draw nor feed.
-    """
-
-    low_kw: Floats
-    high_kw: Floats
-    expires: np.ndarray
-
-    def bounds(self, until: np.datetime64) -> tuple[Floats, Floats]:
-        """The range allowed for a step that ends at `until`."""
-        valid = self.expires >= until
-        return self.low_kw * valid, self.high_kw * valid
+def _room_kw(broken: _BrokenLimit, to_stage_kw: Floats, lowered: Bools) -> Floats:
+    """Return how far each setpoint may move towards a stage: only in the direction that helps, and where it matters."""
+    matters = broken.weight > 0
+    if broken.needs_more_load:
+        # An aggregator that was lowered for one limit is not raised for another.
+        return np.where(matters & ~lowered, np.maximum(to_stage_kw, 0), 0.0)
+    return np.where(matters, np.minimum(to_stage_kw, 0), 0.0)

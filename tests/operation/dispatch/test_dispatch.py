@@ -1,3 +1,5 @@
+"""The dispatchers keep their cars' limits, and each follows its own rule."""
+
 import itertools
 from dataclasses import replace
 
@@ -8,10 +10,11 @@ from hypothesis import strategies as st
 from operation_cases import cars, later, random_cars
 from scipy.optimize import minimize
 
-from gridchorus.errors import InputError
-from gridchorus.operation.dispatch.fair import Fair, allocate
+from gridchorus.errors import SettingError
+from gridchorus.operation.dispatch.fair import Fair
 from gridchorus.operation.dispatch.rules import EarliestDeadline, LaxityGroups, LeastLaxity, ScheduleFollowing
 from gridchorus.operation.dispatch.state import total
+from gridchorus.operation.dispatch.switching import SwitchingCosts, allocate
 
 DISPATCHERS = [ScheduleFollowing, LaxityGroups, EarliestDeadline, LeastLaxity, Fair]
 
@@ -83,8 +86,11 @@ def test_a_car_that_cannot_wait_comes_first_but_gives_way_to_the_setpoint(kind):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_fair_allocation_matches_a_search_of_all_switch_positions(seed):
     rng = np.random.default_rng(seed)
-    centre, weight, off = rng.uniform(0, 5, 4), rng.uniform(1.5, 2, 4), rng.uniform(0, 30, 4)
-    wanted, best = rng.uniform(2, 20), np.inf
+    centre = rng.uniform(0, 5, 4)
+    weight = rng.uniform(1.5, 2, 4)
+    off = rng.uniform(0, 30, 4)
+    wanted = rng.uniform(2, 20)
+    best = np.inf
 
     def cost(power):
         return (wanted - power.sum()) ** 2 + np.where(power > 0, weight * (power - centre) ** 2, off).sum()
@@ -93,7 +99,10 @@ def test_the_fair_allocation_matches_a_search_of_all_switch_positions(seed):
         if 2 * on.sum() <= wanted:
             within = {"type": "ineq", "fun": lambda power: wanted - power.sum()}
             best = min(best, minimize(cost, 2.0 * on, bounds=np.outer(on, [2, 7]), constraints=within, tol=1e-10).fun)
-    power = allocate((centre, weight, np.full(4, 2.0), np.full(4, 7.0)), off, np.zeros(4, bool), wanted, 1.0, 6)
+    costs = SwitchingCosts(
+        preferred_kw=centre, weight=weight, low_kw=np.full(4, 2.0), high_kw=np.full(4, 7.0), off_cost=off
+    )
+    power = allocate(costs, np.zeros(4, bool), wanted, 1.0, 6)
     assert cost(power) == pytest.approx(best, rel=1e-5)
 
 
@@ -103,7 +112,8 @@ def test_fair_keeps_the_minimum_power_and_switches_far_less_than_least_laxity():
     setpoints = 70 + 25 * np.sin(np.arange(200) / 8) + rng.normal(0, 4, 200)
     played = {}
     for dispatcher in (Fair(), LeastLaxity()):
-        state, powers = first, []
+        state = first
+        powers = []
         for setpoint in setpoints:
             powers.append(dispatcher.dispatch(state, [setpoint]))
             state = later(state, 10, powers[-1])
@@ -114,15 +124,31 @@ def test_fair_keeps_the_minimum_power_and_switches_far_less_than_least_laxity():
     assert switchings[Fair] < switchings[LeastLaxity] / 3
 
 
+def test_fair_lets_a_weak_charger_and_a_nearly_full_car_draw_less_than_the_minimum():
+    state = cars(departure=[10, 10], need_kwh=[5, 0.01], charge_kw=[1.0, 7.0])
+    assert Fair().dispatch(state, [5]) == pytest.approx([1.0, 0.6])
+
+
+@pytest.mark.xfail(strict=True, reason="dispatch raises the urgent cars that Fair switched off back to their bounds")
+def test_fair_stays_below_a_setpoint_that_cannot_give_every_urgent_car_the_minimum():
+    rng = np.random.default_rng(1)
+    state = random_cars(rng, 26)
+    setpoint = rng.uniform(-20, 60, 3)
+    power = Fair().dispatch(state, setpoint)
+    assert total(state.sessions.aggregator, power, 3)[1] <= setpoint[1] + 1e-6
+
+
 def test_fair_shares_scarce_power_in_proportion_to_need():
-    state, fair = cars([10, 10], [30, 15]), Fair()
+    state = cars([10, 10], [30, 15])
+    fair = Fair()
     for _ in range(20):
         state = later(state, 60, fair.dispatch(state, [6]))
     assert state.measured_kw == pytest.approx([4, 2], abs=0.05)
 
 
 def test_fair_leaves_a_reacting_car_alone_unless_the_setpoint_falls_below_it():
-    state, fair = cars([10], [30], step_seconds=5), Fair(lock_seconds=20)
+    state = cars([10], [30], step_seconds=5)
+    fair = Fair(lock_seconds=20)
     powers = []
     for setpoint in (4, 7, 7, 7, 7, 2):
         powers.append(fair.dispatch(state, [setpoint])[0])
@@ -132,9 +158,9 @@ def test_fair_leaves_a_reacting_car_alone_unless_the_setpoint_falls_below_it():
 
 
 def test_bad_setpoints_and_settings_are_named():
-    with pytest.raises(InputError, match="aggregator 0 is not finite"):
+    with pytest.raises(SettingError, match="aggregator 0 is not finite"):
         LeastLaxity().dispatch(cars([1], [1]), [np.nan])
-    with pytest.raises(InputError, match="aggregator 2, but there are only 1"):
+    with pytest.raises(SettingError, match="aggregator 2, but there are only 1"):
         LeastLaxity().dispatch(cars([1], [1], aggregator=2), [1])
-    with pytest.raises(InputError, match="binaries"):
+    with pytest.raises(SettingError, match="binaries"):
         Fair(binaries=40)

@@ -1,3 +1,5 @@
+"""Curtailment ends on the limits, and takes from the aggregators that matter."""
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -64,7 +66,9 @@ def test_overvoltage_first_stops_discharge_then_raises_charging():
 def test_any_request_on_any_tree_ends_within_the_limits(seed):
     rng = np.random.default_rng(seed)
     grid = feeder([-1, *(rng.integers(n) for n in range(1, 9))], [0, *rng.uniform(0, 1e-4, 8)], rng.uniform(30, 200, 9))
-    nodes, base, wanted = rng.integers(1, 9, 5), rng.uniform(0, 2, 9), rng.uniform(0, 300, 5)
+    nodes = rng.integers(1, 9, 5)
+    base = rng.uniform(0, 2, 9)
+    wanted = rng.uniform(0, 300, 5)
     power = Curtailment(grid, nodes).limit(base, 0 * base, wanted, [0.3 * wanted, 0 * wanted], [])
     load = base + np.bincount(nodes, power, 9)
     assert excess(grid, solve_power_flow(grid, load[None], 0 * load[None])).max() <= 1e-6
