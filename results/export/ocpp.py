@@ -1,4 +1,4 @@
-"""`SetChargingProfile` payloads for OCPP 1.6, 2.0.1 and 2.1."""
+"""Builds `SetChargingProfile` payloads for OCPP 1.6, 2.0.1 and 2.1."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,106 +7,137 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import SettingError
 from ..labels import count
 from ..result import Result
 from .setpoints import Setpoints
 
 VERSIONS = ("1.6", "2.0.1", "2.1")
 _MOST_PERIODS = 1024
-"""In the schemas of 2.0.1 and 2.1."""
+"""The schemas of 2.0.1 and 2.1 allow this many periods in a schedule."""
 
 
 @dataclass(frozen=True)
-class Profile:
+class ProfileOptions:
     """What a payload says besides its schedule."""
 
     version: str
     connector: int = 1
-    """`connectorId` in 1.6, `evseId` after it."""
+    """This is `connectorId` in 1.6, and `evseId` after it."""
     stack_level: int = 0
 
     def __post_init__(self) -> None:
         if self.version not in VERSIONS:
-            raise InputError(f"the OCPP version is one of {', '.join(VERSIONS)}, not {self.version!r}")
+            raise SettingError(f"the OCPP version is one of {', '.join(VERSIONS)}, not {self.version!r}")
         if self.connector < 0 or self.stack_level < 0:
-            raise InputError("the connector and the stack level cannot be negative")
+            raise SettingError("the connector and the stack level cannot be negative")
 
 
-def refuse_unsendable(result: Result, points: Setpoints, profile: Profile) -> None:
-    """Before any file is written, so that an export is whole or absent."""
+def refuse_unsendable(result: Result, points: Setpoints, options: ProfileOptions) -> None:
+    """Raise `SettingError` if the OCPP version cannot express every session's schedule.
+
+    Call it before any file is written, so that an export is whole or absent.
+    """
     schedule = result.solution.schedule
-    discharging = np.unique(np.searchsorted(schedule.offset, np.flatnonzero(points.level < 0), "right") - 1)
-    if len(discharging) and profile.version != "2.1":
-        raise InputError(
-            f"OCPP {profile.version} cannot discharge, and this V2G schedule does in "
+    discharging_entries = np.flatnonzero(points.level < 0)
+    discharging = np.unique(np.searchsorted(schedule.offset, discharging_entries, "right") - 1)
+    if len(discharging) and options.version != "2.1":
+        raise SettingError(
+            f"OCPP {options.version} cannot discharge, and this V2G schedule does in "
             f"{count(len(discharging), 'session')} (the first is {schedule.session_id[discharging[0]]}). Leaving the "
             "discharge out would overfill batteries and void the AC check: use --ocpp 2.1, or plan with fleet.v2g=false"
         )
-    if profile.version != "1.6":
-        for index in np.flatnonzero(2 * np.diff(schedule.offset) > _MOST_PERIODS):
-            if (periods := len(_periods(points, *schedule.offset[index : index + 2]))) > _MOST_PERIODS:
-                raise InputError(
-                    f"session {schedule.session_id[index]} needs {periods:,} periods, and OCPP {profile.version} "
-                    f"allows {_MOST_PERIODS:,}: plan with a larger horizon.step_minutes or fewer horizon.hours"
-                )
+    if options.version == "1.6":
+        return
+    # A slot makes at most two periods, so only long sessions need to be counted.
+    for session in np.flatnonzero(2 * np.diff(schedule.offset) > _MOST_PERIODS):
+        periods = len(_level_changes(points, schedule.offset[session], schedule.offset[session + 1]))
+        if periods > _MOST_PERIODS:
+            raise SettingError(
+                f"session {schedule.session_id[session]} needs {periods:,} periods, and OCPP {options.version} "
+                f"allows {_MOST_PERIODS:,}: plan with a larger horizon.step_minutes or fewer horizon.hours"
+            )
 
 
-def payloads(result: Result, points: Setpoints, profile: Profile, unit: str) -> Iterator[dict[str, Any]]:
-    """One for each session, in order. Profile ids count from 1."""
+def payloads(result: Result, points: Setpoints, options: ProfileOptions, unit: str) -> Iterator[dict[str, Any]]:
+    """Yield one payload for each session, in order. Profile ids count from 1."""
     offset = result.solution.schedule.offset.tolist()
     arrivals = result.sessions["arrival"].to_numpy("M8[s]").view(np.int64).tolist()
-    for index, phases in enumerate(points.phases.tolist()):
-        first, last = offset[index], offset[index + 1]
-        start, end = (points.start.item(first), points.end.item(last - 1)) if last > first else (arrivals[index],) * 2
-        periods = _periods(points, first, last)
-        discharges = any(level < 0 for _, level in periods)
+    for session, phases in enumerate(points.phases.tolist()):
+        first = offset[session]
+        stop = offset[session + 1]
+        if stop > first:
+            start = points.start.item(first)
+            end = points.end.item(stop - 1)
+        else:
+            start = arrivals[session]
+            end = start
+        changes = _level_changes(points, first, stop)
+        discharges = any(level < 0 for _, level in changes)
         schedule = {
-            "startSchedule": _stamp(start),
+            "startSchedule": _timestamp(start),
             "duration": end - start,
             "chargingRateUnit": unit,
-            "chargingSchedulePeriod": [_period(*period, unit, phases, discharges) for period in periods],
+            "chargingSchedulePeriod": [_period(second, level, unit, phases, discharges) for second, level in changes],
         }
+        yield _payload(options, session + 1, schedule, start, end)
+
+
+def _payload(
+    options: ProfileOptions, profile_id: int, schedule: dict[str, Any], start: int, end: int
+) -> dict[str, Any]:
+    """Wrap a charging schedule as the OCPP version wants it. It is valid from `start` to `end`."""
+    common = {
+        "stackLevel": options.stack_level,
         # A TxProfile needs the id of a running transaction, which nobody has when the day is planned.
-        terms = {
-            "stackLevel": profile.stack_level,
-            "chargingProfilePurpose": "TxDefaultProfile",
-            "chargingProfileKind": "Absolute",
-            "validFrom": _stamp(start),
-            "validTo": _stamp(end),
-        }
-        if profile.version == "1.6":
-            body = {"chargingProfileId": index + 1, **terms, "chargingSchedule": schedule}
-            yield {"connectorId": profile.connector, "csChargingProfiles": body}
-        else:
-            body = {"id": index + 1, **terms, "chargingSchedule": [{"id": index + 1, **schedule}]}
-            yield {"evseId": profile.connector, "chargingProfile": body}
+        "chargingProfilePurpose": "TxDefaultProfile",
+        "chargingProfileKind": "Absolute",
+        "validFrom": _timestamp(start),
+        "validTo": _timestamp(end),
+    }
+    if options.version == "1.6":
+        profile = {"chargingProfileId": profile_id, **common, "chargingSchedule": schedule}
+        return {"connectorId": options.connector, "csChargingProfiles": profile}
+    profile = {"id": profile_id, **common, "chargingSchedule": [{"id": profile_id, **schedule}]}
+    return {"evseId": options.connector, "chargingProfile": profile}
 
 
-def _periods(points: Setpoints, first: int, last: int) -> list[tuple[int, int]]:
-    """Each change of level, with its seconds from the start."""
-    periods: list[tuple[int, int]] = []
-    columns = (values[first:last].tolist() for values in (points.start, points.on_seconds, points.end, points.level))
-    origin = int(points.start[first]) if last > first else 0
-    for start, on, end, level in zip(*columns, strict=True):
-        for begin, until, value in ((start, start + on, level), (start + on, end, 0)):
-            if until > begin and (not periods or periods[-1][1] != value):
-                periods.append((begin - origin, value))
-    return periods or [(0, 0)]
+def _level_changes(points: Setpoints, first: int, stop: int) -> list[tuple[int, int]]:
+    """Return the seconds from the start and the new level, for each change in the entries from `first` up to `stop`."""
+    starts = points.start[first:stop].tolist()
+    ends = points.end[first:stop].tolist()
+    on_seconds = points.on_seconds[first:stop].tolist()
+    levels = points.level[first:stop].tolist()
+    changes = []
+    current = None
+    for start, end, seconds, level in zip(starts, ends, on_seconds, levels, strict=True):
+        if seconds > 0 and level != current:
+            changes.append((start - starts[0], level))
+            current = level
+        if start + seconds < end and current != 0:
+            changes.append((start + seconds - starts[0], 0))
+            current = 0
+    # A schedule must have at least one period.
+    return changes or [(0, 0)]
 
 
 def _period(second: int, level: int, unit: str, phases: int, discharges: bool) -> dict[str, Any]:
-    def rate(steps: int) -> float:
-        return steps / 10 if unit == "A" else steps
-
-    period: dict[str, Any] = {"startPeriod": second, "limit": rate(max(level, 0))}
+    """Return one `chargingSchedulePeriod`. `discharges` says whether any period of the session does."""
+    period: dict[str, Any] = {"startPeriod": second, "limit": _rate(max(level, 0), unit)}
     if unit == "A":
         period["numberPhases"] = phases
     if discharges:
         # A limit only permits. It takes a setpoint to make a car discharge.
-        period |= {"operationMode": "CentralSetpoint", "setpoint": rate(level), "dischargeLimit": rate(min(level, 0))}
+        period["operationMode"] = "CentralSetpoint"
+        period["setpoint"] = _rate(level, unit)
+        period["dischargeLimit"] = _rate(min(level, 0), unit)
     return period
 
 
-def _stamp(second: int) -> str:
+def _rate(level: int, unit: str) -> float:
+    """Return a level in watts or in amperes."""
+    return level / 10 if unit == "A" else level
+
+
+def _timestamp(second: int) -> str:
     return datetime.fromtimestamp(second, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,3 +1,5 @@
+"""Exports are read back as a charger or a spreadsheet would read them."""
+
 import asyncio
 import json
 from dataclasses import replace
@@ -11,10 +13,12 @@ from ocpp.messages import Call, validate_payload
 from results_cases import HOUR, day, evenly, ieee13, plain_result, result_of, shares, solution_of, with_sessions
 
 from gridchorus.app.cli.export import main
-from gridchorus.errors import InputError
-from gridchorus.results.export import export as export_module
-from gridchorus.results.export.export import export, file_names
-from gridchorus.results.export.setpoints import Chargers, setpoints
+from gridchorus.errors import SettingError, StorageError
+from gridchorus.results.export import csv_files, folder
+from gridchorus.results.export.chargers import Chargers
+from gridchorus.results.export.export import export
+from gridchorus.results.export.folder import file_names
+from gridchorus.results.export.setpoints import setpoints
 from gridchorus.results.result import Result
 
 
@@ -34,6 +38,10 @@ def sent(done, version):
         assert periods[0]["startPeriod"] == 0
         assert (seconds > 0).all()
         yield pd.Timestamp(schedule["startSchedule"]), seconds, np.array(watts) / 1e3
+
+
+def stored_kwh(plug_kwh):
+    return np.where(plug_kwh > 0, plug_kwh * 0.92, plug_kwh / 0.9).cumsum()
 
 
 def unchecked(scenario, power):
@@ -71,32 +79,37 @@ def test_a_hand_worked_profile(tmp_path):
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
 def test_discharge_is_refused_and_not_clipped(tmp_path, version):
-    with pytest.raises(InputError, match=rf"OCPP {version} cannot discharge.* 3 sessions.*--ocpp 2\.1"):
+    with pytest.raises(SettingError, match=rf"OCPP {version} cannot discharge.* 3 sessions.*--ocpp 2\.1"):
         export(result_of(day(ieee13(), cars=3, v2g=True)), tmp_path / "out", version)
     assert not (tmp_path / "out").exists()
 
 
 def test_more_periods_than_the_schema_allows_are_refused(tmp_path):
     scenario = day(ieee13(), cars=1, slots=3000, step=1)
-    with pytest.raises(InputError, match="allows 1,024"):
+    with pytest.raises(SettingError, match="allows 1,024"):
         export(unchecked(scenario, shares(scenario) * (np.arange(3000) % 2)), tmp_path, "2.0.1")
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["W", "A"]), st.sampled_from([0.02, 0.3, 1.0]))
 def test_any_schedule_is_fitted_to_the_minimum_within_its_batterys_range(seed, unit, size):
-    scenario, rng = day(ieee13(), cars=15, seed=seed, slots=24, step=60, v2g=True), np.random.default_rng(seed)
+    scenario = day(ieee13(), cars=15, seed=seed, slots=24, step=60, v2g=True)
+    rng = np.random.default_rng(seed)
     cars = scenario.sessions
-    wanted = size * rng.normal(2, 5, (15, 24)) * (rng.random((15, 24)) < 0.8)
+    wanted = size * rng.normal(2, 5, (15, 24))
+    wanted[rng.random((15, 24)) >= 0.8] = 0
     result = unchecked(scenario, wanted.clip(-5, cars.charge_kw[:, None]) * shares(scenario))
-    points, schedule = setpoints(result, Chargers(unit, 6)), result.solution.schedule
+    points = setpoints(result, Chargers(unit, 6))
+    schedule = result.solution.schedule
     for car, (a, b) in enumerate(zip(schedule.offset, schedule.offset[1:], strict=False)):
-        kw, step = points.level[a:b] * points.step_kw[car], points.step_kw[car]
+        step = points.step_kw[car]
+        kw = points.level[a:b] * step
         least = 6 * 0.23 * (3 if cars.charge_kw[car] > 8 else 1)
         assert (np.abs(kw[kw != 0]) >= least - 1e-9).all()
         assert -5 - step <= kw.min() <= kw.max() <= cars.charge_kw[car] + step
         delivered = kw * points.on_seconds[a:b] / 3600
-        old, new = (np.where(p > 0, p * 0.92, p / 0.9).cumsum() for p in (schedule.power_kw[a:b], delivered))
+        old = stored_kwh(schedule.power_kw[a:b])
+        new = stored_kwh(delivered)
         slack = 0.01 + 3 * step
         assert new[-1] == pytest.approx(old[-1], abs=slack)
         assert min(old.min(), 0) - slack <= new.min() <= new.max() <= max(old.max(), 0) + slack
@@ -145,7 +158,7 @@ def test_file_names_are_portable_and_distinct():
 
 
 def test_csv_holds_no_formula_and_splits_at_a_sheets_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(export_module, "SHEET_ROWS", 100)
+    monkeypatch.setattr(csv_files, "SHEET_ROWS", 100)
     ids = np.array(["=1+1", "+1", "-1", "@a", " =1", 'é,;"x'])
     result = result_of(with_sessions(day(ieee13(), cars=6, v2g=True), session_id=ids))
     done = export(result, tmp_path, "2.1", csv=True)
@@ -160,10 +173,30 @@ def test_an_earlier_export_is_replaced_only_on_request_and_wholly(tmp_path):
     export(result_of(day(ieee13(), cars=4)), tmp_path, "1.6", csv=True)
     (tmp_path / "mine.json").write_text("{}")
     smaller = result_of(day(ieee13(), cars=2))
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(StorageError, match="--overwrite"):
         export(smaller, tmp_path, "1.6")
     export(smaller, tmp_path, "1.6", overwrite=True)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["0.json", "1.json", "index.csv", "mine.json"]
+
+
+def test_an_earlier_export_stays_if_the_new_one_does_not_reach_the_disk(tmp_path, monkeypatch):
+    def fail(path):
+        raise OSError(28, "No space left on device")
+
+    export(result_of(day(ieee13(), cars=4)), tmp_path, "1.6", csv=True)
+    before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    monkeypatch.setattr(folder, "sync", fail)
+    with pytest.raises(StorageError, match="No space left"):
+        export(result_of(day(ieee13(), cars=2)), tmp_path, "1.6", overwrite=True)
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_a_charger_rated_below_the_minimum_is_off_or_at_its_rating():
+    scenario = with_sessions(day(ieee13(), cars=1), charge_kw=np.array([1.0]))
+    points = setpoints(unchecked(scenario, 0.4 * shares(scenario)), Chargers(min_current_a=6))
+    assert set(points.level.tolist()) <= {0, 1000}
+    assert points.power_kw.sum() == pytest.approx(0.4 * shares(scenario).sum(), abs=1e-3)
+    assert any("rated below the minimum" in note for note in points.notes)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +210,7 @@ def test_an_earlier_export_is_replaced_only_on_request_and_wholly(tmp_path):
     ],
 )
 def test_bad_options_are_refused(tmp_path, options):
-    with pytest.raises(InputError):
+    with pytest.raises(SettingError):
         export(plain_result(), tmp_path, **options)
 
 
@@ -189,5 +222,5 @@ def test_the_command(tmp_path, capsys, level, code):
     assert "5 charging profiles" in text
     assert ("Limit: bus 652" in text) == bool(code)
     assert len(list((tmp_path / "out").glob("*.json"))) == 5
-    with pytest.raises(InputError, match="is a run folder"):
+    with pytest.raises(StorageError, match="is a run folder"):
         main([run, "--ocpp", "1.6", "--out", run])
