@@ -1,48 +1,49 @@
-"""Trained models, kept between runs under a digest of everything that shaped them."""
+"""Keeps trained models between runs, each under a digest of everything that shaped it."""
 
 import hashlib
+import logging
 import os
-import sys
 from functools import cache
 from pathlib import Path
 
-from ..errors import InputError
-from .model import FORMAT_VERSION, Model, load_model, save_model
+import platformdirs
+
+from ..errors import StorageError
+from .model import FORMAT_VERSION, TrainedModel, load_model, save_model
 from .settings import ForecastSettings
 from .training import History, Progress, train
+
+logger = logging.getLogger(__name__)
 
 _MOST_FILES = 200
 
 
 def cache_folder() -> Path:
-    """`GRIDCHORUS_CACHE`, or else the place where the system keeps a user's caches."""
-    if chosen := os.environ.get("GRIDCHORUS_CACHE"):
-        return Path(chosen).expanduser() / "forecast"
-    if sys.platform == "win32":
-        root = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
-    else:
-        root = os.environ.get("XDG_CACHE_HOME") or ("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
-    return Path(root).expanduser() / "gridchorus" / "forecast"
+    """Return the folder of cached models: in `GRIDCHORUS_CACHE`, or else where the system keeps a user's caches."""
+    root = os.environ.get("GRIDCHORUS_CACHE") or platformdirs.user_cache_dir("gridchorus", appauthor=False)
+    return Path(root).expanduser() / "forecast"
 
 
-def trained(
+def load_or_train(
     history: History, settings: ForecastSettings, seed: int, progress: Progress | None
-) -> tuple[Model, tuple[str, ...]]:
-    """The cached model, or a new one. A cache that is damaged or cannot be written only costs time."""
+) -> tuple[TrainedModel, tuple[str, ...]]:
+    """Return the cached model or a new one, and notes. A cache that is damaged or cannot be written only costs time."""
     if not settings.cache:
         return train(history, settings, seed, progress), ()
     path = cache_folder() / f"{_digest(history, settings, seed)}.safetensors"
     notes = []
     try:
         if path.is_file():
+            logger.info("Reading the cached forecaster %s", path)
             return load_model(path), ()
-    except (InputError, OSError):
+    except (StorageError, OSError) as error:
+        logger.info("The cached forecaster is unusable: %s", error)
         notes.append("The cached forecaster could not be read, so it was trained again.")
     model = train(history, settings, seed, progress)
     try:
         save_model(model, path)
-        for old in sorted(path.parent.glob("*.safetensors"), key=lambda file: file.stat().st_mtime)[:-_MOST_FILES]:
-            old.unlink(missing_ok=True)
+        logger.info("Cached the forecaster as %s", path)
+        _remove_oldest(path.parent)
     except OSError as error:
         notes.append(
             f"The trained forecaster could not be kept in {path.parent} ({error.strerror}), so the next run will "
@@ -51,18 +52,25 @@ def trained(
     return model, tuple(notes)
 
 
+def _remove_oldest(folder: Path) -> None:
+    oldest_first = sorted(folder.glob("*.safetensors"), key=lambda file: file.stat().st_mtime)
+    for file in oldest_first[:-_MOST_FILES]:
+        file.unlink(missing_ok=True)
+
+
 def _digest(history: History, settings: ForecastSettings, seed: int) -> str:
+    """Return a hash of the code, the settings and the data that training would use."""
     record = history.record
-    recipe = (list(settings.hidden or ()), settings.members, settings.effort, seed)
+    hyperparameters = (list(settings.hidden or ()), settings.members, settings.effort, seed)
     split = (str(record.edges[0]), record.load_kw.shape, history.train_end, history.held_end)
-    digest = hashlib.sha256(repr((FORMAT_VERSION, _code(), history.design, recipe, split)).encode())
+    digest = hashlib.sha256(repr((FORMAT_VERSION, _code_digest(), history.design, hyperparameters, split)).encode())
     for values in (record.load_kw, record.calendar.holiday, *record.weather.values()):
         digest.update(values.tobytes())
     return digest.hexdigest()[:32]
 
 
 @cache
-def _code() -> str:
-    """Changes with the code that trains, so that no release or edit is served another's model."""
-    sources = (Path(__file__).with_name(f"{name}.py") for name in ("features", "fitting", "model", "training"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources if source.is_file())).hexdigest()
+def _code_digest() -> str:
+    """Return a hash of this folder's source, so that no release or edit is served another's model."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

@@ -1,7 +1,8 @@
 """What a network is told about one slot of one profile, given only the load measured before the forecast's origin.
 
 Load enters relative to the mean and spread of the four weeks before the origin, so one network serves profiles of
-any size. NaN marks an unknown input; the model puts its training mean there.
+any size. NaN marks an unknown input; the model puts its training mean there. Saved models rely on the order of the
+inputs and on every constant here.
 """
 
 from collections.abc import Iterator
@@ -11,232 +12,205 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .record import DAY, MEMORY_DAYS, Record, Singles
+from .covariates import WeatherInputs, calendar_inputs, thesis_calendar_inputs
+from .gaps import WindowMeans, fill_gaps, known_mean, values_at
+from .record import MEMORY_DAYS, Cases, Record, Singles
 
-_CHUNK = 8192
-
-
-@dataclass(frozen=True)
-class Cases:
-    """One entry a forecast value: that of `slot` in `column`, from the slots before `origin`."""
-
-    column: Ints
-    origin: Ints
-    slot: Ints
-
-    def __len__(self) -> int:
-        return len(self.slot)
-
-    def __getitem__(self, which: slice | np.ndarray) -> "Cases":
-        return Cases(self.column[which], self.origin[which], self.slot[which])
+_CASES_PER_CHUNK = 8192
+_RANKS_OF_TWO_WEEKS = [0, 3, 7, 10, 13]
+"""The minimum, the quartiles and the maximum of 14 sorted days."""
+_FADING_HOURS_BY_WINDOW = {0: 1.5, 2: 4, 6: 12, 24: 48}
+"""How fast a surprise in the last so many hours fades with the lead. A window of 0 hours is the last slot."""
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """One row a case. A network's output y stands for `base_kw + scale_kw * y`."""
+class FeatureBatch:
+    """A network's inputs as [case, feature]. Its output y for a case stands for `base_kw + scale_kw * y`."""
 
     values: Singles
     base_kw: Floats
     scale_kw: Floats
 
 
-class _Running:
-    """Means of [row, slot] profiles over any run of slots, skipping gaps."""
+@dataclass(frozen=True)
+class _PastLoad:
+    """The load at each case's time of day on the days before its origin.
 
-    def __init__(self, values: Floats) -> None:
-        known = ~np.isnan(values)
-        self._sum = np.pad(np.where(known, values, 0).cumsum(axis=1), ((0, 0), (1, 0)))
-        self._count = np.pad(known.cumsum(axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    Tables are [day, case] with the latest day first. Load without a unit is relative to `level_kw` and `scale_kw`.
+    """
 
-    def mean(self, row: Ints | int, stop: Ints, slots: int) -> Floats:
-        first, stop = (np.clip(edge, 0, self._sum.shape[1] - 1) for edge in (stop - slots, stop))
-        return _ratio(self._sum[row, stop] - self._sum[row, first], self._count[row, stop] - self._count[row, first])
+    level_kw: Floats
+    scale_kw: Floats
+    slots: Ints
+    measured: Singles
+    filled: Singles
+    """`measured`, with `week_mean` in its gaps."""
+    same_weekday: Singles
+    """The rows of `filled` that lie a whole number of weeks before the slot."""
+    week_mean: Singles
+    four_week_mean: Singles
+
+    def relative(self, load_kw: Floats) -> Floats:
+        return (load_kw - self.level_kw) / self.scale_kw
 
 
 class Features:
-    """Builds inputs from a record. `seasonal` adds the time of year, which misleads with under a year to learn from."""
+    """Builds a network's inputs from a record.
+
+    `kind` is `ensemble` or `thesis`. `seasonal` adds the time of year, which misleads with under a year to learn from.
+    """
 
     def __init__(self, record: Record, kind: str, seasonal: bool) -> None:
-        self._record, self._kind, self._seasonal = record, kind, seasonal
-        self._load = _Running(record.load_kw)
-        self._square = _Running(record.load_kw**2)
+        self._record = record
+        self._kind = kind
+        self._seasonal = seasonal
+        self._load_means = WindowMeans(record.load_kw)
+        self._square_means = WindowMeans(record.load_kw**2)
         self._day_off = record.calendar.day_off
 
-    def chunks(self, cases: Cases) -> Iterator[Inputs]:
-        """In pieces that stay in the processor's cache, however many profiles there are."""
-        for first in range(0, len(cases), _CHUNK):
-            yield self._inputs(cases[first : first + _CHUNK])
+    def __call__(self, cases: Cases) -> FeatureBatch:
+        """Return the inputs of all cases."""
+        chunks = list(self.chunks(cases))
+        return FeatureBatch(
+            values=np.concatenate([chunk.values for chunk in chunks]),
+            base_kw=np.concatenate([chunk.base_kw for chunk in chunks]),
+            scale_kw=np.concatenate([chunk.scale_kw for chunk in chunks]),
+        )
 
-    def __call__(self, cases: Cases) -> Inputs:
-        parts = [(part.values, part.base_kw, part.scale_kw) for part in self.chunks(cases)]
-        return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
+    def chunks(self, cases: Cases) -> Iterator[FeatureBatch]:
+        """Yield the inputs in pieces that stay in the processor's cache, however many profiles there are."""
+        build = self._thesis_batch if self._kind == "thesis" else self._ensemble_batch
+        for first in range(0, len(cases), _CASES_PER_CHUNK):
+            yield build(cases[first : first + _CASES_PER_CHUNK])
 
-    def _inputs(self, cases: Cases) -> Inputs:
-        memory = MEMORY_DAYS * self._record.per_day
-        level = self._load.mean(cases.column, cases.origin, memory)
-        variance = self._square.mean(cases.column, cases.origin, memory) - level**2
+    def _thesis_batch(self, cases: Cases) -> FeatureBatch:
+        """Return the inputs of Kiani's Table 7.1: the weather, the load 1, 2, 3 and 7 days before, and the time."""
+        past = self._past_load(cases)
+        rows = [
+            *(values[cases.slot] for values in self._record.weather.values()),
+            *past.filled[:3],
+            past.same_weekday[0],
+            *self._calendar[:, cases.slot],
+        ]
+        return FeatureBatch(values=np.array(rows, dtype=np.float32).T, base_kw=past.level_kw, scale_kw=past.scale_kw)
+
+    def _ensemble_batch(self, cases: Cases) -> FeatureBatch:
+        """Return the ensemble's inputs. Its networks learn the difference from a simple baseline forecast."""
+        past = self._past_load(cases)
+        baseline = (past.week_mean + past.four_week_mean) / 2
+        latest_day_was_off = self._day_off[past.slots[0].clip(0)]
+        load_anomaly = np.nan_to_num(past.measured - past.four_week_mean)
+        rows = [
+            baseline,
+            *(load - baseline for load in self._same_time_statistics(cases, past)),
+            past.filled.std(axis=0),
+            np.arcsinh(past.level_kw / past.scale_kw),
+            *(load - baseline for load in self._neighbouring_hours(cases, past)),
+            *self._latest_hours(cases, past),
+            latest_day_was_off,
+            *self._weather.rows(cases, past.slots, load_anomaly),
+            *self._calendar[:, cases.slot],
+        ]
+        base_kw = past.level_kw + past.scale_kw * baseline
+        return FeatureBatch(values=np.array(rows, dtype=np.float32).T, base_kw=base_kw, scale_kw=past.scale_kw)
+
+    def _past_load(self, cases: Cases) -> _PastLoad:
+        """Return the load at each case's time of day over the four weeks before its origin."""
+        memory_slots = MEMORY_DAYS * self._record.per_day
+        level_kw = self._load_means.before(cases.origin, memory_slots, cases.column)
+        variance = self._square_means.before(cases.origin, memory_slots, cases.column) - level_kw**2
         # The floor keeps a flat profile's rounding errors from being magnified into inputs.
-        scale = np.maximum(np.sqrt(np.maximum(variance, 0)), 1e-3 * np.abs(level) + 1e-9)
+        scale_kw = np.maximum(np.sqrt(np.maximum(variance, 0)), 1e-3 * np.abs(level_kw) + 1e-9)
 
-        days = self._same_time(cases)
-        past = ((_at(self._record.load_kw, cases.column, days) - level) / scale).astype(np.float32)
-        usual = np.nan_to_num(_mean(past))
-        recent = _or(_mean(past[:7]), usual)
-        whole = _or(past, recent)
-        # The last day known that is a whole number of weeks before the slot.
-        first_week = (-self._days_back(cases)) % 7
-        weeks = np.take_along_axis(whole, first_week + 7 * np.arange(4)[:, None], axis=0)
-        if self._kind == "thesis":
-            weather = [values[cases.slot] for values in self._record.weather.values()]
-            rows, base = [*weather, *whole[:3], weeks[0], *self._identifiers[:, cases.slot]], level
-        else:
-            anchor = (recent + usual) / 2
-            alike = self._day_off[days.clip(0)] == self._day_off[cases.slot]
-            ranked = np.sort(whole[:14], axis=0)
-            shapes = [
-                *whole[:3],
-                weeks[0],
-                weeks.mean(axis=0),
-                recent,
-                _or(_mean(np.where(alike, past, np.nan)), usual),
-                _or(_mean(np.where(alike, past, np.nan)[:10]), usual),
-                *ranked[[0, 3, 7, 10, 13]],
-            ]
-            rows = [
-                anchor,
-                *(shape - anchor for shape in shapes),
-                whole.std(axis=0),
-                np.arcsinh(level / scale),
-                *(shape - anchor for shape in self._neighbours(cases, days, level, scale)),
-                *self._latest(cases, level, scale),
-                self._day_off[days[0].clip(0)],
-                *self._weather(cases, days, np.nan_to_num(past - usual)),
-                *self._calendar[:, cases.slot],
-            ]
-            base = level + scale * anchor
-        return Inputs(np.array(rows, dtype=np.float32).T, base, scale)
+        slots = self._same_clock_time(cases)
+        measured_kw = values_at(self._record.load_kw, cases.column, slots)
+        measured = ((measured_kw - level_kw) / scale_kw).astype(np.float32)
+        four_week_mean = np.nan_to_num(known_mean(measured))
+        week_mean = fill_gaps(known_mean(measured[:7]), four_week_mean)
+        filled = fill_gaps(measured, week_mean)
+        latest_same_weekday = (-self._days_back(cases)) % 7
+        same_weekdays = latest_same_weekday + 7 * np.arange(4)[:, None]
+        return _PastLoad(
+            level_kw=level_kw,
+            scale_kw=scale_kw,
+            slots=slots,
+            measured=measured,
+            filled=filled,
+            same_weekday=np.take_along_axis(filled, same_weekdays, axis=0),
+            week_mean=week_mean,
+            four_week_mean=four_week_mean,
+        )
 
     def _days_back(self, cases: Cases) -> Ints:
+        """Return the fewest whole days that lead from each slot to one before its origin."""
         return (cases.slot - cases.origin) // self._record.per_day + 1
 
-    def _same_time(self, cases: Cases) -> Ints:
-        """[day, case]: the slot with the same clock time on each of the last days before the origin."""
-        record = self._record
-        days = cases.slot - (self._days_back(cases) + np.arange(MEMORY_DAYS)[:, None]) * record.per_day
-        offset = record.calendar.offset_minutes // record.step_minutes
-        by_clock = days + offset[cases.slot] - offset[days.clip(0)]
-        return np.where(by_clock < cases.origin, by_clock, days)
+    def _same_utc_time(self, cases: Cases, days: int) -> Ints:
+        """Return the slot with the same time in UTC on each of the last days before the origin, as [day, case]."""
+        latest = cases.slot - self._days_back(cases) * self._record.per_day
+        return self._record.daily_back(latest, days)
 
-    def _neighbours(self, cases: Cases, days: Ints, level: Floats, scale: Floats) -> Iterator[Floats]:
-        """The load around the same time of day, which is less noisy than one slot's."""
-        record, hour = self._record, self._record.slots(1)
-        for stop, slots in ((0, hour), (1 + hour, hour), (1 + 2 * hour, 1 + 4 * hour)):
-            around = self._load.mean(cases.column, np.minimum(days[:7] + stop, cases.origin), slots)
-            yield (around[0] - level) / scale
-            yield (_mean(around) - level) / scale
+    def _same_clock_time(self, cases: Cases) -> Ints:
+        """Return the slot with the same local time on each of the last days before the origin, as [day, case]."""
+        record = self._record
+        by_utc = self._same_utc_time(cases, MEMORY_DAYS)
+        offset_slots = record.calendar.offset_minutes // record.step_minutes
+        by_clock = by_utc + offset_slots[cases.slot] - offset_slots[by_utc.clip(0)]
+        return np.where(by_clock < cases.origin, by_clock, by_utc)
+
+    def _same_time_statistics(self, cases: Cases, past: _PastLoad) -> list[Singles]:
+        """Return single days, means and ranks of the load at the same time of day."""
+        same_kind_of_day = self._day_off[past.slots.clip(0)] == self._day_off[cases.slot]
+        on_like_days = np.where(same_kind_of_day, past.measured, np.nan)
+        ranked = np.sort(past.filled[:14], axis=0)
+        return [
+            *past.filled[:3],
+            past.same_weekday[0],
+            past.same_weekday.mean(axis=0),
+            past.week_mean,
+            fill_gaps(known_mean(on_like_days), past.four_week_mean),
+            fill_gaps(known_mean(on_like_days[:10]), past.four_week_mean),
+            *ranked[_RANKS_OF_TWO_WEEKS],
+        ]
+
+    def _neighbouring_hours(self, cases: Cases, past: _PastLoad) -> Iterator[Floats]:
+        """Yield the load around the same time of day, which is less noisy than one slot's."""
+        hour = self._record.slots(1)
+        # Each window is given by its end, counted from the slot's start, and by its length.
+        hour_before = (0, hour)
+        hour_after = (1 + hour, hour)
+        two_hours_either_side = (1 + 2 * hour, 1 + 4 * hour)
+        for end, length in (hour_before, hour_after, two_hours_either_side):
+            stop = np.minimum(past.slots[:7] + end, cases.origin)
+            by_day_kw = self._load_means.before(stop, length, cases.column)
+            yield past.relative(by_day_kw[0])
+            yield past.relative(known_mean(by_day_kw))
         # Solar panels and some timers ignore a clock change.
-        by_sun = cases.slot - (self._days_back(cases) + np.arange(7)[:, None]) * record.per_day
-        yield (_mean(_at(record.load_kw, cases.column, by_sun)) - level) / scale
+        by_utc_kw = values_at(self._record.load_kw, cases.column, self._same_utc_time(cases, 7))
+        yield past.relative(known_mean(by_utc_kw))
 
-    def _latest(self, cases: Cases, level: Floats, scale: Floats) -> Iterator[Floats]:
-        """How the last hours differed from the same hours of the week before, and how long ago that will be."""
+    def _latest_hours(self, cases: Cases, past: _PastLoad) -> Iterator[Floats]:
+        """Yield how the last hours differed from the same hours of the week before, and how long ago that will be."""
         record = self._record
-        lead_hours = (cases.slot - cases.origin) * record.step_minutes / 60
-        fading = [np.exp(-lead_hours / hours) for hours in (1.5, 4, 12, 48)]
-        yield from fading
-        stops = cases.origin - np.arange(8)[:, None] * record.per_day
-        for hours, fade in zip((0, 2, 6, 24), fading, strict=True):
-            means = self._load.mean(cases.column, stops, record.slots(hours))
-            surprise = (means[0] - _mean(means[1:])) / scale
+        lead_hours = cases.lead_hours(record.step_minutes)
+        fading = {window: np.exp(-lead_hours / hours) for window, hours in _FADING_HOURS_BY_WINDOW.items()}
+        yield from fading.values()
+        stops = record.daily_back(cases.origin, 8)
+        for window_hours, fade in fading.items():
+            by_day_kw = self._load_means.before(stops, record.slots(window_hours), cases.column)
+            surprise = (by_day_kw[0] - known_mean(by_day_kw[1:])) / past.scale_kw
             yield surprise * fade
-            if hours >= 6:
+            if window_hours >= 6:
                 yield surprise
         for days in (1, 3, 7):
-            yield (self._load.mean(cases.column, cases.origin, days * record.per_day) - level) / scale
-
-    def _weather(self, cases: Cases, days: Ints, swing: Singles) -> Iterator[Floats]:
-        """The weather at the slot, and that under which the load inputs were measured."""
-        record, days = self._record, days.clip(0)
-        lead_hours = (cases.slot - cases.origin) * record.step_minutes / 60
-        for now, around, heat in self._weather_tables:
-            yield from around[:, cases.slot]
-            then = now[days]
-            usual = _mean(then)
-            # This profile's own response at this time of day, by ridge regression over the last weeks.
-            change = np.nan_to_num(then - usual)
-            power = (change**2).sum(axis=0)
-            gap = now[cases.slot] - usual
-            yield _ratio((change * swing).sum(axis=0) * gap, 1.1 * power + gap**2)
-            if heat is not None:
-                yield from (then[0], _mean(then[:7]), usual, heat.mean(0, cases.origin, record.per_day))
-                latest = heat.mean(0, cases.origin - np.arange(8)[:, None] * record.per_day, record.slots(2))
-                yield (latest[0] - _mean(latest[1:])) * np.exp(-lead_hours / 4)
+            yield past.relative(self._load_means.before(cases.origin, days * record.per_day, cases.column))
 
     @cached_property
-    def _weather_tables(self) -> list[tuple[Singles, Singles, _Running | None]]:
-        """Each column, its means around each slot and, if it is a temperature, over any other time.
-
-        Buildings store heat for days. Slow means of other weather only help a network to learn days by heart.
-        """
-        record, tables, heat = self._record, [], {}
-        if (celsius := record.weather.get("temperature_c")) is not None:
-            heat = {"temperature_c": celsius, "cooling": (celsius - 22).clip(0), "heating": (16 - celsius).clip(0)}
-        after = np.arange(len(record.edges) - 1) + 1
-        for name, values in (record.weather | heat).items():
-            running = _Running(values[None])
-            around = [values, running.mean(0, after + record.slots(0.5), record.slots(0.5))]
-            around += [running.mean(0, after + record.slots(2), record.slots(3))]
-            spans = (1, 3, 8, 24, 72) if name in heat else (1, 3, 8)
-            around += [running.mean(0, after, record.slots(hours)) for hours in spans]
-            tables.append((values.astype("f4"), np.array(around, dtype="f4"), running if name in heat else None))
-        return tables
+    def _weather(self) -> WeatherInputs:
+        return WeatherInputs(self._record)
 
     @cached_property
     def _calendar(self) -> Singles:
-        record, calendar = self._record, self._record.calendar
-        by_sun = np.divide(np.subtract(record.edges[:-1], record.edges[:-1].astype("M8[D]")), DAY)
-        off = self._day_off
-        rows = [
-            *_waves(calendar.hour / 24, (1, 2, 3, 4, 6, 8)),
-            *_waves(by_sun, (1,)),
-            *(calendar.weekday == day for day in range(7)),
-            calendar.holiday,
-            off,
-            *(off * wave for wave in _waves(calendar.hour / 24, (1, 2))),
-        ]
-        if self._seasonal:
-            rows += _waves(calendar.day_of_year / 365.25, (1, 2))
-            rows += [(calendar.day_of_year >= 358) | (calendar.day_of_year <= 6)]
-        return np.array(rows, dtype=np.float32)
-
-    @cached_property
-    def _identifiers(self) -> Singles:
-        """The season, week, day, hour and half hour of Table 7.1."""
-        calendar = self._record.calendar
-        rows = [calendar.weekday + 1, calendar.hour // 1 + 1, calendar.hour // 0.5 + 1]
-        if self._seasonal:
-            month = calendar.clock.to_numpy().astype("M8[M]").astype(int) % 12 + 1
-            rows = [month % 12 // 3 + 1, np.minimum((calendar.day_of_year + 6) // 7, 52), *rows]
-        return np.array(rows, dtype=np.float32)
-
-
-def _waves(turns: Floats, harmonics: tuple[int, ...]) -> list[Floats]:
-    return [wave(2 * np.pi * harmonic * turns) for harmonic in harmonics for wave in (np.sin, np.cos)]
-
-
-def _at(values: Floats, row: Ints, slot: Ints) -> Floats:
-    return np.where(slot >= 0, values[row, slot.clip(0)], np.nan)
-
-
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return top / np.where(bottom > 0, bottom, np.nan)
-
-
-def _mean(values: np.ndarray) -> np.ndarray:
-    """Over the first axis, skipping gaps; NaN, without a warning, where there is nothing else."""
-    known = ~np.isnan(values)
-    return _ratio(np.where(known, values, 0).sum(axis=0), known.sum(axis=0, dtype=values.dtype))
-
-
-def _or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), otherwise, values)
+        if self._kind == "thesis":
+            return thesis_calendar_inputs(self._record.calendar, self._seasonal)
+        return calendar_inputs(self._record, self._seasonal)

@@ -2,18 +2,19 @@
 
 import json
 import os
-import uuid
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
-from .features import Cases, Features
-from .record import Record, Singles
+from ..errors import StorageError
+from ..files import replacing
+from .features import Features
+from .record import STEP_MINUTES, Cases, Record, Singles
 from .settings import MODELS
 
 FORMAT_VERSION = 1
@@ -21,13 +22,20 @@ FORMAT_VERSION = 1
 FILE_NAME = "model.safetensors"
 
 LEVELS = np.linspace(0.001, 0.999, 999)
+"""The levels at which the quantiles of a model's errors are kept."""
 LEAD_HOURS = (3, 25)
 """Errors are calibrated apart for leads up to each of these, and beyond."""
+OUTPUTS = 3
+"""A network gives the mean, and then the logarithms of the spreads below and above it."""
+LOG_SPREAD_LIMITS = (-9, 4)
+
+Layers = list[tuple[Singles, Singles]]
+"""The weights [member, in, out] and the biases [member, 1, out] of each layer."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """What a model's inputs are made of."""
+    """What a model's inputs are made of. The names of the fields are part of the file format."""
 
     kind: str
     step_minutes: int
@@ -36,117 +44,142 @@ class Design:
     weather: tuple[str, ...]
     seasonal: bool
     trained_until: str
-    """In UTC: the end of the last load that shaped the weights or the band."""
+    """The end of the last load that shaped the weights or the band, in UTC."""
+
+
+class InputScaling(NamedTuple):
+    """Statistics of each feature in training. The order of the fields is part of the file format."""
+
+    least: Singles
+    most: Singles
+    mean: Singles
+    deviation: Singles
+
+    def standardise(self, values: Singles) -> Singles:
+        """Return [case, feature] inputs with mean 0 and deviation 1, and with 0 for those that are unknown.
+
+        Inputs far outside those of training are clipped, because a network extrapolates wildly.
+        """
+        scaled = (np.clip(values, self.least, self.most) - self.mean) / self.deviation
+        scaled[np.isnan(scaled)] = 0
+        return scaled
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """One entry a case."""
+    """A model's forecast of each case, from which any quantile can be taken."""
 
     mean_kw: Floats
     below_kw: Floats
     above_kw: Floats
     """With `below_kw`, the network's own idea of how far the load may stray."""
-    lead: Ints
-    """Index into the rows of `errors`."""
+    lead_class: Ints
+    """Each case's row in `errors`."""
     errors: Floats
+    """The model's `errors`."""
 
     def quantile_kw(self, level: float) -> Floats:
-        error = np.array([np.interp(level, LEVELS, row) for row in self.errors])[self.lead]
+        """Return the load that each case stays under with probability `level`."""
+        error_by_lead = np.array([np.interp(level, LEVELS, row) for row in self.errors])
+        error = error_by_lead[self.lead_class]
         return self.mean_kw + error * np.where(error < 0, self.below_kw, self.above_kw)
 
 
 @dataclass(frozen=True)
-class Model:
+class TrainedModel:
     """Networks whose outputs are averaged, and the errors that they made on held-out load."""
 
     design: Design
-    standard: Singles
-    """[4, feature]: the least and the most that is let in, then the mean and the deviation."""
-    layers: list[tuple[Singles, Singles]]
+    scaling: InputScaling
+    layers: Layers
     errors: Floats
-    """[lead, level]: quantiles of the error, in units of the predicted spread on its side."""
+    """The quantiles of the error as [lead class, level], in units of the predicted spread on the error's side."""
 
     def predict(self, record: Record, cases: Cases) -> Prediction:
-        parts = []
-        for inputs in Features(record, self.design.kind, self.design.seasonal).chunks(cases):
-            if inputs.values.shape[1] != self.standard.shape[1]:
-                raise InputError("The model in forecast.path does not fit its own list of inputs. Train it again.")
-            mean, *spreads = self._run(standardise(inputs.values, self.standard)).T
-            parts.append(
-                [inputs.base_kw + inputs.scale_kw * mean, *(inputs.scale_kw * np.exp(np.clip(spreads, -9, 4)))]
-            )
-        mean_kw, below_kw, above_kw = np.concatenate(parts, axis=1)
-        lead = np.searchsorted(LEAD_HOURS, (cases.slot - cases.origin) * record.step_minutes / 60, "right")
-        return Prediction(mean_kw, below_kw, above_kw, lead, self.errors)
+        """Forecast cases of a record."""
+        chunks = []
+        for batch in Features(record, self.design.kind, self.design.seasonal).chunks(cases):
+            if batch.values.shape[1] != len(self.scaling.mean):
+                raise StorageError("The model in forecast.path does not fit its own list of inputs. Train it again.")
+            mean, *log_spreads = self.outputs(batch.values).T
+            spreads_kw = batch.scale_kw * np.exp(np.clip(log_spreads, *LOG_SPREAD_LIMITS))
+            chunks.append([batch.base_kw + batch.scale_kw * mean, *spreads_kw])
+        mean_kw, below_kw, above_kw = np.concatenate(chunks, axis=1)
+        lead_class = np.searchsorted(LEAD_HOURS, cases.lead_hours(record.step_minutes), "right")
+        return Prediction(
+            mean_kw=mean_kw, below_kw=below_kw, above_kw=above_kw, lead_class=lead_class, errors=self.errors
+        )
 
-    def _run(self, values: Singles) -> Singles:
-        for weight, bias in self.layers[:-1]:
+    def outputs(self, inputs: Singles) -> Singles:
+        """Run the networks on [case, feature] inputs, and return the mean of their outputs as [case, output]."""
+        values = self.scaling.standardise(inputs)
+        *hidden_layers, (last_weight, last_bias) = self.layers
+        for weight, bias in hidden_layers:
             values = values @ weight + bias
             values = np.tanh(values) if self.design.kind == "thesis" else np.maximum(values, 0)
-        return (values @ self.layers[-1][0] + self.layers[-1][1]).mean(axis=0)
+        return (values @ last_weight + last_bias).mean(axis=0)
 
 
-def standardise(values: Singles, standard: Singles) -> Singles:
-    """Inputs far outside those of training are held back: a network extrapolates wildly."""
-    least, most, mean, deviation = standard
-    scaled = (np.clip(values, least, most) - mean) / deviation
-    scaled[np.isnan(scaled)] = 0
-    return scaled
-
-
-def save_model(model: Model, path: str | Path) -> None:
-    """Writes arrays and JSON only. Another process sees the whole file or none of it."""
-    arrays = {"standard": model.standard, "errors": model.errors}
+def save_model(model: TrainedModel, path: str | Path) -> None:
+    """Write a model as arrays and JSON only. Another process sees the whole file or none of it."""
+    arrays = {"standard": np.array(model.scaling), "errors": model.errors}
     for number, (weight, bias) in enumerate(model.layers):
-        arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}
+        arrays[f"weight_{number}"] = weight
+        arrays[f"bias_{number}"] = bias
+    contiguous = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     about = {"format_version": FORMAT_VERSION, "layers": len(model.layers), "design": asdict(model.design)}
-    content = save({name: np.ascontiguousarray(a) for name, a in arrays.items()}, {"gridchorus": json.dumps(about)})
+    content = save(contiguous, metadata={"gridchorus": json.dumps(about)})
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)
 
 
-def load_model(path: str | Path) -> Model:
-    """Reads a file written by `save_model`, or the one in a folder written by `gridchorus forecast`."""
+def load_model(path: str | Path) -> TrainedModel:
+    """Read a file written by `save_model`, or the one in a folder written by `gridchorus forecast`."""
     path = Path(path).expanduser()
     if path.is_dir():
         path /= FILE_NAME
     if not path.is_file():
-        raise InputError(f"forecast.path: there is no file {path}. `gridchorus forecast` writes one.")
+        raise StorageError(f"forecast.path: there is no file {path}. `gridchorus forecast` writes one.")
     try:
         with safe_open(os.fspath(path), framework="numpy") as file:
             about = json.loads((file.metadata() or {})["gridchorus"])
             version = about["format_version"]
             if version == FORMAT_VERSION:
-                design = Design(**about["design"] | {"weather": tuple(about["design"]["weather"])})
-                layers = [
-                    (file.get_tensor(f"weight_{n}"), file.get_tensor(f"bias_{n}")) for n in range(about["layers"])
-                ]
-                model = Model(design, file.get_tensor("standard"), layers, file.get_tensor("errors"))
+                model = _read(file, about)
                 _check(model)
                 return model
     except (SafetensorError, OSError, KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(
+        raise StorageError(
             f"forecast.path: {path} is not a model saved by `gridchorus forecast`, or it is damaged ({error})."
         ) from error
-    raise InputError(
+    raise StorageError(
         f"forecast.path: {path} has format version {version}, and this release reads version {FORMAT_VERSION}. "
         "Train the model again with `gridchorus forecast`."
     )
 
 
-def _check(model: Model) -> None:
+def _read(file: Any, about: dict[str, Any]) -> TrainedModel:
+    """Return the model in an open safetensors file, whose JSON is `about`."""
+    design = about["design"] | {"weather": tuple(about["design"]["weather"])}
+    layers = [(file.get_tensor(f"weight_{n}"), file.get_tensor(f"bias_{n}")) for n in range(about["layers"])]
+    return TrainedModel(
+        design=Design(**design),
+        scaling=InputScaling(*file.get_tensor("standard")),
+        layers=layers,
+        errors=file.get_tensor("errors"),
+    )
+
+
+def _check(model: TrainedModel) -> None:
+    """Raise `ValueError` if a model that was read from a file cannot be used."""
     np.datetime64(model.design.trained_until)
-    if model.design.kind not in MODELS or model.design.step_minutes not in (5, 10, 15, 20, 30, 60):
+    if model.design.kind not in MODELS or model.design.step_minutes not in STEP_MINUTES:
         raise ValueError("its kind or step is unknown")
-    if not all(np.isfinite(array).all() for array in (model.standard, model.errors, *sum(model.layers, ()))):
+    parameters = [array for layer in model.layers for array in layer]
+    if not all(np.isfinite(array).all() for array in (*model.scaling, model.errors, *parameters)):
         raise ValueError("it holds numbers that are not finite")
-    output = model._run(standardise(model.standard[2:3], model.standard))
-    if output.shape != (1, 3) or model.errors.shape != (len(LEAD_HOURS) + 1, len(LEVELS)):
+    trial = model.outputs(model.scaling.mean[None])
+    if trial.shape != (1, OUTPUTS) or model.errors.shape != (len(LEAD_HOURS) + 1, len(LEVELS)):
         raise ValueError("its arrays have the wrong shapes")

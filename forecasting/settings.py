@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..errors import SettingError
 
 MIN_HISTORY_DAYS = 28
 """The least measured load on which a network is trained."""
@@ -27,28 +27,29 @@ class ForecastSettings:
     model: str = "ensemble"
     """`ensemble`, or `thesis`: one network on the features of Kiani's Table 7.1, fitted by Levenberg-Marquardt."""
     hidden: list[int] | None = None
-    """Neurons in each hidden layer."""
+    """The number of neurons in each hidden layer."""
     members: int | None = None
-    """Networks whose forecasts are averaged."""
+    """The number of networks whose forecasts are averaged."""
     effort: float | None = None
-    """Multiplies the longest that training may go on."""
+    """A factor on the longest that training may go on."""
     cache: bool = True
     """Whether a trained model is kept in the user's cache folder and taken from there."""
 
     def check(self) -> None:
-        """Raises `InputError` for a value that cannot be used."""
-        for key, value, allowed in (("method", self.method, METHODS), ("model", self.model, MODELS)):
-            if value not in allowed:
-                raise InputError(f"forecast.{key} is '{value}', but must be one of {', '.join(allowed)}.")
+        """Raise `SettingError` for a value that cannot be used."""
+        if self.method not in METHODS:
+            raise SettingError(f"forecast.method is '{self.method}', but must be one of {', '.join(METHODS)}.")
+        if self.model not in MODELS:
+            raise SettingError(f"forecast.model is '{self.model}', but must be one of {', '.join(MODELS)}.")
         if self.confidence is not None and not 0.5 <= self.confidence <= 0.999:
-            raise InputError(
+            raise SettingError(
                 f"forecast.confidence is {self.confidence}, but must lie between 0.5 and 0.999: write 95% as 0.95."
             )
         if self.hidden is not None and not (len(self.hidden) and all(1 <= width <= 2048 for width in self.hidden)):
-            raise InputError(f"forecast.hidden is {list(self.hidden)}, but must list layers of 1 to 2048 neurons.")
+            raise SettingError(f"forecast.hidden is {list(self.hidden)}, but must list layers of 1 to 2048 neurons.")
         if self.members is not None and not 1 <= self.members <= 64:
-            raise InputError(f"forecast.members is {self.members}, but must lie between 1 and 64.")
+            raise SettingError(f"forecast.members is {self.members}, but must lie between 1 and 64.")
         if self.effort is not None and not 0 < self.effort < math.inf:
-            raise InputError(f"forecast.effort is {self.effort}, but must be a positive number.")
+            raise SettingError(f"forecast.effort is {self.effort}, but must be a positive number.")
         if self.path is not None and self.method != "ann":
-            raise InputError(f"forecast.path names a saved model, which forecast={self.method} does not use.")
+            raise SettingError(f"forecast.path names a saved model, which forecast={self.method} does not use.")

@@ -14,8 +14,8 @@ ZONE = "Europe/Berlin"
 NOISE_KW = 2.0
 
 
-def world(days=120, step_minutes=60, first="2024-01-01", seed=0):
-    """Load that follows the clock, weekends and the cold, plus white noise; and its weather."""
+def synthetic_inputs(days=120, step_minutes=60, first="2024-01-01", seed=0):
+    """Return load that follows the clock, weekends and the cold, plus white noise, and its weather."""
     step = np.timedelta64(step_minutes, "m")
     start = np.datetime64(first, "ns") + np.arange(days * 1440 // step_minutes) * step
     clock = pd.DatetimeIndex(start, tz="UTC").tz_convert(ZONE)
@@ -23,7 +23,8 @@ def world(days=120, step_minutes=60, first="2024-01-01", seed=0):
     random = np.random.default_rng(seed)
     celsius = np.interp(np.arange(len(start)) * step_minutes / 1440, np.arange(days + 1), random.normal(8, 4, days + 1))
     peak_kw = 30 * np.exp(-0.5 * ((hour - 18) / 1.5) ** 2)
-    load_kw = 40 + peak_kw + 8 * (clock.dayofweek >= 5) + 1.5 * (16 - celsius) + random.normal(0, NOISE_KW, len(start))
+    weekend_kw = np.where(clock.dayofweek >= 5, 8, 0)
+    load_kw = 40 + peak_kw + weekend_kw + 1.5 * (16 - celsius) + random.normal(0, NOISE_KW, len(start))
     return (
         TimeSeries(start, start + step, {"homes": load_kw}, "load.csv"),
         TimeSeries(start, start + step, {"temperature_c": celsius}, "weather.csv"),

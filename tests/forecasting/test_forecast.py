@@ -1,9 +1,11 @@
+"""Forecasts of a horizon: their accuracy, what they may not know, and what is refused."""
+
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting_cases import NOISE_KW, ZONE, between, changed, day, forecast_load, quick, rmse, world
+from forecasting_cases import NOISE_KW, ZONE, between, changed, day, forecast_load, quick, rmse, synthetic_inputs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,9 +22,10 @@ def same(one, other):
 
 def test_the_error_nears_the_noise_and_the_band_holds_its_share_on_each_side(forecaster):
     days = [forecaster.forecast(day().later(n)) for n in range(50)]
-    power, low, high, actual = (
-        np.hstack([getattr(one, name) for one in days]) for name in ("power_kw", "low_kw", "high_kw", "actual_kw")
-    )
+    power = np.hstack([one.power_kw for one in days])
+    low = np.hstack([one.low_kw for one in days])
+    high = np.hstack([one.high_kw for one in days])
+    actual = np.hstack([one.actual_kw for one in days])
     assert np.sqrt(np.mean((power - actual) ** 2)) < 1.4 * NOISE_KW
     assert 0.01 < np.mean(actual > high) < 0.1
     assert 0.01 < np.mean(actual < low) < 0.1
@@ -34,8 +37,9 @@ def test_the_error_nears_the_noise_and_the_band_holds_its_share_on_each_side(for
     ids=["ann", "thesis", "yesterday"],
 )
 def test_changing_the_future_changes_neither_training_nor_forecast(chosen):
-    load, weather = world()
-    horizon, chosen = day(hours=72), replace(chosen, confidence=0.9)
+    load, weather = synthetic_inputs()
+    horizon = day(hours=72)
+    chosen = replace(chosen, confidence=0.9)
     other = changed(load, load.start >= horizon.edges[0], 1e4)
     assert same(forecast_load(load, weather, horizon, chosen), forecast_load(other, weather, horizon, chosen))
 
@@ -44,7 +48,8 @@ def test_changing_the_future_changes_neither_training_nor_forecast(chosen):
 @given(st.integers(0, 20 * 288), st.integers(0, 200), st.sampled_from([5, 15, 30, 45, 60]), st.booleans())
 def test_a_refresh_reads_nothing_that_ends_after_its_moment(forecaster, start, later, step_minutes, ann):
     first = pd.Timestamp("2024-03-20", tz="UTC") + pd.Timedelta(minutes=5 * start)
-    horizon, now = Horizon(first, 48, step_minutes, ZONE), first + pd.Timedelta(minutes=5 * later)
+    horizon = Horizon(first, 48, step_minutes, ZONE)
+    now = first + pd.Timedelta(minutes=5 * later)
     if not ann:
         forecaster = prepare_forecaster(forecaster.load, None, horizon, quick(method="yesterday", confidence=0.9))
     other = replace(forecaster, load=changed(forecaster.load, forecaster.load.end > now.to_datetime64(), -1e4))
@@ -66,13 +71,11 @@ def test_a_refresh_holds_what_was_measured_and_follows_a_surprise(forecaster):
 
 @pytest.mark.parametrize("start", ["2024-03-31T00:00", "2024-10-27T00:00"])
 def test_the_evening_peak_stays_at_six_on_the_clock_when_it_changes(forecaster, start):
-    load, weather = world(320)
+    load, weather = synthetic_inputs(320)
     horizon = day(start, hours=48)
     forecast = replace(forecaster, load=load, weather=weather).forecast(horizon)
-    assert [horizon.times[first + forecast.power_kw[0, first : first + 24].argmax()].hour for first in (0, 24)] == [
-        18,
-        18,
-    ]
+    peaks = [first + forecast.power_kw[0, first : first + 24].argmax() for first in (0, 24)]
+    assert [horizon.times[peak].hour for peak in peaks] == [18, 18]
 
 
 def test_finer_slots_keep_the_energy_of_the_meters(forecaster):
@@ -81,21 +84,22 @@ def test_finer_slots_keep_the_energy_of_the_meters(forecaster):
 
 
 def test_a_week_of_five_minute_slots():
-    load, weather = world(45, step_minutes=5)
+    load, weather = synthetic_inputs(45, step_minutes=5)
     forecast = forecast_load(load, weather, day("2024-02-05T12:00", 168, 5), quick(hidden=[16], effort=0.3))
     assert forecast.power_kw.shape == (1, 2016) and forecast.low_kw is None
     assert rmse(forecast) < 2 * NOISE_KW
 
 
 def test_one_model_serves_many_profiles_of_any_size(forecaster):
-    load, sizes = forecaster.load, np.geomspace(1e-3, 1e5, 500)
+    load = forecaster.load
+    sizes = np.geomspace(1e-3, 1e5, 500)
     columns = {f"bus {n}": size * load.columns["homes"] for n, size in enumerate(sizes)}
     many = replace(forecaster, load=replace(load, columns=columns)).forecast(day())
     np.testing.assert_allclose(many.power_kw, sizes[:, None] * forecaster.forecast(day()).power_kw, rtol=1e-4)
 
 
 def test_training_takes_a_sample_of_many_profiles_and_constant_ones_stay_constant():
-    load, weather = world(40)
+    load, weather = synthetic_inputs(40)
     columns = {str(n): load.columns["homes"] * n for n in range(100)} | {"flat": np.full(len(load), 7.0)}
     forecast = forecast_load(replace(load, columns=columns), weather, day("2024-02-05T12:00"), quick(confidence=0.95))
     np.testing.assert_allclose(forecast.high_kw[[0, -1]], np.broadcast_to([[0], [7]], (2, 24)), atol=0.05)
@@ -103,12 +107,15 @@ def test_training_takes_a_sample_of_many_profiles_and_constant_ones_stay_constan
 
 
 def test_the_seed_decides_the_model():
-    one, again, other = (forecast_load(*world(), day(), quick(), seed) for seed in (1, 1, 2))
-    assert same(one, again) and not same(one, other)
+    def with_seed(seed):
+        return forecast_load(*synthetic_inputs(), day(), quick(), seed)
+
+    first = with_seed(1)
+    assert same(first, with_seed(1)) and not same(first, with_seed(2))
 
 
 def test_gaps_are_bridged_and_reported():
-    load, weather = world()
+    load, weather = synthetic_inputs()
     load = changed(
         load, between(load, "2024-02-01", "2024-02-04") | between(load, "2024-04-09", "2024-04-10T10"), np.nan
     )
@@ -122,7 +129,7 @@ def test_gaps_are_bridged_and_reported():
 
 
 def test_weather_that_ends_before_the_horizon_is_left_out():
-    load, weather = world()
+    load, weather = synthetic_inputs()
     forecast = forecast_load(load, changed(weather, weather.start >= day().edges[0], np.nan), day(), quick())
     assert same(forecast, forecast_load(load, None, day(), quick()))
     assert any("temperature_c" in note for note in forecast.notes)
@@ -147,11 +154,11 @@ def test_a_horizon_past_the_files_end_has_no_actual_load(forecaster):
 )
 def test_too_little_load_is_refused_with_what_is_needed(start, method, message):
     with pytest.raises(InputError, match=message):
-        forecast_load(*world(), day(start), quick(method=method))
+        forecast_load(*synthetic_inputs(), day(start), quick(method=method))
 
 
 def test_the_least_history_is_enough_and_is_called_short():
-    forecast = forecast_load(*world(), day("2024-01-29T01:00"), quick(effort=1))
+    forecast = forecast_load(*synthetic_inputs(), day("2024-01-29T01:00"), quick(effort=1))
     assert rmse(forecast) < 3 * NOISE_KW and "from 28 days of load" in forecast.notes[-1]
 
 
@@ -179,7 +186,7 @@ def test_an_empty_profile_is_named(forecaster):
 )
 def test_a_bad_setting_is_named(bad):
     with pytest.raises(InputError, match=f"forecast.{next(iter(bad))}"):
-        forecast_load(*world(), day(), quick(**bad))
+        forecast_load(*synthetic_inputs(), day(), quick(**bad))
 
 
 def test_yesterday_and_perfect_by_hand():

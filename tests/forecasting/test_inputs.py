@@ -1,12 +1,14 @@
+"""The inputs that a network is given."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from forecasting_cases import ZONE, world
+from forecasting_cases import ZONE, synthetic_inputs
 
 from gridchorus.forecasting.calendar import calendar_of, holiday_region
-from gridchorus.forecasting.features import Cases, Features
-from gridchorus.forecasting.record import weather_on
+from gridchorus.forecasting.features import Features
+from gridchorus.forecasting.record import Cases, weather_on
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.forecasting.training import draw_cases, split_history
 from gridchorus.scenario.series import TimeSeries
@@ -14,7 +16,7 @@ from gridchorus.scenario.series import TimeSeries
 
 @pytest.fixture(scope="module")
 def record():
-    return split_history(*world(320), ZONE, 60, ForecastSettings(), (0.7, 0.15)).record
+    return split_history(*synthetic_inputs(320), ZONE, 60, ForecastSettings(), (0.7, 0.15)).record
 
 
 @pytest.mark.parametrize("kind", ["ensemble", "thesis"])
@@ -25,7 +27,8 @@ def test_no_training_input_depends_on_load_from_its_origin_on(record, kind):
     for origin in [200, *(change + shift for change in changes for shift in (-23, -5, 0, 1, 2, 20))]:
         cases = Cases(np.zeros(192, int), np.full(192, origin), origin + np.arange(192))
         other = replace(record, load_kw=np.where(np.arange(record.load_kw.shape[1]) < origin, record.load_kw, 1e6))
-        before, after = (Features(one, kind, True)(cases) for one in (record, other))
+        before = Features(record, kind, True)(cases)
+        after = Features(other, kind, True)(cases)
         np.testing.assert_array_equal(before.values, after.values)
         np.testing.assert_array_equal(before.base_kw, after.base_kw)
 

@@ -1,3 +1,5 @@
+"""The limits of the network under the band of a forecast."""
+
 from dataclasses import replace
 
 import pytest
@@ -11,7 +13,8 @@ from gridchorus.coordination.solve import solve
 def test_a_limit_just_holds_if_the_load_turns_out_at_its_quantile(edge, limit, value):
     keys = {"scale": 0.1, "horizon.step_minutes": 60, "forecast": "yesterday", "forecast.confidence": 0.95}
     study = gc.study(keys, ev=["cost", "wear"], aggregator="none", dso="none", fleet={"size": 60})
-    sources, problem = study.sources, study.problem
+    sources = study.sources
+    problem = study.problem
     problem = replace(problem, feeder=replace(problem.feeder, **{limit: value}))
     solution = solve(problem)
     assert solution.status == "optimal"

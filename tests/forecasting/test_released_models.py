@@ -20,10 +20,12 @@ HORIZON = day("2024-03-30T12:00", hours=48, step_minutes=30)
 
 def inputs():
     """Synthetic load with a gap, and every kind of weather. By formula, since numpy's random streams may change."""
-    step, count = np.timedelta64(30, "m"), np.arange(500 * 48)
+    step = np.timedelta64(30, "m")
+    count = np.arange(500 * 48)
     start = np.datetime64("2022-11-25", "ns") + count * step
     clock = pd.DatetimeIndex(start, tz="UTC").tz_convert(ZONE)
-    hour, days = (clock.hour + clock.minute / 60).to_numpy(), count / 48
+    hour = (clock.hour + clock.minute / 60).to_numpy()
+    days = count / 48
     cloud = 50 + 45 * np.sin(1.3 * days)
     weather = {
         "temperature_c": 12 - 10 * np.cos(days / 58) + 6 * np.sin(0.9 * days) - 3 * np.cos(hour / 24 * 2 * np.pi),
@@ -34,7 +36,7 @@ def inputs():
         "irradiance_w_per_m2": (900 - 7 * cloud) * np.maximum(-np.cos(2 * np.pi * days), 0),
         "condition": cloud // 34,
     }
-    load_kw = 50 + 30 * np.exp(-(((hour - 18) / 2) ** 2)) + 8 * (clock.dayofweek >= 5) + 2 * np.sin(count**2)
+    load_kw = 50 + 30 * np.exp(-(((hour - 18) / 2) ** 2)) + np.where(clock.dayofweek >= 5, 8, 0) + 2 * np.sin(count**2)
     load_kw += np.abs(weather["temperature_c"] - 18) - 0.03 * weather["irradiance_w_per_m2"]
     load_kw[-520:-510] = np.nan
     labels = {"condition": ("Clear", "Partly cloudy", "Rain")}
@@ -47,7 +49,8 @@ def inputs():
 @pytest.mark.parametrize("kind", ["ensemble", "thesis"])
 def test_a_model_of_format_1_forecasts_what_it_did(kind):
     saved = ForecastSettings(path=str(FOLDER / f"{kind}.safetensors"), confidence=0.95)
-    forecast, pinned = forecast_load(*inputs(), HORIZON, saved), pd.read_csv(FOLDER / "forecast.csv")
+    forecast = forecast_load(*inputs(), HORIZON, saved)
+    pinned = pd.read_csv(FOLDER / "forecast.csv")
     for name in ("power_kw", "low_kw", "high_kw"):
         np.testing.assert_allclose(getattr(forecast, name)[0], pinned[f"{kind}_{name}"], atol=2e-3)
     assert np.std(forecast.power_kw - forecast.actual_kw) < np.std(forecast.actual_kw) / 3

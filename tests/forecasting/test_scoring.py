@@ -1,9 +1,11 @@
+"""Scores on the test split, from Python and from the command line."""
+
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting_cases import ZONE, between, changed, day, quick, world
+from forecasting_cases import ZONE, between, changed, day, quick, synthetic_inputs
 from sklearn import metrics
 
 import gridchorus as gc
@@ -32,7 +34,7 @@ def test_scores_match_scikit_learns():
 
 def test_the_test_split_shapes_nothing_and_is_scored_as_a_plan_would_be_forecast():
     # The last 15% holds the long day in October.
-    load, weather = world(107, first="2024-07-20")
+    load, weather = synthetic_inputs(107, first="2024-07-20")
     evaluation = evaluate_forecaster(load, weather, day(), quick())
     assert np.array_equal(evaluation.time, load.start[-15 * 24 :])
     other = evaluate_forecaster(changed(load, load.start >= evaluation.time[0], 5.0), weather, day(), quick()).model
@@ -46,7 +48,7 @@ def test_the_test_split_shapes_nothing_and_is_scored_as_a_plan_would_be_forecast
 
 
 def test_a_long_horizon_is_scored_at_every_lead_and_gaps_are_counted():
-    load, weather = world()
+    load, weather = synthetic_inputs()
     evaluation = evaluate_forecaster(
         changed(load, between(load, "2024-04-28", "2024-04-29"), np.nan), weather, day(hours=60), quick()
     )
@@ -55,7 +57,7 @@ def test_a_long_horizon_is_scored_at_every_lead_and_gaps_are_counted():
 
 
 def test_the_command_writes_scores_pictures_and_a_model_that_can_be_scored_again(tmp_path, capsys):
-    load, _ = world()
+    load, _ = synthetic_inputs()
     name = "[bold]$x^$ kW"
     load.to_frame().rename(columns={"homes": name}).to_csv(tmp_path / "load.csv")
     out = tmp_path / "out"
@@ -93,7 +95,7 @@ def test_real_net_load_is_forecast_well_and_within_its_band(data, tmp_path):
 
 
 def test_python_trains_from_a_table_and_a_plan_takes_the_saved_model(tmp_path):
-    load, weather = (series.to_frame() for series in world())
+    load, weather = (series.to_frame() for series in synthetic_inputs())
     keys = {"horizon.timezone": ZONE, "horizon.start": "2024-04-20T12:00", "horizon.step_minutes": 60}
     given = {"load": load.rename(columns={"homes": "load_kw"}), "weather": weather}
     report = gc.train_forecaster(keys | {"forecast.effort": 0.1}, out=str(tmp_path), **given)
