@@ -18,19 +18,20 @@ _PRIVATE = "/var/tmp"
 
 
 def why_not():
+    """Return why this machine cannot make such a cluster, or None if it can."""
     if not sys.platform.startswith("linux") or os.geteuid() != 0:
         return "network namespaces need Linux and root"
-    if missing := [tool for tool in ("ip", "unshare", "nsenter") if not shutil.which(tool)]:
-        return f"{missing[0]} is not installed (iproute2, util-linux)"
-    if subprocess.run(
-        [*_UNSHARE, "ip", "link", "add", "name", "eth0", "type", "bridge"], capture_output=True
-    ).returncode:
+    for tool in ("ip", "unshare", "nsenter"):
+        if not shutil.which(tool):
+            return f"{tool} is not installed (iproute2, util-linux)"
+    trial = subprocess.run([*_UNSHARE, "ip", "link", "add", "name", "eth0", "type", "bridge"], capture_output=True)
+    if trial.returncode:
         return "this container may not create namespaces and bridges"
     return None
 
 
 class Machine:
-    """Lives until `destroy`, or until the test's process ends and so closes its input."""
+    """A set of namespaces that lives until `destroy`, or until the test's process ends and so closes its input."""
 
     home = _PRIVATE
 
@@ -72,6 +73,7 @@ class Machine:
 
 
 def finish(process, given=""):
+    """Send a process its input, wait for it to succeed, and return its output."""
     try:
         output, _ = process.communicate(given, timeout=400)
     finally:
@@ -110,7 +112,9 @@ class Cluster:
         return machine
 
     def start(self):
-        self.head, self.north, self.south = (self.add_machine() for _ in range(3))
+        self.head = self.add_machine()
+        self.north = self.add_machine()
+        self.south = self.add_machine()
 
         def node(machine, *options):
             shared = ["--num-cpus=1", "--num-gpus=0", "--object-store-memory=200000000", "--disable-usage-stats"]

@@ -1,7 +1,8 @@
-"""The process that owns an embedded Ray: `python ray_keeper.py FOLDER CPUS`, in a session of its own.
+"""The child process that owns an embedded Ray. Its arguments are a temporary folder and a number of CPUs.
 
-It prints the address, and ends all of Ray and removes the folder when its standard input closes. That happens
-however the launcher ends, even by SIGKILL. It is run as a script and imports nothing of this package.
+It prints `address HOST:PORT` or `error REASON`. When its standard input closes, it ends all of Ray and removes the
+folder. That happens however the launcher ends, even by SIGKILL. It must lead a session of its own. To start fast, it
+imports nothing of this package but `private_api`.
 """
 
 import contextlib
@@ -10,51 +11,56 @@ import shutil
 import signal
 import sys
 import threading
-from typing import Any
 
 import psutil
 
-_ending = threading.Lock()
+from . import private_api
+
+_STDIN = 0
+_STDOUT = 1
+_STDERR = 2
+_KILL_ROUNDS = 10
+
+_shutdown_lock = threading.Lock()
 
 
-def _start(folder: str, cpus: int) -> str:
-    import ray._private.utils
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
+def main(folder: str, cpus: int) -> None:
+    """Start Ray and report its address, then wait for the launcher to end or to send SIGTERM."""
 
-    class Head(Node):
-        def start_api_server(self, **_: object) -> None:
-            """This process is the one that asks cloud metadata servers, even with the dashboard off."""
+    def watch_launcher() -> None:
+        while os.read(_STDIN, 1):
+            pass
+        _shut_down(folder)
 
-    # Without the dashboard's packages a node's agent serves no HTTP and starts in a third of the time.
-    ray._private.utils.get_dashboard_dependency_error = lambda: ImportError("not wanted")
-    # Ray annotates these two as text.
-    quiet: dict[str, Any] = {
-        "include_log_monitor": False,
-        "_system_config": {"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
-    }
-    settings = RayParams(
-        node_ip_address="127.0.0.1",
-        num_cpus=cpus,
-        num_gpus=0,
-        temp_dir=folder,
-        no_monitor=True,
-        include_dashboard=False,
-        **quiet,
-    )
-    return Head(settings, head=True, shutdown_at_exit=False, spawn_reaper=False, ray_init_cluster=True).gcs_address
+    signal.signal(signal.SIGTERM, lambda *_: _shut_down(folder))
+    watcher = threading.Thread(target=watch_launcher, daemon=True)
+    watcher.start()
+    # Nothing that Ray prints may reach the pipe on which the launcher expects the answer.
+    to_launcher = os.fdopen(os.dup(_STDOUT), "w")
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        address = private_api.start_head(folder, cpus)
+        print(f"address {address}", file=to_launcher, flush=True)
+        watcher.join()
+    except Exception as error:
+        print(f"error {error!r}", file=to_launcher, flush=True)
+    finally:
+        _shut_down(folder)
 
 
-def _end(folder: str) -> None:
-    _ending.acquire()
-    me = psutil.Process()
-    for _ in range(10):
+def _shut_down(folder: str) -> None:
+    """Kill all of Ray's processes, remove its folder and exit. A second caller blocks until the exit."""
+    _shutdown_lock.acquire()
+    this_process = psutil.Process()
+    for _ in range(_KILL_ROUNDS):
         # Workers whose raylet has died are no longer descendants, but they are still in this session.
-        family = {*me.children(recursive=True), *filter(_in_this_session, psutil.process_iter())} - {me}
-        living = [process for process in family if _kill(process)]
-        if not living:
+        processes = set(this_process.children(recursive=True))
+        processes.update(filter(_in_this_session, psutil.process_iter()))
+        processes.discard(this_process)
+        killed = [process for process in processes if _kill(process)]
+        if not killed:
             break
-        psutil.wait_procs(living, timeout=0.05)
+        psutil.wait_procs(killed, timeout=0.05)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
@@ -67,6 +73,7 @@ def _in_this_session(process: psutil.Process) -> bool:
 
 
 def _kill(process: psutil.Process) -> bool:
+    """Kill a process, and return whether it was still alive."""
     with contextlib.suppress(psutil.Error):
         if process.status() != psutil.STATUS_ZOMBIE:
             process.kill()
@@ -74,25 +81,5 @@ def _kill(process: psutil.Process) -> bool:
     return False
 
 
-def main(folder: str, cpus: int) -> None:
-    def watch() -> None:
-        while os.read(0, 1):
-            pass
-        _end(folder)
-
-    signal.signal(signal.SIGTERM, lambda *_: _end(folder))
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    answer = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    try:
-        print(f"address {_start(folder, cpus)}", file=answer, flush=True)
-        watcher.join()
-    except Exception as error:
-        print(f"error {error!r}", file=answer, flush=True)
-    finally:
-        _end(folder)
-
-
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main(folder=sys.argv[1], cpus=int(sys.argv[2]))

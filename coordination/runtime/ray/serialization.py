@@ -1,4 +1,4 @@
-"""Turns what crosses between processes into parcels and back.
+"""Serializes the values that pass between processes.
 
 Arrays come out writable, unlike those that Ray delivers, for which numba would compile every kernel a second time.
 """
@@ -20,63 +20,78 @@ import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
 _LARGE_BYTES = 1 << 20
-_registry = threading.Lock()
+_PROTOCOL = 5
+"""The first pickle protocol that can keep buffers out of band."""
 
-Parcel = bytes | list[Any]
+_registry_lock = threading.Lock()
+"""Guards cloudpickle's list of the modules that are pickled by value, which all threads share."""
+
+Serialized = bytes | list[Any]
 """A pickle, or a pickle and then its large arrays, which Ray moves with fewer copies when they stay apart."""
 
 
-def pack(value: object) -> Parcel:
-    """Classes and functions from the user's own modules and notebooks travel with it, so workers need no copy."""
-    file, large = io.BytesIO(), []
+def serialize(value: object) -> Serialized:
+    """Serialize a value with the code that it uses from the user's modules and notebooks, so workers need no copy."""
+    file = io.BytesIO()
+    large_arrays: list[np.ndarray] = []
 
-    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
-        if not (small := buffer.raw().nbytes < _LARGE_BYTES):
-            large.append(np.frombuffer(buffer.raw(), np.uint8))
-        return small
+    def keep_in_band(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _LARGE_BYTES:
+            return True
+        large_arrays.append(np.frombuffer(buffer.raw(), np.uint8))
+        return False
 
-    with _registry:
-        pickler = _Pickler(file, stays_inside)
+    with _registry_lock:
+        pickler = _UserCodePickler(file, keep_in_band)
         try:
             pickler.dump(value)
         finally:
             for module in pickler.registered:
                 cloudpickle.unregister_pickle_by_value(module)
-    return [file.getvalue(), *large] if large else file.getvalue()
+    if large_arrays:
+        return [file.getvalue(), *large_arrays]
+    return file.getvalue()
 
 
-def unpack(parcel: Parcel) -> Any:
-    head, *large = [parcel] if isinstance(parcel, bytes) else parcel
-    return pickle.loads(head, buffers=[np.array(each) for each in large])
+def deserialize(serialized: Serialized) -> Any:
+    """Return the value that was serialized, with writable arrays."""
+    if isinstance(serialized, bytes):
+        return pickle.loads(serialized)
+    pickled, *large_arrays = serialized
+    return pickle.loads(pickled, buffers=[np.array(array) for array in large_arrays])
 
 
-class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, stays_inside: Callable[[pickle.PickleBuffer], bool]) -> None:
-        super().__init__(file, protocol=5, buffer_callback=stays_inside)
+class _UserCodePickler(cloudpickle.Pickler):
+    """Pickles the user's own modules by value, and read-only arrays as writable ones."""
+
+    def __init__(self, file: io.BytesIO, keep_in_band: Callable[[pickle.PickleBuffer], bool]) -> None:
+        super().__init__(file, protocol=_PROTOCOL, buffer_callback=keep_in_band)
         self.registered: list[ModuleType] = []
 
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) is np.ndarray and not obj.flags.writeable:
-            return obj.copy().__reduce_ex__(5)
+            return obj.copy().__reduce_ex__(_PROTOCOL)
         if isinstance(obj, type | FunctionType | ModuleType):
             name = obj.__name__ if isinstance(obj, ModuleType) else obj.__module__
-            if _is_users(name) and name not in cloudpickle.list_registry_pickle_by_value():
+            if _is_user_module(name) and name not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 self.registered.append(sys.modules[name])
         return super().reducer_override(obj)
 
 
-def _is_users(name: str | None) -> bool:
+def _is_user_module(name: str | None) -> bool:
+    """Return whether workers may lack a module. `__main__` is left out, as cloudpickle sends it by value anyway."""
     if not name or name == "__main__" or name.partition(".")[0] == _PACKAGE:
         return False
     file = getattr(sys.modules.get(name), "__file__", None)
-    return bool(file) and _is_loose(str(file))
+    return bool(file) and _is_uninstalled_source(str(file))
 
 
 @cache
-def _is_loose(file: str) -> bool:
-    """Python source that is neither the standard library's nor an installed package's."""
+def _is_uninstalled_source(file: str) -> bool:
+    """Return whether a file is Python source that is neither the standard library's nor an installed package's."""
     path = Path(file).resolve()
+    if path.suffix != ".py" or "site-packages" in path.parts or "dist-packages" in path.parts:
+        return False
     roots = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return path.suffix == ".py" and not installed and not any(path.is_relative_to(Path(r).resolve()) for r in roots)
+    return not any(path.is_relative_to(Path(root).resolve()) for root in roots)

@@ -7,12 +7,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridchorus.coordination.runtime.base import Layout
-from gridchorus.coordination.runtime.placement import Node, arrange, emptiest
+from gridchorus.coordination.runtime.placement import Node, arrange, least_loaded
 from gridchorus.errors import InputError
 
 
 def nodes_with(*cpus, memory=64e9):
-    return [Node(str(n), f"node{n}", count, memory, {"site": f"s{n}"}, {f"r{n}": 1}) for n, count in enumerate(cpus)]
+    return [
+        Node(
+            id=str(n),
+            address=f"node{n}",
+            cpus=count,
+            memory_bytes=memory,
+            labels={"site": f"s{n}"},
+            resources={f"r{n}": 1},
+        )
+        for n, count in enumerate(cpus)
+    ]
 
 
 def layouts(cars, nodes, **options):
@@ -38,8 +48,8 @@ def test_a_large_fleet_fills_the_cpus_and_a_small_one_does_not():
 
 def test_a_small_node_is_used_before_a_larger_one_is_full():
     nodes = nodes_with(2, 1)
-    assert [emptiest(nodes, Counter(load)).id for load in ("", "0", "01")] == ["0", "1", "0"]
-    assert emptiest(nodes, Counter("0"), near="0").id == "0"
+    assert [least_loaded(nodes, Counter(load)).id for load in ("", "0", "01")] == ["0", "1", "0"]
+    assert least_loaded(nodes, Counter("0"), preferred="0").id == "0"
 
 
 def test_pinned_aggregators_share_a_group_only_with_the_same_pin():

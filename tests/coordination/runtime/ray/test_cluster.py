@@ -32,16 +32,16 @@ from own_terms import OwnWear
 study = gc.study({"network.vmin": 0.978}, forecast="perfect", ev=[gc.Cost(), OwnWear()])
 
 def plan(runtime, out=None, pause_at=None):
-    seats = []
+    placements = []
     def watch(row):
-        seats.append([(seat.layer, seat.aggregators, seat.node_address) for seat in runtime.seats()])
+        placements.append([(each.layer, each.aggregators, each.node_address) for each in runtime.seats()])
         if row.iteration == pause_at:
             print("ANSWER null", flush=True)
             input()
     result = gc.plan(study, runtime=runtime, out=out, callback=watch, checkpoint={"seconds": 0})
     answer = {"status": result.status, "objective": result.objective, "iterations": result.iterations,
               "power": result.solution.schedule.power_kw.tolist(), "notes": result.notes,
-              "first": seats[0], "last": seats[-1]}
+              "first": placements[0], "last": placements[-1]}
     print("ANSWER", json.dumps(answer), flush=True)
 
 with gc.RayRuntime(sys.argv[1], pin_dso="site=north") as runtime:
@@ -63,7 +63,8 @@ except gc.InputError as error:
 OLDER_RAY = """
 import json
 from ray._raylet import GcsClient
-client, key = GcsClient(address="10.77.0.1:6379"), b"CLUSTER_METADATA"
+client = GcsClient(address="10.77.0.1:6379")
+key = b"CLUSTER_METADATA"
 facts = json.loads(client.internal_kv_get(key, namespace=b"cluster")) | {"ray_version": "2.0.0"}
 client.internal_kv_put(key, json.dumps(facts).encode(), True, namespace=b"cluster")
 """
@@ -83,8 +84,8 @@ def go_on(launcher):
     return answer_of(launcher)
 
 
-def nodes_of(seats, layer):
-    return {address for kind, _, address in seats if kind == layer}
+def nodes_of(placements, layer):
+    return {address for kind, _, address in placements if kind == layer}
 
 
 def test_three_nodes_give_the_result_of_local_and_outlive_their_workers(tmp_path, request):
@@ -143,7 +144,8 @@ def test_three_nodes_give_the_result_of_local_and_outlive_their_workers(tmp_path
 
 def refusal_of(address):
     """In a process of its own, since this one may be using an embedded Ray."""
-    command, environment = [sys.executable, "-c", JOIN, address], os.environ | {"RAY_AUTH_TOKEN": "0" * 64}
+    command = [sys.executable, "-c", JOIN, address]
+    environment = os.environ | {"RAY_AUTH_TOKEN": "0" * 64}
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120).stdout
 
 

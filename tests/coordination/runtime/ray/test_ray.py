@@ -2,6 +2,7 @@
 
 import contextlib
 import ipaddress
+import logging
 import os
 import re
 import shutil
@@ -22,6 +23,7 @@ import gridchorus as gc
 from gridchorus.coordination.admm.links import Links
 from gridchorus.coordination.runtime.ray import pool as ray_pool
 from gridchorus.coordination.solve import solve
+from gridchorus.errors import ClusterError, TermError
 
 COMMAND = [str(Path(sys.executable).with_name("gridchorus")), "run", "forecast=perfect"]
 ISOLATED = [] if namespaces.why_not() else ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
@@ -52,14 +54,15 @@ def with_ev_term(problem, term):
 def signal_once(runtime, layer, number, iteration=6):
     def callback(row):
         if row.iteration == iteration:
-            os.kill(next(seat.pid for seat in runtime.seats() if seat.layer == layer), number)
+            os.kill(next(placement.pid for placement in runtime.seats() if placement.layer == layer), number)
 
     return callback
 
 
 @pytest.mark.parametrize("links", [Links(), Links(0.2, 3, seed=1)], ids=["perfect", "lossy"])
 def test_ray_gives_the_numbers_of_local(runtime, study, links):
-    there, here = solve(study.problem, runtime=runtime, links=links), solve(study.problem, links=links)
+    there = solve(study.problem, runtime=runtime, links=links)
+    here = solve(study.problem, links=links)
     assert there.status == "optimal"
     assert len(there.history) == len(here.history)
     np.testing.assert_allclose(there.schedule.power_kw, here.schedule.power_kw, atol=1e-6)
@@ -69,20 +72,20 @@ def test_every_kind_of_agent_is_an_actor_and_actors_serve_the_next_run(runtime, 
     seen = []
     for _ in range(2):
         solve(study.problem, runtime=runtime, callback=lambda row: seen.append(runtime.seats()) or True)
-    assert sorted(seat.layer for seat in seen[0]) == ["aggregator", "dso", "ev", "ev"]
-    assert len({seat.pid for seat in seen[0]} - {os.getpid()}) == 4
+    assert sorted(placement.layer for placement in seen[0]) == ["aggregator", "dso", "ev", "ev"]
+    assert len({placement.pid for placement in seen[0]} - {os.getpid()}) == 4
     assert seen[0] == seen[1]
     assert runtime.seats() == []
 
 
 def test_one_agent_per_actor(runtime):
     problem = gc.study({"fleet.size": 2, "network.aggregators": ["675"]}, forecast="perfect").problem
-    seats = []
+    placements = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runtime, "shards", None)
         patch.setattr(runtime, "one_agent_per_actor", True)
-        solution = solve(problem, runtime=runtime, callback=lambda row: seats.append(runtime.seats()))
-    assert sum(seat.layer == "ev" for seat in seats[0]) == 2
+        solution = solve(problem, runtime=runtime, callback=lambda row: placements.append(runtime.seats()))
+    assert sum(placement.layer == "ev" for placement in placements[0]) == 2
     assert solution.objective == pytest.approx(solve(problem).objective)
 
 
@@ -114,18 +117,19 @@ def test_an_error_in_an_actor_arrives_as_itself(runtime, study, error):
 
 
 def test_a_term_that_cannot_travel_is_refused(runtime, study):
-    with pytest.raises(gc.InputError, match="cannot be sent to an actor"):
+    with pytest.raises(TermError, match="cannot be sent to an actor"):
         solve(with_ev_term(study.problem, FailsInActors(error=threading.Lock())), runtime=runtime)
 
 
 def test_a_node_with_another_release_is_refused(runtime, study, monkeypatch):
-    monkeypatch.setattr(ray_pool, "version", lambda: "0.0.1")
+    monkeypatch.setattr(ray_pool, "package_version", lambda: "0.0.1")
     monkeypatch.setattr(runtime, "shards", 3)
-    with pytest.raises(gc.InputError, match=f"node 127.0.0.1 has gridchorus {gc.__version__}, and this is 0.0.1"):
+    with pytest.raises(ClusterError, match=f"node 127.0.0.1 has gridchorus {gc.__version__}, and this is 0.0.1"):
         solve(study.problem, runtime=runtime)
 
 
-def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_path, request):
+def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_path, request, caplog):
+    caplog.set_level(logging.INFO, logger=ray_pool.__name__)
     kills = [
         signal_once(runtime, layer, signal.SIGKILL, 4 * n) for n, layer in enumerate(("ev", "aggregator", "dso"), 1)
     ]
@@ -133,6 +137,8 @@ def test_each_kind_of_actor_is_replaced_when_killed(runtime, study, clean, tmp_p
     assert result.status == "optimal"
     assert result.objective == pytest.approx(clean.objective, rel=2e-4)
     assert re.findall(r"the (\w+) actor on 127.0.0.1 died", " ".join(result.notes)) == ["EV", "aggregator", "DSO"]
+    assert re.findall(r"Lost the (\w+) actor on 127.0.0.1", caplog.text) == ["EV", "aggregator", "DSO"]
+    assert "Spawned the DSO actor on 127.0.0.1" in caplog.text
     request.getfixturevalue("check_run")(tmp_path)
 
 
@@ -166,7 +172,8 @@ def is_gone(process):
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
 def test_the_default_run_stays_on_loopback_says_nothing_of_ray_and_leaves_home_alone(tmp_path):
-    trace, home = tmp_path / "trace", tmp_path / "home"
+    trace = tmp_path / "trace"
+    home = tmp_path / "home"
     strace = ["strace", "-f", "--seccomp-bpf", "-qq", "-o", trace, "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg"]
     # strace waits for the last descendant, so its return also shows that none is left.
     done = subprocess.run(
@@ -198,15 +205,17 @@ def test_no_process_or_file_outlives_the_launcher(tmp_path, number):
     )
     try:
         wait_until(lambda: (out / "checkpoint" / "state.npz").exists() or launcher.poll() is not None)
-        family = psutil.Process(launcher.pid).children(recursive=True)
-        folder = Path(next(process for process in family if "ray_keeper" in str(process.cmdline())).cmdline()[-2])
-        assert len(family) > 6
+        descendants = psutil.Process(launcher.pid).children(recursive=True)
+        folder = Path(
+            next(process for process in descendants if "head_process" in str(process.cmdline())).cmdline()[-2]
+        )
+        assert len(descendants) > 6
         os.killpg(launcher.pid, number)
         _, said = launcher.communicate(timeout=120)
     finally:
         with contextlib.suppress(ProcessLookupError):
             launcher.kill()
-    wait_until(lambda: all(map(is_gone, family)) and not folder.exists(), 30)
+    wait_until(lambda: all(map(is_gone, descendants)) and not folder.exists(), 30)
     if number == signal.SIGINT:
         assert launcher.returncode == 130
         assert said.split("\n")[1:] == [f"To go on: gridchorus run resume={out}", "gridchorus: interrupted.", ""]
