@@ -9,10 +9,13 @@
 What a new device, network model or algorithm builds on is in `gridchorus.extend`.
 """
 
+import logging
 from importlib import import_module
 from typing import Any
 
 import lazy_loader
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # pyright: ignore[reportUnsupportedDunderAll]
 
@@ -20,4 +23,6 @@ _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # pyright
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    if name == "extend":
+        return import_module(".extend", __name__)
     return _load(name)

@@ -1,34 +1,44 @@
-"""All that agents tell each other. Profiles are [aggregator, column], and never those of one car.
+"""All that agents tell each other and the coordinator. No message holds the profile of one car.
 
-A column is a slot. Where reserve is bid there are three cases side by side, each with all slots: the planned power, the
-lowest that a call can bring, and the highest.
+Profiles are [point, case, slot]. A *point* is a connection point to the feeder, of which each aggregator has one. There
+is one *case*, the planned power, unless reserve is bid: then the lowest and the highest power that a call can bring
+follow it. Symbols are those of docs/mathematics.md.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..arrays import Floats, Ints
+
+PLANNED, LOWEST, HIGHEST = range(3)
+"""The positions on the axis of cases."""
 
 
 @dataclass(frozen=True)
 class StepParameters:
-    """From the coordinator to everyone."""
+    """From the coordinator to every agent, for one iteration."""
 
     ev_penalty: float
+    """ρ, per kWh."""
     dso_penalty: float
+    """σ, per kWh."""
     relaxation: float
+    """α."""
     margin: float
     """How far inside its limits an agent aims: in pu for a voltage, else as a share of the rating."""
+    instruction: Any = None
+    """What the coordinator's copy of the accelerator tells the agents' copies."""
 
 
 @dataclass(frozen=True)
 class EVIntroduction:
-    """From a shard to its aggregators, once."""
+    """From a shard to its aggregators, when the loop starts."""
 
     connected_kw: Floats
-    """The sum of the ratings that are plugged in."""
+    """M: the sum of the ratings that are plugged in."""
     power_kw: Floats
-    price_per_kwh: Floats
-    """By aggregator: how much the cars' own prices vary, from which the first penalty follows."""
+    price_scale_per_kwh: Floats
+    """By point: how much the cars' own prices vary, from which the first penalty follows."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +47,11 @@ class EVReport:
 
     power_kw: Floats
     state_kw: Floats
-    """The sum of the cars' Douglas-Rachford states."""
+    """W: the sum of the cars' Douglas-Rachford states."""
     cost: float
     squared_step: float
     """The cars' squared distances from their targets, each over its connected power."""
-    wasteful: int
+    simultaneous: int
     """How many cars would have charged and discharged at once."""
 
 
@@ -50,8 +60,9 @@ class EVSignal:
     """The dual message from aggregators to their EVs."""
 
     shift: Floats
-    """From a car's state to its target, as a share of its connected power."""
+    """s: from a car's state to its target, as a share of its connected power."""
     price_per_kwh: Floats
+    """λ."""
     marginal_per_kwh: Floats
     """What the aggregator and the DSO would each pay for a kWh less: the price at which the lower bound is taken."""
 
@@ -61,19 +72,23 @@ class EVBound:
     """A shard's part of the lower bound."""
 
     value: float
-    wasteful: int
+    simultaneous: int
+    """How many cars would charge and discharge at once to reach it."""
 
 
 @dataclass(frozen=True)
 class DSOSignal:
     """From aggregators to the DSO."""
 
-    aggregators: Ints
+    points: Ints
+    """The rows of the DSO's report that these profiles belong to."""
     connected_kw: Floats
     power_kw: Floats
     """What the EVs plan."""
     target_kw: Floats
+    """L."""
     price_per_kwh: Floats
+    """ν."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +96,9 @@ class DSOReport:
     """From the DSO to all aggregators."""
 
     power_kw: Floats
+    """D."""
     state_kw: Floats
+    """U."""
     price_per_kwh: Floats
     """The DSO's marginal cost at `power_kw`."""
 
@@ -92,25 +109,31 @@ class Evaluation:
 
     cost: float
     violation: float
-    """Beyond the limits, or beyond what has been conceded of them."""
-    dual_value: float
+    """The worst excess over a limit, or over what it has been relaxed to."""
+    dual_value: float = 0.0
     """The layer's part of the lower bound."""
-    margin_price: float
+    margin_price: float = 0.0
     """What a unit of margin costs."""
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Sums of squares on one link, each weighted by connected power. Powers are shares of it."""
+    """Squared norms on one link, each weighted by connected power. Powers are shares of that power."""
 
-    mismatch: float = 0.0
-    """Between the two ends."""
-    movement: float = 0.0
-    """Of the targets, since the last iteration."""
+    primal: float = 0.0
+    """Of the mismatch between the link's two ends."""
+    dual: float = 0.0
+    """Of the targets' movement since the last iteration. Times the penalty, that is the dual residual."""
     price: float = 0.0
+    """Of the link's price."""
 
     def __add__(self, other: "Residuals") -> "Residuals":
-        return Residuals(self.mismatch + other.mismatch, self.movement + other.movement, self.price + other.price)
+        return Residuals(primal=self.primal + other.primal, dual=self.dual + other.dual, price=self.price + other.price)
+
+    @property
+    def combined(self) -> float:
+        """The sum of both residuals, which cannot grow on a fixed convex problem."""
+        return self.primal + self.dual
 
 
 @dataclass(frozen=True)
@@ -119,6 +142,42 @@ class AggregatorReport:
 
     evaluation: Evaluation
     ev_cost: float
-    wasteful: int
+    simultaneous: int
     ev_link: Residuals
     dso_link: Residuals
+
+
+@dataclass(frozen=True)
+class IterationReport:
+    """All that the coordinator learns in an iteration. It holds no profile.
+
+    Attributes:
+        layers: The objective of the EVs' own schedules, by `ev`, `aggregator` and `dso`.
+        violation: Their worst excess over a limit: in pu for a voltage, else as a share of the rating.
+        dual_value: The aggregators' and the DSO's part of the lower bound.
+        margin_price: What a unit of margin inside all limits costs.
+        simultaneous: How many cars would have charged and discharged at once.
+        ev_link: The residuals between EVs and aggregators.
+        dso_link: The residuals between aggregators and the DSO.
+        complete: Whether the iteration ends a whole step of the method. With an inner loop, or with messages that are
+            lost or late, a step takes several iterations.
+    """
+
+    layers: dict[str, float]
+    violation: float
+    dual_value: float
+    margin_price: float
+    simultaneous: int
+    ev_link: Residuals
+    dso_link: Residuals
+    complete: bool = True
+
+    @property
+    def objective(self) -> float:
+        """The sum of the layers' objectives."""
+        return sum(self.layers.values())
+
+    @property
+    def residuals(self) -> Residuals:
+        """The residuals of both links together."""
+        return self.ev_link + self.dso_link

@@ -1,97 +1,161 @@
-"""The EV agents. A shard holds many, and tells their aggregators only sums."""
+"""The EV agents. A shard holds many cars and other devices, and tells their aggregators only sums."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..scenario.sessions import Sessions
-from .devices.batteries import Batteries, batteries_of
-from .messages import EVBound, EVIntroduction, EVReport, EVSignal, StepParameters
-from .storage.solver import Cohort, CompiledCohort
-from .terms.base import EVTerm
-from .terms.views import Day, EVData
+from .acceleration import Accelerator
+from .data import Day
+from .devices.base import Device
+from .devices.solver import DeviceSolver, StepTotals
+from .devices.units import DeviceData
+from .messages import PLANNED, EVBound, EVIntroduction, EVReport, EVSignal, StepParameters
 
 
 @dataclass(frozen=True)
-class Members:
-    """Cars with the same terms, or a device. Their `aggregator` counts within the shard's own aggregators."""
+class Batch:
+    """Some units of one device, as a shard is given them. Their `aggregator` counts within the shard's own points."""
 
-    source: Sessions | Batteries
-    terms: tuple[EVTerm, ...]
-    reserve: bool = False
+    device: Device
+    units: Any
     start_kw: Floats | None = None
     """By entry: the schedule to start from, NaN where there is none."""
 
-    def data(self, day: Day) -> EVData:
-        source = self.source
-        return EVData(
-            day.horizon, day.prices, batteries_of(source, day.horizon) if isinstance(source, Sessions) else source
-        )
+    def data(self, day: Day, cases: int = 1) -> DeviceData:
+        """Lay out the units on the day's slots."""
+        units = self.device.on_slots(self.units, day)
+        return DeviceData(horizon=day.horizon, prices=day.prices, units=units, cases=cases)
 
 
 @dataclass(frozen=True)
-class Delivery:
-    """A shard's final schedules. Each list has one item for each of its `Members`."""
+class BatchSchedule:
+    """The schedules of one batch."""
 
-    power_kw: list[Floats]
-    """By entry, or [case, entry] where there are several cases."""
-    total_kw: list[Floats]
-    """[aggregator, column]."""
+    power_kw: Floats
+    """[case, entry]."""
+    total_kw: Floats
+    """[point, case, slot]."""
+
+
+def solver_of(device: Device, data: DeviceData) -> DeviceSolver:
+    """Return the device's own step, or else the one that solves its cvxpy model."""
+    solver = device.solver(data)
+    if solver is None:
+        from .devices.convex import ConvexSolver
+
+        return ConvexSolver(device, data)
+    return solver
 
 
 class EVShard:
-    def __init__(self, day: Day, aggregators: int, cases: int, members: Sequence[Members]) -> None:
-        self._shape = (aggregators, cases * day.horizon.slots)
-        self._cohorts = [_cohort(day, cases, each) for each in members]
+    """Steps its batches one after another, and adds up what they do."""
+
+    def __init__(
+        self, day: Day, points: int, cases: int, batches: Sequence[Batch], accelerator: Accelerator | None = None
+    ) -> None:
+        self._day = day
+        self._shape = (points, cases, day.horizon.slots)
+        self._accelerator = accelerator
+        self._accelerators: list[Accelerator] = []
+        self._solvers: list[DeviceSolver] = []
+        for batch in batches:
+            solver = solver_of(batch.device, batch.data(day, cases))
+            if batch.start_kw is not None:
+                solver.start_from(batch.start_kw)
+            self._solvers.append(solver)
 
     def open(self) -> EVIntroduction:
         """Start, or start again, from the present schedules."""
-        connected, power, spread = np.zeros(self._shape), np.zeros(self._shape), np.zeros(self._shape[0])
-        for cohort in self._cohorts:
-            cohort.state[:] = cohort.power
-            cohort.add_up(np.ones(cohort.power.shape), connected)
-            cohort.add_up(cohort.power, power)
-            present = np.bincount(cohort.fleet.aggregator, minlength=len(spread)) > 0
-            own = float(np.std(cohort.prices.charge_per_kwh)) + 2 * cohort.prices.quadratic_per_kwh
-            spread = np.maximum(spread, own * present)
-        return EVIntroduction(connected, power, spread)
+        connected_kw = np.zeros(self._shape)
+        power_kw = np.zeros(self._shape)
+        price_scale = np.zeros(len(power_kw))
+        for solver in self._solvers:
+            solver.state[:] = solver.power
+            solver.add_up(np.ones(solver.power.shape), connected_kw)
+            solver.add_up(solver.power, power_kw)
+            present = np.bincount(solver.units.aggregator, minlength=len(price_scale)) > 0
+            price_scale[present] = np.maximum(price_scale[present], solver.price_scale())
+        if self._accelerator is not None:
+            self._accelerators = [deepcopy(self._accelerator) for _ in self._solvers]
+        return EVIntroduction(connected_kw=connected_kw, power_kw=power_kw, price_scale_per_kwh=price_scale)
 
-    def step(self, tuning: StepParameters, signal: EVSignal) -> EVReport:
-        sums, shift, price = np.zeros((2, *self._shape)), np.array(signal.shift), np.array(signal.price_per_kwh)
-        steps = [cohort.step(shift, price, tuning.ev_penalty, tuning.relaxation, sums) for cohort in self._cohorts]
-        cost, squared_step, wasteful = (sum(step[part] for step in steps) for part in range(3))
-        return EVReport(sums[0], sums[1], cost, squared_step, int(wasteful))
+    def step(self, parameters: StepParameters, signal: EVSignal) -> EVReport:
+        """Move every unit to its cheapest schedule near its target."""
+        power_kw = np.zeros(self._shape)
+        state_kw = np.zeros(self._shape)
+        if self._accelerator is None:
+            steps = [solver.step(signal, parameters, power_kw, state_kw) for solver in self._solvers]
+        else:
+            steps = self._accelerated_steps(signal, parameters, power_kw, state_kw)
+        return EVReport(
+            power_kw=power_kw,
+            state_kw=state_kw,
+            cost=sum(step.cost for step in steps),
+            squared_step=sum(step.squared_step for step in steps),
+            simultaneous=sum(step.simultaneous for step in steps),
+        )
 
     def bound(self, signal: EVSignal) -> EVBound:
-        steps = [cohort.bound(np.array(signal.marginal_per_kwh)) for cohort in self._cohorts]
-        return EVBound(sum(step.cost for step in steps), sum(step.wasteful for step in steps))
+        """Return the least that the units can pay at the signal's marginal price."""
+        bounds = [solver.bound(signal.marginal_per_kwh) for solver in self._solvers]
+        return EVBound(sum(bound.value for bound in bounds), sum(bound.simultaneous for bound in bounds))
 
-    def lock(self) -> None:
-        for cohort in self._cohorts:
-            cohort.lock()
+    def fix_directions(self) -> None:
+        """Give each unit that has charged and discharged at once one direction a slot from now on."""
+        for solver in self._solvers:
+            solver.fix_directions()
 
-    def unlock(self) -> None:
-        for cohort in self._cohorts:
-            cohort.unlock()
+    def free_directions(self) -> None:
+        """Undo `fix_directions`."""
+        for solver in self._solvers:
+            solver.free_directions()
 
-    def deliver(self) -> Delivery:
-        totals = [np.zeros(self._shape) for _ in self._cohorts]
-        for cohort, total in zip(self._cohorts, totals, strict=True):
-            cohort.add_up(cohort.power, total)
-        return Delivery([cohort.cases_kw() for cohort in self._cohorts], totals)
+    def deliver(self) -> list[BatchSchedule]:
+        """Return the present schedules of each batch."""
+        schedules = []
+        for solver in self._solvers:
+            total_kw = np.zeros(self._shape)
+            solver.add_up(solver.power, total_kw)
+            schedules.append(BatchSchedule(solver.schedule_kw(), total_kw))
+        return schedules
+
+    def _accelerated_steps(
+        self, signal: EVSignal, parameters: StepParameters, power_kw: Floats, state_kw: Floats
+    ) -> list[StepTotals]:
+        # This is zero unless the penalty has just changed.
+        rescaling = signal.shift + signal.price_per_kwh / parameters.ev_penalty
+        steps = []
+        for solver, accelerator in zip(self._solvers, self._accelerators, strict=True):
+            before = solver.state + solver.by_entry(rescaling)
+            steps.append(solver.step(signal, parameters, power_kw, np.zeros(self._shape)))
+            solver.state[:] = accelerator.extrapolate(before, solver.state, parameters.instruction)
+            solver.add_up(solver.state, state_kw)
+        return steps
 
 
-def _cohort(day: Day, cases: int, members: Members) -> Cohort:
-    if cases == 1 and all(term.compiled for term in members.terms):
-        return CompiledCohort(members.data(day), members.terms, members.start_kw)
-    data = members.data(day)
-    if cases > 1:
-        from .storage.reserve_solver import ReserveCohort, kernel_takes
+class HeldShard(EVShard):
+    """Stands in for units that have fallen silent, and keeps the schedules that they start with.
 
-        if kernel_takes(data, members.terms, members.reserve):
-            return ReserveCohort(data, members.terms, members.start_kw)
-    from .storage.convex import ConvexCohort
+    It offers no connected power, so the others plan around it.
+    """
 
-    return ConvexCohort(data, members.terms, members.start_kw, cases, members.reserve)
+    def open(self) -> EVIntroduction:
+        return replace(super().open(), connected_kw=np.zeros(self._shape))
+
+    def step(self, parameters: StepParameters, signal: EVSignal) -> EVReport:
+        return self._report
+
+    def bound(self, signal: EVSignal) -> EVBound:
+        paid = self._day.step_hours * float((signal.marginal_per_kwh * self._report.power_kw).sum())
+        return EVBound(self._report.cost + paid, 0)
+
+    @cached_property
+    def _report(self) -> EVReport:
+        power_kw = self.open().power_kw
+        cost = sum(solver.cost(solver.schedule_kw()[PLANNED]) for solver in self._solvers)
+        return EVReport(power_kw=power_kw, state_kw=power_kw, cost=cost, squared_step=0.0, simultaneous=0)

@@ -2,65 +2,90 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import SettingError
 from ..scenario.scenario import Prices
-from .devices.batteries import Batteries
+from .data import AggregatorData
+from .devices.base import Device
+from .devices.curtailment import CurtailedGeneration
+from .devices.efficiency import stored_kw
+from .storage.stationary import StationaryBattery
 from .terms.aggregator import EnergyCost
-from .terms.base import AggregatorTerm, Device
+from .terms.base import AggregatorTerm
 from .terms.battery import RateWear
+from .terms.caps import between_caps_kw
 from .terms.coefficients import AggregatorCoefficients
-from .terms.ev import Wear
-from .terms.views import AggregatorData, AggregatorView
+from .terms.ev import Cost, Wear
+from .terms.outcomes import AggregatorOutcome, Findings, FindingsTable
+from .terms.views import AggregatorView
 
 if TYPE_CHECKING:
     from cvxpy import Expression
 
-_BUSIEST_HOUR, _BUSY_HOURS, _BUSIEST_SHARE = 12.0, 4.0, 0.5
+_EQUIPMENT = ("pv_kw", "curtailed_kw", "fast_chargers_kw", "battery_kw")
+
+_BUSIEST_HOUR = 12.0
+_BUSY_HOURS = 4.0
+_BUSIEST_SHARE = 0.5
 """Fast chargers' default use is a bell with the times of the commercial fleet."""
 
 
 @dataclass(frozen=True)
 class Site(AggregatorTerm):
-    """The cost is the bill at the site's meter, for its base load, EVs and equipment together."""
+    """The bill at a site's meter, for its base load, EVs and equipment together.
+
+    Attributes:
+        weight: The factor on the cost.
+        pv_kw: The PV's peak, at 1,000 W/m².
+        pv_share: What is available of `pv_kw`: one value, or one a slot. By default it follows the weather.
+        curtail: Whether PV may be turned down.
+        battery_kwh: The battery's capacity. Zero is no battery.
+        battery_kw: Its rating. The default empties it in two hours.
+        battery_efficiency: Its efficiency, each way.
+        min_soc: Its lowest state of charge, as a share of the capacity.
+        max_soc: Its highest.
+        initial_soc: Its state at the start. It ends with at least as much.
+        battery_price_per_kwh: The price of its capacity, for wear that rises with the C-rate.
+        battery_wear_per_kwh: One price on each kWh in or out, in place of that.
+        fast_chargers: How many chargers there are whose load cannot be moved.
+        fast_charger_kw: The rating of each.
+        fast_charger_use: The share of them that is busy: one value, or one a slot. By default a half at most, at noon.
+        import_kw: The most that the site may draw.
+        export_kw: The most that it may feed in.
+        buy_per_kwh: One value, or one a slot. The default is the scenario's import price.
+        sell_per_kwh: One value, or one a slot. The default is the scenario's export price.
+        sell_discount: The share of its size by which the selling price is lowered.
+        matching_per_kwh: The weight of the squared gap between the PV and the flexible load, over the site's size.
+
+    Raises:
+        SettingError: If a setting is out of range, or at the start of a run if it sells for more than it buys.
+    """
 
     pv_kw: float = 0.0
-    """At 1,000 W/m²."""
     pv_share: Any = None
-    """Of `pv_kw`, what is available: one value, or one a slot. By default it follows the weather."""
     curtail: bool = True
     battery_kwh: float = 0.0
     battery_kw: float | None = None
-    """The default empties it in two hours."""
     battery_efficiency: float = 0.95
-    """Each way."""
     min_soc: float = 0.2
     max_soc: float = 0.95
     initial_soc: float = 0.5
-    """It ends with at least as much."""
     battery_price_per_kwh: float = 300.0
-    """For wear that rises with the C-rate."""
     battery_wear_per_kwh: float | None = None
-    """One price on each kWh in or out, in place of that."""
     fast_chargers: int = 0
     fast_charger_kw: float = 50.0
     fast_charger_use: Any = None
-    """The share of them that is busy: one value, or one a slot. By default it peaks at a half, at noon."""
     import_kw: float | None = None
     export_kw: float | None = None
     buy_per_kwh: Any = None
-    """One value, or one a slot, like `sell_per_kwh`. The defaults are the scenario's import and export prices."""
     sell_per_kwh: Any = None
     sell_discount: float = 0.0
-    """The share of its size by which the selling price is lowered."""
     matching_per_kwh: float = 0.0
-    """The weight of the squared gap between the PV and the flexible load, over the aggregator's size."""
 
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "pv_kw", "fast_chargers", "fast_charger_kw", "import_kw", "export_kw")
@@ -68,21 +93,22 @@ class Site(AggregatorTerm):
         self.refuse_negative("matching_per_kwh")
         self.refuse_outside("battery_efficiency", "min_soc", "max_soc", "initial_soc", "sell_discount")
         if self.battery_efficiency == 0 or self.max_soc == 0:
-            raise InputError("site.battery_efficiency and site.max_soc must be above zero")
+            raise SettingError("site.battery_efficiency and site.max_soc must be above zero")
         if not self.min_soc <= self.initial_soc <= self.max_soc:
-            raise InputError(
+            raise SettingError(
                 f"site.initial_soc ({self.initial_soc:g}) must lie from site.min_soc ({self.min_soc:g}) to "
                 f"site.max_soc ({self.max_soc:g})"
             )
         if self.battery_kw and not self.battery_kwh:
-            raise InputError("site.battery_kw is set, but there is no battery without site.battery_kwh")
+            raise SettingError("site.battery_kw is set, but there is no battery without site.battery_kwh")
 
     def prices(self, data: AggregatorData) -> Prices:
+        """Return the prices at which the site buys and sells."""
         buy = data.prices.import_per_kwh if self.buy_per_kwh is None else self.by_slot("buy_per_kwh", data)
         sell = data.prices.export_per_kwh if self.sell_per_kwh is None else self.by_slot("sell_per_kwh", data)
         sell = sell - self.sell_discount * np.abs(sell)
         if (sell > buy + 1e-12).any():
-            raise InputError(
+            raise SettingError(
                 f"the site {data.name} would sell for more than it buys at "
                 f"{data.horizon.times[np.argmax(sell - buy)]}, which is not convex: see site.buy_per_kwh and "
                 "site.sell_per_kwh"
@@ -100,14 +126,17 @@ class Site(AggregatorTerm):
 
     def coefficients(self, data: AggregatorData) -> AggregatorCoefficients:
         bill = EnergyCost().coefficients(replace(data, prices=self.prices(data)))
-        each, aim = self.matching_per_kwh / data.size_kw, self._inflexible_kw(data)
-        return AggregatorCoefficients(each, bill.linear - 2 * each * aim, bill.on_import, each * aim**2)
+        matching = self.matching_per_kwh / data.size_kw
+        aim_kw = self._inflexible_kw(data)
+        return AggregatorCoefficients(
+            quadratic=matching,
+            linear=bill.linear - 2 * matching * aim_kw,
+            on_import=bill.on_import,
+            constant=matching * aim_kw**2,
+        )
 
     def limits_kw(self, data: AggregatorData) -> tuple[float, float]:
-        return (
-            -math.inf if self.export_kw is None else -self.export_kw,
-            math.inf if self.import_kw is None else self.import_kw,
-        )
+        return between_caps_kw(self.import_kw, self.export_kw)
 
     def fixed_kw(self, data: AggregatorData) -> dict[str, Floats]:
         fixed = {"pv": -self._available_kw(data)} if self.pv_kw else {}
@@ -116,21 +145,56 @@ class Site(AggregatorTerm):
         return fixed
 
     def devices(self, data: AggregatorData) -> tuple[Device, ...]:
-        devices, size, slots = [], self.battery_kwh, data.horizon.slots
-        if size and (power := size / 2 if self.battery_kw is None else self.battery_kw):
-            energies = (size * soc for soc in (self.min_soc, self.initial_soc, self.max_soc))
-            battery = _battery(np.full(slots, power), np.full(slots, power), self.battery_efficiency, *energies)
-            wear = (
-                RateWear(battery_price_per_kwh=self.battery_price_per_kwh, max_soc=self.max_soc)
-                if self.battery_wear_per_kwh is None
-                else Wear(per_kwh=self.battery_wear_per_kwh, quadratic_per_kwh=0.0)
+        devices: list[Device] = []
+        rating_kw = self.battery_kwh / 2 if self.battery_kw is None else self.battery_kw
+        if self.battery_kwh and rating_kw:
+            wear = RateWear(battery_price_per_kwh=self.battery_price_per_kwh, max_soc=self.max_soc)
+            if self.battery_wear_per_kwh is not None:
+                wear = Wear(per_kwh=self.battery_wear_per_kwh, quadratic_per_kwh=0.0)
+            battery = StationaryBattery(
+                rating_kw=rating_kw,
+                efficiency=self.battery_efficiency,
+                min_kwh=self.battery_kwh * self.min_soc,
+                initial_kwh=self.battery_kwh * self.initial_soc,
+                max_kwh=self.battery_kwh * self.max_soc,
+                terms=(wear,),
             )
-            devices.append(Device("battery", battery, (wear,)))
-        if self.curtail and (available := self._available_kw(data)).any():
-            # To curtail is to draw the PV's power into a store that has room for all of it.
-            room = available.sum() * data.step_hours
-            devices.append(Device("curtailed", _battery(available, np.zeros(slots), 1.0, 0.0, 0.0, room)))
+            devices.append(battery)
+        if self.curtail and self._available_kw(data).any():
+            devices.append(CurtailedGeneration(self._available_kw(data)))
         return tuple(devices)
+
+    def findings(self, outcome: AggregatorOutcome) -> Findings:
+        import pandas as pd
+
+        hours = outcome.step_hours
+        meter_kw = outcome.load_kw
+        idle = np.zeros(outcome.horizon.slots)
+        parts = {name: outcome.details.get(name, idle) for name in _EQUIPMENT}
+        battery_kw = parts["battery_kw"]
+        gained_kwh = hours * np.cumsum(stored_kw(battery_kw, self.battery_efficiency, self.battery_efficiency))
+        columns = {
+            "time": outcome.horizon.times,
+            "base_kw": meter_kw - outcome.ev_kw - outcome.other_kw,
+            "ev_kw": outcome.ev_kw,
+            **parts,
+            "meter_kw": meter_kw,
+            "battery_kwh": self.initial_soc * self.battery_kwh + gained_kwh,
+        }
+        compared = ("ev_kw", "curtailed_kw", "battery_kw", "meter_kw", "battery_kwh")
+
+        prices = self.prices(outcome)
+        price_per_kwh = np.where(meter_kw > 0, prices.import_per_kwh, prices.export_per_kwh)
+        metrics = {"site_cost": hours * float(meter_kw @ price_per_kwh)}
+        if parts["pv_kw"].any():
+            metrics["pv_kwh"] = -hours * parts["pv_kw"].sum()
+            metrics["curtailed_kwh"] = hours * parts["curtailed_kw"].sum()
+        if columns["battery_kwh"].any():
+            metrics["site_battery_discharged_kwh"] = hours * np.maximum(-battery_kw, 0).sum()
+        notes = ()
+        if any(isinstance(term, Cost) and term.weight for term in outcome.ev_terms):
+            notes = ("The EVs' energy counts twice, in ev=cost and in the site's bill. With ev=wear it counts once.",)
+        return Findings(metrics=metrics, tables={"site": FindingsTable(pd.DataFrame(columns), compared)}, notes=notes)
 
     def _inflexible_kw(self, data: AggregatorData) -> Floats:
         return data.base_kw + self._available_kw(data)
@@ -141,7 +205,7 @@ class Site(AggregatorTerm):
         if self.pv_share is not None:
             return self.pv_kw * self.by_slot("pv_share", data, least=0)
         if data.pv_share is None:
-            raise InputError(
+            raise SettingError(
                 "site.pv_kw needs the sunshine in every slot: give weather with an irradiance column, "
                 "weather=synthetic, or aggregator.site.pv_share"
             )
@@ -153,32 +217,5 @@ class Site(AggregatorTerm):
             return _BUSIEST_SHARE * np.exp(-0.5 * ((hour % 24 - _BUSIEST_HOUR) / _BUSY_HOURS) ** 2)
         use = self.by_slot("fast_charger_use", data, least=0)
         if use.max() > 1:
-            raise InputError(f"site.fast_charger_use is a share from 0 to 1, unlike {use.max():g}")
+            raise SettingError(f"site.fast_charger_use is a share from 0 to 1, unlike {use.max():g}")
         return use
-
-
-def _battery(
-    charge_kw: Floats, discharge_kw: Floats, efficiency: float, low_kwh: float, start_kwh: float, high_kwh: float
-) -> Batteries:
-    """One that is there throughout, and ends with at least what it had. Its limits are by slot."""
-    rating, first = float(max(charge_kw.max(), discharge_kw.max())), np.zeros(1, np.int64)
-
-    def one(value: float) -> Floats:
-        return np.full(1, float(value))
-
-    return Batteries(
-        aggregator=first,
-        first_slot=first,
-        offset=np.array([0, len(charge_kw)]),
-        rating_kw=one(rating),
-        share=np.ones(len(charge_kw)),
-        charge_limit=charge_kw / rating,
-        discharge_limit=discharge_kw / rating,
-        charge_efficiency=one(efficiency),
-        discharge_efficiency=one(efficiency),
-        initial_kwh=one(start_kwh),
-        min_kwh=one(low_kwh),
-        max_kwh=one(high_kwh),
-        final_min_kwh=one(start_kwh),
-        final_max_kwh=one(high_kwh),
-    )

@@ -6,11 +6,12 @@ from ..arrays import Floats
 
 LIMIT_TOLERANCE = 5e-7
 """An excess up to this counts as none."""
+
 RELAXATION_ROOM = 2e-5
-"""What a conceded limit leaves beyond the least violation, so that the cheapest such schedule can be found."""
+"""What a relaxed limit leaves beyond the least violation, so that the cheapest such schedule can be found."""
 
 
 def limit_widening(excess: Floats) -> Floats:
-    """How far to widen each limit. One that is broken only by the noise of an unfinished loop stays as it is."""
+    """Return how far to widen each limit. One that is broken only by the noise of an unfinished loop stays."""
     broken = excess > np.clip(0.1 * excess.max(), LIMIT_TOLERANCE, RELAXATION_ROOM)
     return np.where(broken, 1.001 * excess + RELAXATION_ROOM, 0.0)

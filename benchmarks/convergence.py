@@ -17,7 +17,7 @@ from _tables import dso_steps, head, row
 
 import gridchorus as gc
 from gridchorus.agents.terms.objectives import Objectives
-from gridchorus.coordination.model.algorithms import Algorithm
+from gridchorus.coordination.model.algorithm import Algorithm
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.coordination.model.solution import Solution
 from gridchorus.coordination.solve import solve

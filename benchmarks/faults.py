@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 import gridchorus as gc
-from gridchorus.coordination.admm.links import Links
+from gridchorus.coordination.model.links import Links
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.coordination.runtime.base import AgentSpec, Handle, Layout
 from gridchorus.coordination.solve import solve

@@ -11,6 +11,7 @@ defaults:
   - ev: [cost, wear]
   - aggregator: peak_shaving
   - dso: voltage_deviation
+  - devices: none
   - coordination: single_loop
   - runtime: ray
   - experiment: null

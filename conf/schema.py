@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from ..agents.devices.base import Device
 from ..agents.terms.base import AggregatorTerm, DSOTerm, EVTerm
-from ..coordination.admm.links import Links
+from ..coordination.model.links import Links
 from ..forecasting.settings import ForecastSettings
-from ..network.cases.build import NetworkSettings
+from ..network.cases.settings import NetworkSettings
+from ..network.model import NetworkModel
 from ..operation.settings import OperationSettings
 from ..scenario.generation.settings import FleetSettings, HorizonSettings, LoadSettings, PriceSettings, WeatherSettings
 
@@ -15,8 +17,8 @@ from ..scenario.generation.settings import FleetSettings, HorizonSettings, LoadS
 class NetworkSection(NetworkSettings):
     """The keys under `network`: which network to load, and how the DSO models it."""
 
-    model: str = "lossy"
-    """The power flow that the DSO plans with: `lossy`, `alpha` or `linear`."""
+    model: str | NetworkModel = "lossy"
+    """The power flow that the DSO plans with: `lossy`, `alpha`, `linear`, or a model of your own."""
 
 
 @dataclass
@@ -59,8 +61,8 @@ class NamedList:
     """The reason why an entry cannot differ by aggregator or group, or None if it can."""
 
 
-def _named_list(base: type, **details: Any) -> Any:
-    return field(default_factory=dict, metadata={"list": NamedList(base, **details)})
+def _named_list(base: type, kw_only: bool = False, **details: Any) -> Any:
+    return field(default_factory=dict, kw_only=kw_only, metadata={"list": NamedList(base, **details)})
 
 
 @dataclass
@@ -89,6 +91,10 @@ class Config:
     ev: dict[str, Any] = _named_list(EVTerm)  # noqa: RUF009 (it returns a field)
     aggregator: dict[str, Any] = _named_list(AggregatorTerm)  # noqa: RUF009
     dso: dict[str, Any] = _named_list(DSOTerm, why_not_varied="there is one DSO")  # noqa: RUF009
+    # A key that is added takes no position, so that the released ones keep theirs.
+    devices: dict[str, Any] = _named_list(  # noqa: RUF009
+        Device, kw_only=True, noun="device", why_not_varied="a device says itself which aggregators have it"
+    )
     coordination: Any = field(default_factory=dict)
 
 

@@ -6,6 +6,8 @@ import math
 import pandas as pd
 
 from ..coordination.model.solution import Solution
+from ..network.model import NetworkModel
+from ..network.models import MODELS
 from ..network.network import Network
 from ..scenario.scenario import Scenario
 from .checks.evaluation import CheckedSchedule, check_schedule
@@ -34,7 +36,7 @@ def assemble(
     uncoordinated: Solution | None,
     *,
     algorithm: str,
-    model: str,
+    model: str | NetworkModel,
 ) -> tuple[Summary, dict[str, pd.DataFrame]]:
     """Check a solution, and return its summary and its tables by name."""
     logger.info("Checking the schedules of %d sessions by a replay and in AC", len(scenario.sessions))
@@ -55,7 +57,8 @@ def assemble(
     uncoordinated_metrics = {}
     if before is not None:
         uncoordinated_metrics = _metrics(before, pd.DataFrame(session_totals(before)), slots_table(before, None))
-    status, reason = decide_status(checked, tables["violations"], algorithm, model)
+    known_model = MODELS.get(model) if isinstance(model, str) else model
+    status, reason = decide_status(checked, tables["violations"], algorithm, known_model.caveat if known_model else "")
     logger.info("The status is %s, and %d limits are broken", status, len(tables["violations"]))
     notes = (*scenario.notes, *network.notes, *solution.notes, *shortfall_notes(checked), *collapse_notes(before))
     horizon = scenario.horizon
@@ -79,7 +82,7 @@ def assemble(
         currency=scenario.prices.currency,
         network=network.name,
         algorithm=algorithm,
-        model=model,
+        model=model if isinstance(model, str) else model.name,
         sessions=len(scenario.sessions),
         aggregators=len(scenario.aggregators),
         model_status=solution.status,

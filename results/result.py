@@ -13,6 +13,7 @@ import yaml
 
 from ..coordination.model.solution import Solution
 from ..errors import SettingError
+from ..network.model import NetworkModel
 from ..network.network import Network
 from ..scenario.scenario import Scenario
 from .assemble import assemble
@@ -53,7 +54,7 @@ class Result(ResultData):
         uncoordinated: Solution | None = None,
         *,
         algorithm: str = "",
-        model: str = "",
+        model: str | NetworkModel = "",
         config: Mapping[str, Any] | str | None = None,
     ) -> Self:
         """Replay the batteries, run the AC check, and decide the status.
@@ -64,7 +65,7 @@ class Result(ResultData):
             solution: What the algorithm returned.
             uncoordinated: The solution of uncoordinated charging, to set beside it in tables and plots.
             algorithm: The algorithm's name in the config, such as `exchange`, by which a failure is explained.
-            model: The network model's name in the config, such as `linear`, by which a failure is explained.
+            model: The network model, or its name in the config, such as `linear`, by which a failure is explained.
             config: The resolved config, as a mapping or as YAML.
 
         Returns:

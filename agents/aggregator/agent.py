@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..data import AggregatorData
 from ..messages import (
     AggregatorReport,
     DSOReport,
@@ -17,80 +19,117 @@ from ..messages import (
     StepParameters,
 )
 from ..terms.base import AggregatorTerm
-from ..terms.views import AggregatorData
 from .problem import AggregatorProblems
+
+_FLAT_PRICE = 1e-10
+"""A spread of prices up to this is the rounding error of a flat price. No step is accurate under so small a penalty."""
+
+
+class ProblemScale(NamedTuple):
+    """How large the powers and the prices of some aggregators' problems are."""
+
+    connected_kw: float
+    """Summed over points, cases and slots."""
+    price_per_kwh: float
+    """How much marginal costs vary, as a mean weighted by connected power. Zero where no term says."""
 
 
 class AggregatorGroup:
-    """`index` gives the aggregators' rows in the DSO's reports."""
+    """Takes the aggregators' step of docs/mathematics.md. `points` are their rows in the DSO's reports."""
 
     def __init__(
-        self, index: Ints, data: Sequence[AggregatorData], terms: Sequence[Sequence[AggregatorTerm]], cases: int
+        self, points: Ints, data: Sequence[AggregatorData], terms: Sequence[Sequence[AggregatorTerm]], cases: int
     ) -> None:
-        self._index, self._problems = index, AggregatorProblems(data, terms, cases)
-        self._connected = self._weight = self._power = self._load = np.zeros(self._problems.base_kw.shape)
+        self._points = points
+        self._problems = AggregatorProblems(data, terms, cases)
+        self._zero = np.zeros(self._problems.base_kw.shape)
+        self._connected_kw = self._zero
+        self._per_connected = self._zero
+        self._power_kw = self._zero
+        self._load_kw = self._zero
 
     def open(
         self, ev_price: Floats | None, network_price: Floats | None, *shards: EVIntroduction
-    ) -> tuple[EVSignal, DSOSignal, tuple[float, float]]:
-        """Start from the EVs' present schedules. Also returns the connected power, and a price that suits the terms."""
-        zero = np.zeros(self._load.shape)
-        self._connected = sum((shard.connected_kw for shard in shards), zero)
-        self._weight = np.divide(1, self._connected, out=zero.copy(), where=self._connected > 0)
-        self._power = self._load = sum((shard.power_kw for shard in shards), zero)
-        ev_price, network_price = (zero if price is None else price for price in (ev_price, network_price))
+    ) -> tuple[EVSignal, DSOSignal, ProblemScale]:
+        """Start from the EVs' present schedules, and from earlier prices if there are any."""
+        zero = self._zero
+        connected_kw = sum((shard.connected_kw for shard in shards), zero)
+        self._connected_kw = connected_kw
+        self._per_connected = np.divide(1, connected_kw, out=zero.copy(), where=connected_kw > 0)
+        self._power_kw = sum((shard.power_kw for shard in shards), zero)
+        self._load_kw = self._power_kw
+
+        scales = np.max([shard.price_scale_per_kwh for shard in shards], axis=0)
+        scales = scales + self._problems.price_scale(connected_kw)
         # Weighted by connected power here as among groups, so that the grouping does not change the first penalty.
-        scales = np.max([shard.price_per_kwh for shard in shards], axis=0) + self._problems.price_scale(self._connected)
-        scale = float(scales @ self._connected.sum(axis=1) / max(self._connected.sum(), 1e-300))
-        # The spread of a flat price is a rounding error, and no step is accurate under so small a penalty.
-        scale *= scale > 1e-10
-        return (
-            EVSignal(zero, ev_price, ev_price),
-            DSOSignal(self._index, self._connected, self._power, self._load, network_price),
-            (float(self._connected.sum()), scale),
-        )
+        scale = float(scales @ connected_kw.sum(axis=(1, 2)) / max(connected_kw.sum(), 1e-300))
+        if scale <= _FLAT_PRICE:
+            scale = 0.0
+
+        ev_price = zero if ev_price is None else ev_price
+        to_evs = EVSignal(shift=zero, price_per_kwh=ev_price, marginal_per_kwh=ev_price)
+        to_dso = self._signal_to_dso(zero if network_price is None else network_price)
+        return to_evs, to_dso, ProblemScale(float(connected_kw.sum()), scale)
 
     def step(
-        self, tuning: StepParameters, dso: DSOReport | None, *shards: EVReport
+        self, parameters: StepParameters, dso: DSOReport | None, *shards: EVReport
     ) -> tuple[EVSignal, DSOSignal, AggregatorReport]:
         """Choose the load between what the EVs and the DSO ask for, and price the difference on both links."""
-        zero, weight = np.zeros(self._load.shape), self._weight
-        power, state = sum((each.power_kw for each in shards), zero), sum((each.state_kw for each in shards), zero)
-        below, above = tuning.ev_penalty, tuning.dso_penalty if dso else 0.0
-        wish, grid_state, grid_price = (
-            (dso.power_kw[self._index], dso.state_kw[self._index], dso.price_per_kwh[self._index])
-            if dso
-            else (power, zero, zero)
-        )
-        centre = (below * state + above * grid_state) / (below + above)
-        choice = self._problems.prox(centre, self._connected / (below + above), tuning.margin)
-        load = choice.flexible_kw
-        shift, network_price = (load - state) * weight, above * (load - grid_state) * weight
+        zero = self._zero
+        power_kw = sum((shard.power_kw for shard in shards), zero)
+        ev_state_kw = sum((shard.state_kw for shard in shards), zero)
+        dso_state_kw = dso.state_kw[self._points] if dso else zero
+        dso_marginal = dso.price_per_kwh[self._points] if dso else zero
+        rho = parameters.ev_penalty
+        sigma = parameters.dso_penalty if dso else 0.0
 
-        def squares(profile: Floats) -> float:
-            return float((profile**2 * weight).sum())
+        point_kw = (rho * ev_state_kw + sigma * dso_state_kw) / (rho + sigma)
+        prox = self._problems.prox(point_kw, self._connected_kw / (rho + sigma), parameters.margin)
+        load_kw = prox.flexible_kw
+        shift = (load_kw - ev_state_kw) * self._per_connected
+        network_price = sigma * (load_kw - dso_state_kw) * self._per_connected
 
         # The cars' targets move with the load, and among themselves by what their steps do not have in common.
-        moved = squares(load - self._load)
-        among = max(sum(each.squared_step for each in shards) - squares(power - self._load), 0.0)
+        load_moved = self._squared_norm(load_kw - self._load_kw)
+        common_step = self._squared_norm(power_kw - self._load_kw)
+        moved_apart = max(sum(shard.squared_step for shard in shards) - common_step, 0.0)
+        ev_link = Residuals(
+            primal=self._squared_norm(power_kw - load_kw),
+            dual=load_moved + moved_apart,
+            price=rho**2 * self._squared_norm(load_kw - ev_state_kw),
+        )
+        dso_link = Residuals()
+        if dso:
+            dso_link = Residuals(
+                primal=self._squared_norm(dso.power_kw[self._points] - load_kw),
+                dual=load_moved,
+                price=sigma**2 * self._squared_norm(load_kw - dso_state_kw),
+            )
+        evaluation = self._problems.evaluate(power_kw)
         report = AggregatorReport(
-            evaluation=replace(
-                self._problems.evaluation(power), dual_value=choice.dual_value, margin_price=choice.margin_price
-            ),
-            ev_cost=sum(each.cost for each in shards),
-            wasteful=sum(each.wasteful for each in shards),
-            ev_link=Residuals(squares(power - load), moved + among, below**2 * squares(load - state)),
-            dso_link=Residuals(squares(wish - load), moved, above**2 * squares(load - grid_state))
-            if dso
-            else Residuals(),
+            evaluation=replace(evaluation, dual_value=prox.dual_value, margin_price=prox.margin_price),
+            ev_cost=sum(shard.cost for shard in shards),
+            simultaneous=sum(shard.simultaneous for shard in shards),
+            ev_link=ev_link,
+            dso_link=dso_link,
         )
-        self._power, self._load = power, load
-        return (
-            EVSignal(shift, -below * shift, choice.price_per_kwh + grid_price),
-            DSOSignal(self._index, self._connected, power, load, network_price),
-            report,
-        )
+        self._power_kw = power_kw
+        self._load_kw = load_kw
+        to_evs = EVSignal(shift=shift, price_per_kwh=-rho * shift, marginal_per_kwh=prox.price_per_kwh + dso_marginal)
+        return to_evs, self._signal_to_dso(network_price), report
 
     def relax_limits(self) -> None:
         """Widen the limits that the EVs' present schedules break."""
-        self._problems.relax_limits(self._power)
+        self._problems.relax_limits(self._power_kw)
+
+    def _squared_norm(self, profile_kw: Floats) -> float:
+        return float((profile_kw**2 * self._per_connected).sum())
+
+    def _signal_to_dso(self, price_per_kwh: Floats) -> DSOSignal:
+        return DSOSignal(
+            points=self._points,
+            connected_kw=self._connected_kw,
+            power_kw=self._power_kw,
+            target_kw=self._load_kw,
+            price_per_kwh=price_per_kwh,
+        )

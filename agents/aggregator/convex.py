@@ -1,61 +1,80 @@
-"""An aggregator's problem in cvxpy."""
+"""An aggregator's problem in cvxpy. Its vectors hold the cases one after another, each with all slots."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
+from ..convex import minimise, number
+from ..data import AggregatorData
 from ..terms.base import AggregatorTerm
-from ..terms.convex import assess, minimise, model_of, number
-from ..terms.views import AggregatorData, AggregatorView
+from ..terms.convex import assess
+from ..terms.convex import model_of
+from ..terms.views import AggregatorView
+
+
+class ConvexStep(NamedTuple):
+    """The solution of one aggregator's proximal step. Arrays are [case, slot]."""
+
+    load_kw: Floats
+    cost: float
+    limit_price: Floats
 
 
 def aggregator_view(data: AggregatorData, flexible_kw: cp.Expression) -> AggregatorView:
-    """`flexible_kw` is by column: one case, or three."""
+    """Return what the aggregator's terms see of a flexible load with one case, or three."""
     slots = data.horizon.slots
     planned = flexible_kw[:slots]
-    up = down = cp.Constant(np.zeros(slots))
-    if flexible_kw.size > slots:
-        up, down = planned - flexible_kw[slots : 2 * slots], flexible_kw[2 * slots :] - planned
-    return AggregatorView(**vars(data), flexible_kw=planned, up_kw=up, down_kw=down)
+    if flexible_kw.size == slots:
+        no_reserve = cp.Constant(np.zeros(slots))
+        return AggregatorView(**vars(data), flexible_kw=planned, up_kw=no_reserve, down_kw=no_reserve)
+    lowest = flexible_kw[slots : 2 * slots]
+    highest = flexible_kw[2 * slots :]
+    return AggregatorView(**vars(data), flexible_kw=planned, up_kw=planned - lowest, down_kw=highest - planned)
 
 
 class ConvexAggregator:
-    """The problem is built at the first step, and then only its parameters change."""
+    """One aggregator. Its problem is built at the first step, and then only its parameters change."""
 
     def __init__(self, data: AggregatorData, terms: Sequence[AggregatorTerm], cases: int) -> None:
-        self._data, self._terms, self._base = data, terms, np.tile(data.base_kw, cases)
+        self._data = data
+        self._terms = terms
+        self._base_kw = np.tile(data.base_kw, cases)
         self._problem: cp.Problem | None = None
 
-    def prox(
-        self, centre_kw: Floats, compliance: Floats, low_kw: Floats, high_kw: Floats
-    ) -> tuple[Floats, float, Floats]:
-        """The load, its cost, and the price of the limits."""
-        size, free = self._data.size_kw, compliance > 0
-        limits = np.concatenate([self._base - low_kw, high_kw - self._base]) / size
-        problem = self._problem or self._build(free, np.isfinite(limits))
-        self._stiffness.value = np.sqrt(np.divide(size / 2, compliance, out=np.zeros(len(free)), where=free))
-        self._centre.value = self._stiffness.value * centre_kw / size
+    def prox(self, point_kw: Floats, step_size: Floats, low_kw: Floats, high_kw: Floats) -> ConvexStep:
+        """Take the step of `AggregatorProblems.prox`, on [case, slot] arrays."""
+        size_kw = self._data.size_kw
+        step = step_size.ravel()
+        movable = step > 0
+        limits = np.concatenate([self._base_kw - low_kw.ravel(), high_kw.ravel() - self._base_kw]) / size_kw
+        problem = self._problem or self._build(movable, np.isfinite(limits))
+        weight = np.sqrt(np.divide(size_kw / 2, step, out=np.zeros(len(step)), where=movable))
+        self._weight.value = weight
+        self._weighted_point.value = weight * point_kw.ravel() / size_kw
         self._limits.value = np.where(np.isfinite(limits), limits, 1.0)
         minimise(problem, f"aggregator {self._data.name}", self._terms)
-        load = np.where(free, size * np.asarray(self._share.value), 0.0) + self._base
-        return load, number(self._cost), np.asarray(self._within.dual_value).reshape(2, -1).sum(axis=0)
+        load_kw = np.where(movable, size_kw * np.asarray(self._share.value), 0.0) + self._base_kw
+        limit_price = np.asarray(self._within_limits.dual_value).reshape(2, *point_kw.shape).sum(axis=0)
+        return ConvexStep(load_kw=load_kw.reshape(point_kw.shape), cost=number(self._cost), limit_price=limit_price)
 
     def assess(self, flexible_kw: Floats) -> tuple[float, float]:
-        return assess(self._terms, aggregator_view(self._data, cp.Constant(flexible_kw)))
+        """Return the terms' cost and worst violation at a [case, slot] flexible load."""
+        return assess(self._terms, aggregator_view(self._data, cp.Constant(flexible_kw.ravel())))
 
-    def _build(self, free: np.ndarray, limited: np.ndarray) -> cp.Problem:
+    def _build(self, movable: Bools, limited: Bools) -> cp.Problem:
         """Powers are in units of the aggregator's size, and the objective is a price."""
-        size, columns = self._data.size_kw, len(free)
-        self._share, self._limits = cp.Variable(columns), cp.Parameter(2 * columns)
-        self._stiffness, self._centre = cp.Parameter(columns), cp.Parameter(columns)
-        self._cost, rules = model_of(self._terms, aggregator_view(self._data, size * self._share))
-        self._within = cp.multiply(limited, cp.hstack([-self._share, self._share])) <= self._limits
-        if not free.all():
-            rules.append(self._share[~free] == 0)
-        pull = cp.sum_squares(cp.multiply(self._stiffness, self._share) - self._centre)
-        self._problem = cp.Problem(
-            cp.Minimize(self._cost / (size * self._data.step_hours) + pull), [self._within, *rules]
-        )
+        size_kw = self._data.size_kw
+        self._share = cp.Variable(len(movable))
+        self._limits = cp.Parameter(len(limited))
+        self._weight = cp.Parameter(len(movable))
+        self._weighted_point = cp.Parameter(len(movable))
+        self._cost, of_terms = model_of(self._terms, aggregator_view(self._data, size_kw * self._share))
+        self._within_limits = cp.multiply(limited, cp.hstack([-self._share, self._share])) <= self._limits
+        nothing_plugged_in = [] if movable.all() else [self._share[~movable] == 0]
+        distance = cp.sum_squares(cp.multiply(self._weight, self._share) - self._weighted_point)
+        objective = cp.Minimize(self._cost / (size_kw * self._data.step_hours) + distance)
+        self._problem = cp.Problem(objective, [self._within_limits, *of_terms, *nothing_plugged_in])
         return self._problem

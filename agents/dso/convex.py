@@ -4,15 +4,17 @@ It is the reference for a compiled step and the DSO's part of the central model.
 term has no coefficients or the network model has no compiled step.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from ...arrays import Floats
-from ...network.model import ConvexFlow, NetworkInputs, NetworkState
-from ..terms.convex import ConvexModel, assess, minimise, model_of, number, solved
+from ...network.model import ConvexFlow, NetworkState
+from ..convex import ConvexModel, minimise, number, solved
+from ..terms.convex import assess
+from ..terms.convex import model_of
 from ..terms.views import DSOView
 from .base import DSOModel, DSOStep
 
@@ -30,23 +32,9 @@ class TermValues(NamedTuple):
     """The excess over each of their own limits."""
 
 
-@dataclass(frozen=True)
-class _FlowWithNodalPrice(ConvexFlow):
-    """A convex flow that also gives its prices in the layout that the central model still reads."""
-
-    inputs: NetworkInputs
-
-    def price_per_kw(self) -> Floats:
-        """Return `price_by_point` as [column, node], with zeros at the nodes that have no connection point."""
-        price = np.zeros(self.inputs.base_kw.shape)
-        price[:, self.inputs.node] = self.price_by_point().T
-        return price
-
-
-def grid_model(problem: DSOModel, flexible_kw: cp.Expression) -> tuple[ConvexModel, _FlowWithNodalPrice, cp.Expression]:
+def grid_model(problem: DSOModel, flexible_kw: cp.Expression) -> tuple[ConvexModel, ConvexFlow, cp.Expression]:
     """Return the cost and physics for [point, column] loads, the flow, and the excess over each limit as relaxed."""
     flow = problem.network.convex_form(flexible_kw)
-    flow = _FlowWithNodalPrice(**vars(flow), inputs=problem.network.inputs)
     view = _view(problem, flow)
     cost, constraints = model_of(problem.terms, view)
     excess = cp.vec(flow.excess, order="C") - np.ravel(problem.widening)

@@ -59,7 +59,7 @@ class Memory(NamedTuple):
     power: Floats
     value: Floats
     """By car: the marginal value of stored energy at which the next search starts."""
-    wasteful: Bools
+    simultaneous: Bools
     """By car: whether it has wanted to charge and discharge at once."""
 
 
@@ -113,9 +113,10 @@ def step(
     price: Floats,
     penalty: float,
     relaxation: float,
-    sums: Floats,
+    power_kw: Floats,
+    state_kw: Floats,
 ) -> tuple[float, float, int]:
-    """Move every car, add its power and state to `sums[0]` and `sums[1]`; return cost, squared step and wasteful cars.
+    """Move every car, add its power and state to the [point, slot] sums, and return the fields of `StepTotals`.
 
     With no relaxation nothing moves: the cars answer the price alone, and the cost is a lower bound on what they then
     pay, the price included. `penalty` then only gives the ramps a slope, and should be tiny.
@@ -128,7 +129,7 @@ def step(
     cuts, levels = np.empty(slots + 1, np.int64), np.empty(slots + 1)
     state, power = memory.state, memory.power
     cost = squared_step = 0.0
-    wasteful = 0
+    simultaneous = 0
     for i in range(len(fleet.aggregator)):
         j, first, at = _U(fleet.aggregator[i]), _U(fleet.first_slot[i]), _U(fleet.offset[i])
         count, row = fleet.offset[i + 1] - fleet.offset[i], min(i, len(costs.knots) - 1)
@@ -205,24 +206,15 @@ def step(
                     power[at + t] = gained / (car[0] if gained > 0.0 else car[1])
             for t in range(_U(count)):
                 state[at + t] = target[t]
-                sums[0, j, first + t] += rating * weight[t] * power[at + t]
-                sums[1, j, first + t] += rating * weight[t] * target[t]
+                power_kw[j, first + t] += rating * weight[t] * power[at + t]
+                state_kw[j, first + t] += rating * weight[t] * target[t]
         else:
             for t in range(_U(count)):
                 c, d = charge[t], discharge[t]
                 paid += weight[t] * (price[j, first + t] * (c - d) + 0.5 * penalty * (c * c + d * d - 2.0))
         if both > _WASTE:
-            memory.wasteful[i] = True
-            wasteful += 1
+            memory.simultaneous[i] = True
+            simultaneous += 1
         cost += paid * rating * hours
         squared_step += stepped * rating
-    return cost, squared_step, wasteful
-
-
-@njit(cache=True, nogil=True)
-def add_up(fleet: BatteryArrays, shares: Floats, total: Floats) -> None:
-    """Add entries, given as shares of their connected power, to `total[aggregator, slot]`."""
-    for i in range(len(fleet.aggregator)):
-        j, first, at, rating = _U(fleet.aggregator[i]), _U(fleet.first_slot[i]), _U(fleet.offset[i]), fleet.rating_kw[i]
-        for t in range(_U(fleet.offset[i + 1] - fleet.offset[i])):
-            total[j, first + t] += rating * fleet.share[at + t] * shares[at + t]
+    return cost, squared_step, simultaneous

@@ -1,92 +1,87 @@
-"""Cars that are coordinated in three cases, on the compiled path."""
+"""The compiled step of batteries that are coordinated in three cases."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import SolverError
+from ..devices.solver import Response
+from ..devices.units import DeviceData
+from ..messages import HIGHEST, LOWEST
 from ..terms.base import EVTerm
 from ..terms.reserve import Headroom, may_hold
-from ..terms.views import EVData
+from .directions import one_way, simultaneous
 from .reserve_kernel import Rules, answer
-from .solver import Cohort, Step, own_prices, restricted
+from .solver import StorageSolver, own_prices, restricted
 
-_WASTE = 1e-4
 _BREACH = 1e-6
-"""As a share of the rating."""
+"""The most by which the kernel may leave a constraint unmet, as a share of the rating."""
 
 
-def kernel_takes(data: EVData, terms: Sequence[EVTerm], reserve: bool) -> bool:
-    """It knows one `Headroom`, and no price that changes above some power."""
-    asked = [term for term in terms if isinstance(term, Headroom)]
-    if len(asked) != reserve or not all(term.compiled for term in terms):
+def kernel_takes(data: DeviceData, terms: Sequence[EVTerm], holds_reserve: bool) -> bool:
+    """Return whether the kernel can solve these batteries. It knows one `Headroom`, and no price by power."""
+    headrooms = [term for term in terms if isinstance(term, Headroom)]
+    if len(headrooms) != int(holds_reserve) or not all(term.compiled for term in terms):
         return False
-    return not any(np.any(each.above_kw) for each in own_prices(restricted(data, terms), terms).surcharges)
+    surcharges = own_prices(restricted(data, terms), terms).surcharges
+    return not any(np.any(surcharge.above_kw) for surcharge in surcharges)
 
 
-class ReserveCohort(Cohort):
-    """The cases are the planned power, the lowest and the highest."""
+class ReserveSolver(StorageSolver):
+    """Solves for charging, discharging and both reserves, from which the three cases follow."""
 
-    def __init__(self, data: EVData, terms: Sequence[EVTerm], start_kw: Floats | None = None) -> None:
-        super().__init__(data, terms, 3, start_kw)
-        data, cars = self.data, self.data.batteries
-        asked = [term for term in terms if isinstance(term, Headroom)]
-        headroom = asked[0] if asked else Headroom(0.0, sustain_minutes=0.0)
+    def __init__(self, data: DeviceData, terms: Sequence[EVTerm]) -> None:
+        super().__init__(data, terms)
+        cars = self.cars
+        batteries = cars.batteries
+        headroom = next((term for term in terms if isinstance(term, Headroom)), None)
+        holds = may_hold(cars)
+        if headroom is None:
+            headroom = Headroom(weight=0.0, sustain_minutes=0.0)
+            holds = np.zeros_like(holds)
         self._rules = Rules(
-            may_hold(data) & bool(asked),
-            np.array([cars.discharge_limit, cars.charge_limit]),
-            bool(headroom.symmetric),
-            float(headroom.sustain_minutes / data.horizon.step_minutes),
-            float(headroom.deployment),
-            float(headroom.weight),
-            float(self.prices.quadratic_per_kwh),
-            float(data.step_hours),
+            holds=holds,
+            room=np.array([batteries.discharge_limit, batteries.charge_limit]),
+            symmetric=bool(headroom.symmetric),
+            sustain_slots=float(headroom.sustain_minutes / data.horizon.step_minutes),
+            deployment=float(headroom.deployment),
+            wear_per_kw_hour=float(headroom.weight),
+            quadratic_per_kwh=float(self.prices.quadratic_per_kwh),
+            step_hours=float(data.step_hours),
         )
-        self._own = np.zeros((4, len(data.slot)))
-        for side, name in enumerate(("charge_per_kwh", "discharge_per_kwh")):
-            by_car = sum((getattr(each, name) for each in self.prices.surcharges), np.zeros(len(cars)))
-            self._own[side] = getattr(self.prices, name)[data.slot] + by_car[data.car]
-        self._cells = cars.aggregator[data.car], data.slot + data.horizon.slots * np.arange(3)[:, None]
+        no_price = np.zeros(len(cars.slot))
+        # The rows are the kernel's: charge, discharge, reserve up and reserve down.
+        self._own = np.array(
+            [self._by_entry("charge_per_kwh"), self._by_entry("discharge_per_kwh"), no_price, no_price]
+        )
 
-    def step(self, shift: Floats, price: Floats, penalty: float, relaxation: float, sums: Floats) -> Step:
-        self.wasteful.fill(False)
-        seen, target = price[self._cells], self.state + shift[self._cells]
-        power, delivered, cost, _ = self._answer(seen - penalty * target, penalty)
-        self.state[:] = target + seen / penalty + relaxation * (power - target)
-        self.power[:] = power + (delivered - power[0])
-        self.add_up(self.power, sums[0])
-        self.add_up(self.state, sums[1])
-        squared_step = ((power - target) ** 2).sum(axis=0) @ self.data.batteries.connected_kw
-        return Step(cost, float(squared_step), int(self.wasteful.sum()))
-
-    def bound(self, price: Floats) -> Step:
-        seen = price[self._cells]
-        power, _, cost, gap = self._answer(seen, 0.0)
-        paid = self.data.step_hours * float((seen * power).sum(axis=0) @ self.data.batteries.connected_kw)
-        return Step(cost + paid - gap, 0.0, int(self.wasteful.sum()))
-
-    def _answer(self, price: Floats, penalty: float) -> tuple[Floats, Floats, float, float]:
-        """The cases' powers, the one that stores the same in one direction, the own cost, and the solver's gap."""
-        cars, rules, total = self.data.batteries, self._rules, price.sum(axis=0)
-        shares = np.empty(self._own.shape)
-        prices = self._own + np.array([total, -total, -price[1], price[2]])
-        gap, breach = answer(self.fleet, rules, prices, float(penalty), shares)
+    def prox(self, price: Floats, penalty: float) -> Response:
+        batteries = self.cars.batteries
+        rules = self._rules
+        all_cases = price.sum(axis=0)
+        prices = self._own + np.array([all_cases, -all_cases, -price[LOWEST], price[HIGHEST]])
+        shares = np.empty(prices.shape)
+        gap, breach = answer(self.arrays, rules, prices, float(penalty), shares)
         if breach > _BREACH:
-            raise InputError(f"an EV cannot meet the limits of the terms {', '.join(term.name for term in self.terms)}")
-        shares[2:] *= rules.holds
+            names = ", ".join(term.name for term in self.terms)
+            raise SolverError(f"an EV cannot meet the limits of the terms {names}")
         charge, discharge, up, down = shares
-        hourly = (self._own * shares).sum(axis=0) + rules.quadratic_per_kwh * (charge**2 + discharge**2)
-        hourly += rules.wear_per_kw_hour / 2 * (up**2 + down**2)
-
-        into, out_of = cars.charge_efficiency[cars.owner], 1 / cars.discharge_efficiency[cars.owner]
-        wasted = cars.total(np.minimum(charge, discharge) * (out_of - into) * cars.share)
-        self.wasteful[wasted > _WASTE] = True
-        gain, net = into * charge - out_of * discharge, charge - discharge
-        delivered = np.clip(gain / np.where(gain > 0, into, out_of), -cars.discharge_limit, cars.charge_limit)
-        return (
-            np.array([net, net - up, net + down]),
-            delivered,
-            rules.step_hours * float(hourly @ cars.connected_kw),
-            gap,
+        up[~rules.holds] = 0.0
+        down[~rules.holds] = 0.0
+        per_kwh = (self._own * shares).sum(axis=0) + rules.quadratic_per_kwh * (charge**2 + discharge**2)
+        per_kwh += rules.wear_per_kw_hour / 2 * (up**2 + down**2)
+        net = charge - discharge
+        return Response(
+            power=np.array([net, net - up, net + down]),
+            cost=rules.step_hours * float(per_kwh @ batteries.connected_kw),
+            delivered=one_way(batteries, charge, discharge),
+            simultaneous=simultaneous(batteries, charge, discharge),
+            gap=gap,
         )
+
+    def _by_entry(self, price: str) -> Floats:
+        """Return one of the cars' own prices for each entry, surcharges included."""
+        cars = self.cars
+        by_car = sum((getattr(surcharge, price) for surcharge in self.prices.surcharges), np.zeros(len(self.units)))
+        return getattr(self.prices, price)[cars.slot] + by_car[cars.car]

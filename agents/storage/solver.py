@@ -1,149 +1,154 @@
-"""Cars that have the same terms, and their step on the compiled path."""
+"""What the batteries' three steps share, and the compiled one for a single case."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import TermError
+from ..devices.batteries import Batteries
+from ..devices.solver import DeviceSolver, StepTotals, for_numba
+from ..devices.units import DeviceData
+from ..messages import PLANNED, EVBound, EVSignal, StepParameters
 from ..terms.base import EVTerm
 from ..terms.coefficients import EVCoefficients, weighted_sum
 from ..terms.views import EVData
-from . import kernel as ev_kernel
+from . import kernel
 
 
-class Step(NamedTuple):
-    cost: float
-    squared_step: float
-    wasteful: int
-
-
-def restricted(data: EVData, terms: Sequence[EVTerm]) -> EVData:
+def restricted(data: DeviceData, terms: Sequence[EVTerm]) -> EVData:
+    """Return the batteries as their terms see them, with the narrower limits that the terms set."""
+    cars = EVData(data.horizon, data.prices, data.units)
     for term in terms:
-        data = replace(data, batteries=term.restrict(data))
-    return data
+        cars = replace(cars, batteries=term.restrict(cars))
+    return cars
 
 
-def own_prices(data: EVData, terms: Sequence[EVTerm]) -> EVCoefficients:
-    """The sum of those terms that have coefficients."""
-    zero = EVCoefficients(np.zeros(data.horizon.slots), np.zeros(data.horizon.slots))
-    return weighted_sum(zero, ((term.weight, term.coefficients(data)) for term in terms if term.compiled))
+def own_prices(cars: EVData, terms: Sequence[EVTerm]) -> EVCoefficients:
+    """Return the weighted sum of those terms that have coefficients."""
+    zero = EVCoefficients(np.zeros(cars.horizon.slots), np.zeros(cars.horizon.slots))
+    return weighted_sum(zero, ((term.weight, term.coefficients(cars)) for term in terms if term.compiled))
 
 
-class Cohort:
-    """Holds what both paths share. `state` and `power` are [case, entry], as shares of the connected power."""
+class StorageSolver(DeviceSolver):
+    """Holds the batteries' limits in force, which fixing their directions narrows."""
 
-    def __init__(self, data: EVData, terms: Sequence[EVTerm], cases: int, start_kw: Floats | None) -> None:
-        self.data, self.terms = restricted(data, terms), terms
-        batteries = self.data.batteries
-        self.fleet = ev_kernel.BatteryArrays(
-            *(np.require(getattr(batteries, name), requirements=("C", "W")) for name in ev_kernel.BatteryArrays._fields)
-        )
-        self._limits = self.fleet.charge_limit, self.fleet.discharge_limit
-        power = batteries.steady(data.step_hours)
-        if start_kw is not None:
-            power = np.where(np.isnan(start_kw), power, start_kw / batteries.connected_kw)
-        self.power = power[None] if cases == 1 else np.tile(power, (cases, 1))
-        self.state = self.power.copy()
-        self.wasteful = np.zeros(len(batteries), dtype=bool)
-        self.prices = own_prices(self.data, terms)
+    def __init__(self, data: DeviceData, terms: Sequence[EVTerm]) -> None:
+        self.cars = restricted(data, terms)
+        self.terms = terms
+        self.prices = own_prices(self.cars, terms)
+        batteries = self.cars.batteries
+        super().__init__(replace(data, units=batteries), batteries.steady(data.step_hours))
+        self._set_limits(batteries)
 
-    def step(self, shift: Floats, price: Floats, penalty: float, relaxation: float, sums: Floats) -> Step:
-        """Answer an aggregator's signal, and add the powers and states to `sums[0]` and `sums[1]`."""
-        raise NotImplementedError
+    def price_scale(self) -> float:
+        return float(np.std(self.prices.charge_per_kwh)) + 2 * self.prices.quadratic_per_kwh
 
-    def bound(self, price: Floats) -> Step:
-        """The least that the cars can pay at a price, their own terms included."""
-        raise NotImplementedError
+    def fix_directions(self) -> None:
+        """Each such battery keeps the direction in which its stored energy now moves."""
+        self._set_limits(self.limits.fix_directions(self.simultaneous, self.power[PLANNED] < 0))
 
-    def add_up(self, shares: Floats, total: Floats) -> None:
-        """Add [case, entry] shares of the connected power to [aggregator, column] kW."""
-        slots = self.data.horizon.slots
-        for case, entries in enumerate(shares):
-            part = np.zeros((len(total), slots))
-            ev_kernel.add_up(self.fleet, entries, part)
-            total[:, case * slots : (case + 1) * slots] += part
-
-    def lock(self) -> None:
-        """Give each wasteful car one direction a slot from now on: the one in which its stored energy moves."""
-        locked, falling = np.repeat(self.wasteful, np.diff(self.fleet.offset)), self.power[0] < 0
-        self.fleet = self.fleet._replace(
-            charge_limit=np.where(locked & falling, 0.0, self.fleet.charge_limit),
-            discharge_limit=np.where(locked & ~falling, 0.0, self.fleet.discharge_limit),
-        )
-
-    def unlock(self) -> None:
-        self.fleet = self.fleet._replace(charge_limit=self._limits[0], discharge_limit=self._limits[1])
-
-    def cases_kw(self) -> Floats:
-        """By entry, or [case, entry] where there are several cases."""
-        return self.power_kw() if len(self.power) == 1 else self.power * self.data.batteries.connected_kw
-
-    def power_kw(self) -> Floats:
-        """The planned power, by entry."""
-        power = np.repeat(self.fleet.rating_kw, np.diff(self.fleet.offset))
-        power *= self.fleet.share
-        power *= self.power[0]
-        return power
-
-
-class CompiledCohort(Cohort):
-    def __init__(self, data: EVData, terms: Sequence[EVTerm], start_kw: Floats | None = None) -> None:
-        super().__init__(data, terms, 1, start_kw)
-        self._costs = _kernel_costs(self.data, self.prices)
-        self._value = np.full(len(self.wasteful), float(np.median(self._costs.charge_per_kwh)))
-
-    def step(self, shift: Floats, price: Floats, penalty: float, relaxation: float, sums: Floats) -> Step:
-        self.wasteful[:] = False
-        memory = ev_kernel.Memory(self.state[0], self.power[0], self._value, self.wasteful)
-        return Step(*ev_kernel.step(self.fleet, self._costs, memory, shift, price, penalty, relaxation, sums))
-
-    def bound(self, price: Floats) -> Step:
-        slope = 1e-8 * max(np.abs(price).max() + np.abs(self._costs.charge_per_kwh).max(), 1e-6)
-        memory = ev_kernel.Memory(self.state[0], self.power[0], self._value.copy(), self.wasteful)
-        return Step(*ev_kernel.step(self.fleet, self._costs, memory, price, price, slope, 0.0, np.zeros((2, 1, 1))))
+    def free_directions(self) -> None:
+        self._set_limits(self.cars.batteries)
 
     def cost(self, power_kw: Floats) -> float:
-        """What a schedule of net powers, by entry, costs the cars."""
-        batteries, costs = self.data.batteries, self._costs
-        level, selling = np.abs(power_kw) / batteries.connected_kw, power_kw < 0
-        price = np.where(selling, costs.discharge_per_kwh[batteries.slot], costs.charge_per_kwh[batteries.slot])
-        each = (price + costs.quadratic_per_kwh * level) * level
-        if costs.charge_extra.any() or costs.discharge_extra.any():
-            row = np.minimum(batteries.owner, len(costs.knots) - 1)
-            for piece in range(costs.charge_extra.shape[1]):
-                within = np.clip(level, costs.knots[row, piece], costs.knots[row, piece + 1]) - costs.knots[row, piece]
-                each += within * np.where(selling, costs.discharge_extra[row, piece], costs.charge_extra[row, piece])
-        return float(each @ batteries.connected_kw) * costs.step_hours
+        if all(term.compiled for term in self.terms):
+            return compiled_cost(self.cars, kernel_costs(self.cars, self.prices), power_kw)
+        from ..terms.convex import ev_cost
+
+        return ev_cost(self.cars, self.terms, power_kw)
+
+    def _set_limits(self, batteries: Batteries) -> None:
+        self.limits = batteries
+        names = kernel.BatteryArrays._fields
+        self.arrays = kernel.BatteryArrays(**{name: for_numba(getattr(batteries, name)) for name in names})
 
 
-def _kernel_costs(data: EVData, prices: EVCoefficients) -> ev_kernel.Costs:
-    """Surcharges from zero power join the first piece; each other one starts a piece."""
-    cars = len(data.batteries) if prices.surcharges else 1
-    knots, extras = [np.zeros(cars)], [np.zeros((2, cars))]
-    for each in prices.surcharges:
-        extra = np.array([np.broadcast_to(value, cars) for value in (each.charge_per_kwh, each.discharge_per_kwh)])
-        if not np.any(each.above_kw):
-            extras[0] += extra
-        elif (extra < 0).any():
-            raise InputError("an EV term is not convex: it has a negative surcharge above some power")
+class CompiledSolver(StorageSolver):
+    """Takes the whole step, sums included, in one pass of the exact kernel."""
+
+    def __init__(self, data: DeviceData, terms: Sequence[EVTerm]) -> None:
+        super().__init__(data, terms)
+        self._costs = kernel_costs(self.cars, self.prices)
+        self._value = np.full(len(self.units), float(np.median(self._costs.charge_per_kwh)))
+
+    def step(self, signal: EVSignal, parameters: StepParameters, power_kw: Floats, state_kw: Floats) -> StepTotals:
+        self.simultaneous.fill(False)
+        totals = kernel.step(
+            self.arrays,
+            self._costs,
+            self._memory(self._value),
+            for_numba(signal.shift[:, PLANNED]),
+            for_numba(signal.price_per_kwh[:, PLANNED]),
+            float(parameters.ev_penalty),
+            float(parameters.relaxation),
+            power_kw[:, PLANNED],
+            state_kw[:, PLANNED],
+        )
+        return StepTotals(*totals)
+
+    def bound(self, price_per_kwh: Floats) -> EVBound:
+        price = for_numba(price_per_kwh[:, PLANNED])
+        slope = 1e-8 * max(np.abs(price).max() + np.abs(self._costs.charge_per_kwh).max(), 1e-6)
+        memory = self._memory(self._value.copy())
+        unused = np.zeros((1, 1))
+        value, _, simultaneous = kernel.step(self.arrays, self._costs, memory, price, price, slope, 0.0, unused, unused)
+        return EVBound(value, simultaneous)
+
+    def _memory(self, value: Floats) -> kernel.Memory:
+        return kernel.Memory(
+            state=self.state[PLANNED], power=self.power[PLANNED], value=value, simultaneous=self.simultaneous
+        )
+
+
+def compiled_cost(cars: EVData, costs: kernel.Costs, power_kw: Floats) -> float:
+    """Return what a schedule of net powers, by entry, costs the cars."""
+    batteries = cars.batteries
+    level = np.abs(power_kw) / batteries.connected_kw
+    discharging = power_kw < 0
+    price = np.where(discharging, costs.discharge_per_kwh[batteries.slot], costs.charge_per_kwh[batteries.slot])
+    per_kwh = (price + costs.quadratic_per_kwh * level) * level
+    if costs.charge_extra.any() or costs.discharge_extra.any():
+        row = np.minimum(batteries.owner, len(costs.knots) - 1)
+        for piece in range(costs.charge_extra.shape[1]):
+            start = costs.knots[row, piece]
+            within = np.clip(level, start, costs.knots[row, piece + 1]) - start
+            extra = np.where(discharging, costs.discharge_extra[row, piece], costs.charge_extra[row, piece])
+            per_kwh += within * extra
+    return float(per_kwh @ batteries.connected_kw) * costs.step_hours
+
+
+def kernel_costs(cars: EVData, prices: EVCoefficients) -> kernel.Costs:
+    """Put prices in the kernel's form. Surcharges from zero power join the first piece; each other starts a piece."""
+    rows = len(cars.batteries) if prices.surcharges else 1
+    knots = [np.zeros(rows)]
+    on_charge = [np.zeros(rows)]
+    on_discharge = [np.zeros(rows)]
+    for surcharge in prices.surcharges:
+        charge = np.broadcast_to(surcharge.charge_per_kwh, rows)
+        discharge = np.broadcast_to(surcharge.discharge_per_kwh, rows)
+        if not np.any(surcharge.above_kw):
+            on_charge[0] += charge
+            on_discharge[0] += discharge
+        elif (charge < 0).any() or (discharge < 0).any():
+            raise TermError("an EV term is not convex: it has a negative surcharge above some power")
         else:
-            knots.append(each.above_kw / data.batteries.rating_kw)
-            extras.append(extra)
+            knots.append(surcharge.above_kw / cars.batteries.rating_kw)
+            on_charge.append(charge)
+            on_discharge.append(discharge)
     order = np.argsort(np.array(knots).T, axis=1, kind="stable")
-    starts = np.take_along_axis(np.array(knots).T, order, axis=1)
-    charge, discharge = (
-        np.ascontiguousarray(np.take_along_axis(side, order, axis=1).cumsum(axis=1))
-        for side in np.array(extras).transpose(1, 2, 0)
-    )
-    return ev_kernel.Costs(
-        np.array(prices.charge_per_kwh, dtype=float),
-        np.array(prices.discharge_per_kwh, dtype=float),
-        float(prices.quadratic_per_kwh),
-        np.ascontiguousarray(np.column_stack([starts, np.maximum(starts[:, -1], 1.0)])),
-        charge,
-        discharge,
-        float(data.step_hours),
+
+    def in_order(pieces: list[Floats]) -> Floats:
+        return np.take_along_axis(np.array(pieces).T, order, axis=1)
+
+    starts = in_order(knots)
+    return kernel.Costs(
+        charge_per_kwh=np.array(prices.charge_per_kwh, dtype=float),
+        discharge_per_kwh=np.array(prices.discharge_per_kwh, dtype=float),
+        quadratic_per_kwh=float(prices.quadratic_per_kwh),
+        knots=np.ascontiguousarray(np.column_stack([starts, np.maximum(starts[:, -1], 1.0)])),
+        charge_extra=np.ascontiguousarray(in_order(on_charge).cumsum(axis=1)),
+        discharge_extra=np.ascontiguousarray(in_order(on_discharge).cumsum(axis=1)),
+        step_hours=float(cars.step_hours),
     )

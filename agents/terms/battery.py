@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import SettingError
+from ..data import AggregatorData
 from ..devices.batteries import Batteries
 from .base import EVTerm
-from .coefficients import EVCoefficients, Surcharge
-from .views import AggregatorData, EVData, EVView
+from .coefficients import EVCoefficients, Profile, Surcharge
+from .outcomes import EVOutcome, Findings, Metered
+from .views import EVData, EVView
 
 if TYPE_CHECKING:
     from cvxpy import Expression
@@ -20,54 +23,84 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RateWear(EVTerm):
-    """The battery's price times the health it loses, which rises with the C-rate (Sarker 2016, chapter 7).
+    """The battery's price times the health that it loses, which rises with the C-rate (Sarker 2016, chapter 7).
 
     Energy and C-rate are on the battery's side of the charger.
+
+    Attributes:
+        weight: The factor on the cost.
+        battery_price_per_kwh: The price of a kWh of capacity.
+        fade_percent: The health lost in a full cycle, in and out, by the power within each range of C-rate.
+        c_rates: Where one range ends and the next begins.
+        max_soc: The share of the capacity that a battery's highest energy stands for.
+
+    Raises:
+        SettingError: If a setting is out of range, or `fade_percent` falls, which is not convex.
     """
 
     battery_price_per_kwh: float = 300.0
     fade_percent: tuple[float, ...] = (0.0145, 0.016, 0.0182, 0.0192)
-    """The health lost in a full cycle, in and out, by the power within each range of C-rate."""
     c_rates: tuple[float, ...] = (0.5, 1.0, 2.0)
-    """Where one range ends and the next begins."""
     max_soc: float = 1.0
-    """The share of the capacity that a battery's highest energy stands for."""
 
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "battery_price_per_kwh")
         if not 0 < self.max_soc <= 1:
-            raise InputError(f"rate_wear.max_soc must be above 0 and at most 1, not {self.max_soc!r}")
+            raise SettingError(f"rate_wear.max_soc must be above 0 and at most 1, not {self.max_soc!r}")
         if len(self.fade_percent) != len(self.c_rates) + 1:
-            raise InputError(
+            raise SettingError(
                 f"rate_wear.fade_percent needs one value more than the {len(self.c_rates)} of rate_wear.c_rates, "
                 f"but has {len(self.fade_percent)}"
             )
         for setting in ("fade_percent", "c_rates"):
             values = np.array([0, *getattr(self, setting)], dtype=float)
             if not (np.isfinite(values).all() and (np.diff(values) >= 0).all()):
-                raise InputError(f"rate_wear.{setting} must be finite, zero or more, and never fall, for convexity")
+                raise SettingError(f"rate_wear.{setting} must be finite, zero or more, and never fall, for convexity")
 
     def cost(self, view: EVView) -> Expression:
         import cvxpy as cp
 
-        cars, total = view.batteries, cp.Constant(0.0)
-        for piece in self.coefficients(view).surcharges:
-            above, into, out_of = (np.broadcast_to(value, len(cars))[view.car] for value in vars(piece).values())
-            for power, price in ((view.charge_kw, into), (view.discharge_kw, out_of)):
-                if price.any():
-                    total += (cp.pos(power - above * cars.share) if above.any() else power) @ price
+        total = cp.Constant(0.0)
+        for piece in self._pieces_by_entry(view):
+            for power, price in ((view.charge_kw, piece.charge_per_kwh), (view.discharge_kw, piece.discharge_per_kwh)):
+                if np.any(price):
+                    total += (cp.pos(power - piece.above_kw) if np.any(piece.above_kw) else power) @ price
         return view.step_hours * total
 
     def coefficients(self, data: EVData) -> EVCoefficients:
         cars = data.batteries
-        into, out_of, capacity = cars.charge_efficiency, 1 / cars.discharge_efficiency, cars.max_kwh / self.max_soc
+        into = cars.charge_efficiency
+        out_of = 1 / cars.discharge_efficiency
+        capacity_kwh = cars.max_kwh / self.max_soc
         first, *steps = np.diff([0, *self.fade_percent]) / 100 / 2 * self.battery_price_per_kwh
-        pieces = [Surcharge(0.0, first * into, first * out_of)]
+        pieces = [Surcharge(charge_per_kwh=first * into, discharge_per_kwh=first * out_of)]
         for c_rate, step in zip(self.c_rates, steps, strict=True):
-            pieces.append(Surcharge(c_rate * capacity / into, charge_per_kwh=step * into))
-            pieces.append(Surcharge(c_rate * capacity / out_of, discharge_per_kwh=step * out_of))
+            pieces.append(Surcharge(above_kw=c_rate * capacity_kwh / into, charge_per_kwh=step * into))
+            pieces.append(Surcharge(above_kw=c_rate * capacity_kwh / out_of, discharge_per_kwh=step * out_of))
         # Each piece costs the kernel time, and a home charger reaches only the first.
         return EVCoefficients(surcharges=tuple(piece for piece in pieces if np.any(piece.above_kw < cars.rating_kw)))
+
+    def bill_lines(self, data: EVData, metered: Metered) -> dict[str, Floats]:
+        """The C-rate is that of each slot's mean power."""
+        cost = np.zeros(len(data.car))
+        for piece in self._pieces_by_entry(data):
+            below_kwh = piece.above_kw * data.step_hours
+            cost += piece.charge_per_kwh * np.maximum(metered.charged_kwh - below_kwh, 0)
+            cost += piece.discharge_per_kwh * np.maximum(metered.discharged_kwh - below_kwh, 0)
+        return {"wear_cost": data.batteries.total(cost)}
+
+    def _pieces_by_entry(self, data: EVData) -> Iterator[Surcharge]:
+        """Yield each piece by entry, with its threshold as a mean over the slot."""
+
+        def by_entry(by_car: Profile) -> Floats:
+            return np.broadcast_to(by_car, len(data.batteries))[data.car]
+
+        for piece in self.coefficients(data).surcharges:
+            yield Surcharge(
+                above_kw=by_entry(piece.above_kw) * data.batteries.share,
+                charge_per_kwh=by_entry(piece.charge_per_kwh),
+                discharge_per_kwh=by_entry(piece.discharge_per_kwh),
+            )
 
 
 @dataclass(frozen=True)
@@ -75,12 +108,18 @@ class V2H(EVTerm):
     """A car discharges no more than its home draws, so the home never exports.
 
     That energy replaces a purchase. The cost is the credit for it on top of the export price, which `Cost` pays.
+
+    Attributes:
+        weight: The factor on the credit.
+        home_kw: The home's load net of its PV: one value, or one a slot. By default it follows the aggregator's.
+        home_peak_kw: The part of its aggregator's nominal peak that such a home stands for.
+
+    Raises:
+        SettingError: If a setting is negative or not a finite number.
     """
 
     home_kw: Any = None
-    """The home's load net of its PV: one value, or one a slot. By default it follows the aggregator's base load."""
     home_peak_kw: float = 2.5
-    """The part of its aggregator's nominal peak that such a home stands for."""
 
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "home_peak_kw")
@@ -114,14 +153,20 @@ class V2GOffer(EVTerm):
     """Each car either buys or sells throughout its stay, and a seller asks a price (Rudnik, chapter 5).
 
     A seller can discharge and arrives above its target. It offers the difference.
+
+    Attributes:
+        weight: The factor on the cost.
+        price_per_kwh: What a seller asks for energy at the plug.
+        spread_per_kwh: Owners' prices are spread evenly from `price_per_kwh` to this much more.
+        energy_kwh: The most that one battery gives up.
+
+    Raises:
+        SettingError: If a setting is negative or not a finite number.
     """
 
     price_per_kwh: float = 0.06
-    """For energy at the plug."""
     spread_per_kwh: float = 0.0
-    """Owners' prices are spread evenly from `price_per_kwh` to this much more."""
     energy_kwh: float | None = None
-    """The most that one battery gives up."""
 
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "price_per_kwh", "spread_per_kwh", "energy_kwh")
@@ -131,12 +176,13 @@ class V2GOffer(EVTerm):
         return "v2g_offer"
 
     def offered_kwh(self, cars: Batteries) -> Floats:
-        """By car, on the battery's side."""
-        surplus = (cars.initial_kwh - cars.final_min_kwh) * (cars.total(cars.discharge_limit) > 0)
+        """Return what each car offers, on the battery's side."""
+        can_discharge = cars.total(cars.discharge_limit) > 0
+        surplus = np.where(can_discharge, cars.initial_kwh - cars.final_min_kwh, 0.0)
         return np.clip(surplus, 0, np.inf if self.energy_kwh is None else self.energy_kwh)
 
     def asked_per_kwh(self, cars: Batteries) -> Floats:
-        """By car. The far digits of its energy on arrival stand in for a draw, so that no batching changes it."""
+        """Return each car's price. The far digits of its energy stand in for a draw, so no batching changes it."""
         return self.price_per_kwh + self.spread_per_kwh * (cars.initial_kwh * 1000 * np.pi % 1)
 
     def restrict(self, data: EVData) -> Batteries:
@@ -145,8 +191,8 @@ class V2GOffer(EVTerm):
         sells = offered > 0
         return replace(
             cars,
-            charge_limit=cars.charge_limit * ~sells[data.car],
-            discharge_limit=cars.discharge_limit * sells[data.car],
+            charge_limit=np.where(sells[data.car], 0.0, cars.charge_limit),
+            discharge_limit=np.where(sells[data.car], cars.discharge_limit, 0.0),
             final_min_kwh=np.maximum(cars.final_min_kwh, cars.initial_kwh - offered),
         )
 
@@ -155,3 +201,22 @@ class V2GOffer(EVTerm):
 
     def coefficients(self, data: EVData) -> EVCoefficients:
         return EVCoefficients(surcharges=(Surcharge(discharge_per_kwh=self.asked_per_kwh(data.batteries)),))
+
+    def findings(self, outcome: EVOutcome) -> Findings:
+        """Energies are at the plug."""
+        cars = outcome.batteries
+        sold_kwh = cars.total(np.maximum(-outcome.power_kw, 0)) * outcome.step_hours
+        metrics = {
+            "offered_kwh": float(self.offered_kwh(cars) @ cars.discharge_efficiency),
+            "sold_kwh": float(sold_kwh.sum()),
+            "seller_payment": float(sold_kwh @ self.asked_per_kwh(cars)),
+        }
+        no_sellers = (
+            "No car has energy to offer, so none discharges. A seller has V2G and arrives above its target; "
+            "fleet.seller_share makes some."
+        )
+        return Findings(metrics=metrics, notes_if_zero={"offered_kwh": no_sellers})
+
+    def check_replanning(self) -> None:
+        if self.energy_kwh is not None:
+            raise SettingError("ev.v2g_offer.energy_kwh cannot be operated: every new plan would sell that much again")

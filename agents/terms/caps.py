@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import TermError
+from ..data import AggregatorData
 from .base import AggregatorTerm
-from .views import AggregatorData
 
 
 def load_limits_kw(
@@ -27,4 +27,11 @@ def load_limits_kw(
             highest[row] = np.minimum(highest[row], high)
         if (lowest[row] > highest[row]).any():
             raise TermError(f"the terms of aggregator {data.name} set its lowest load above its highest")
+    return lowest, highest
+
+
+def between_caps_kw(import_kw: float | None, export_kw: float | None) -> tuple[float, float]:
+    """Return the lowest and the highest load under an import and an export cap, either of which may be None."""
+    lowest = -np.inf if export_kw is None else -export_kw
+    highest = np.inf if import_kw is None else import_kw
     return lowest, highest

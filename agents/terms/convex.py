@@ -1,86 +1,71 @@
-"""What the cvxpy forms of all three layers share."""
+"""Turns an agent's terms into one cvxpy model, or into their value on a given schedule."""
 
-import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ...errors import InputError
+from ...arrays import Floats
+from ...errors import InputError, TermError
+from ..convex import ConvexModel, check_convex, number, solved
+from ..devices.efficiency import stored_kw
 from .base import Term
+from .views import EVData, EVView
 
 _SLACK = 1e-5
 """A term's constraint on a sum of EVs is met only in the limit. Within this share of its size it counts as met."""
 
 
-class ConvexModel(NamedTuple):
-    cost: cp.Expression
-    constraints: list[cp.Constraint]
-
-
 def model_of(terms: Sequence[Term], view: Any) -> ConvexModel:
-    """The weighted sum of the terms, and their constraints."""
-    cost, constraints = cp.Constant(0.0), []
+    """Return the weighted sum of the terms, and their constraints."""
+    cost = cp.Constant(0.0)
+    constraints = []
     for term in terms:
         try:
-            own, rules = cp.Constant(0.0) + term.cost(view), list(term.constraints(view))
+            own_cost = cp.Constant(0.0) + term.cost(view)
+            own_constraints = list(term.constraints(view))
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"the term {term.name} raised {type(error).__name__}: {error}") from error
-        if own.size != 1:
-            raise InputError(f"the cost of the term {term.name} must be one number, but has the shape {own.shape}")
-        if not own.is_convex():
-            raise InputError(f"the cost of the term {term.name} is not convex by cvxpy's rules")
-        for number, rule in enumerate(rules, start=1):
-            if not (isinstance(rule, cp.Constraint) and rule.is_dcp()):
-                raise InputError(f"constraint {number} of the term {term.name} is not convex by cvxpy's rules")
-        if cp.Problem(cp.Minimize(own), rules).is_mixed_integer():
-            raise InputError(f"the term {term.name} is not convex: it has integer variables")
+            raise TermError(f"the term {term.name} raised {type(error).__name__}: {error}") from error
+        check_convex(own_cost, own_constraints, f"the term {term.name}")
         if term.weight:
-            cost = cost + term.weight * cp.sum(own)
-        constraints += rules
+            cost = cost + term.weight * cp.sum(own_cost)
+        constraints += own_constraints
     return ConvexModel(cost, constraints)
 
 
-def solved(problem: cp.Problem, who: str, **options: Any) -> bool:
-    """Solve with Clarabel. False if the constraints cannot be met."""
-    with warnings.catch_warnings():
-        # An inaccurate step costs an iteration at worst: the stopping rule checks the schedules themselves.
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            problem.solve(solver=cp.CLARABEL, **options)
-        except cp.SolverError:
-            try:
-                problem.solve(solver=cp.CLARABEL, **options | {"equilibrate_enable": False, "warm_start": False})
-            except cp.SolverError as error:
-                raise InputError(f"Clarabel failed on the problem of {who}; check the sizes of its weights") from error
-    if problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
-        raise InputError(f"the objective of {who} has no minimum")
-    return problem.status not in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)
-
-
-def minimise(problem: cp.Problem, who: str, terms: Sequence[Term], **options: Any) -> None:
-    if not solved(problem, who, **options):
-        raise InputError(f"{who} cannot meet the constraints of the terms {', '.join(term.name for term in terms)}")
-
-
-def number(expression: Any) -> float:
-    return float(np.sum(expression.value))
-
-
 def assess(terms: Sequence[Term], view: Any) -> tuple[float, float]:
-    """Cost and worst relative violation, for a view whose expressions are constants."""
+    """Return the cost and the worst relative violation, for a view whose expressions are constants."""
     cost, constraints = model_of(terms, view)
-    violation = -np.inf
     if cost.variables():
         # A term's own variables take their best values.
-        inner = [rule for rule in constraints if rule.variables()]
+        inner = [constraint for constraint in constraints if constraint.variables()]
         if not solved(cp.Problem(cp.Minimize(cost), inner), "a term with variables of its own"):
             return np.inf, np.inf
-    for rule in constraints:
-        if not rule.variables():
-            size = max(1.0, *(float(np.abs(side.value).max()) for side in rule.args))
-            violation = max(violation, float(np.max(rule.violation())) / size - _SLACK)
+    violation = -np.inf
+    for constraint in constraints:
+        if not constraint.variables():
+            size = max(1.0, *(float(np.abs(side.value).max()) for side in constraint.args))
+            violation = max(violation, float(np.max(constraint.violation())) / size - _SLACK)
     return number(cost), violation
+
+
+def ev_cost(cars: EVData, terms: Sequence[Term], power_kw: Floats) -> float:
+    """Return what a schedule of net powers, by entry, costs the cars under their terms' cvxpy forms."""
+    batteries = cars.batteries
+    rate_kw = stored_kw(power_kw, batteries.charge_efficiency[cars.car], batteries.discharge_efficiency[cars.car])
+    gained_kwh = np.concatenate([[0], np.cumsum(rate_kw) * cars.step_hours])
+    energy_kwh = gained_kwh[1:] + (batteries.initial_kwh - gained_kwh[batteries.offset[:-1]])[cars.car]
+    no_reserve = cp.Constant(np.zeros(len(power_kw)))
+    view = EVView(
+        **vars(cars),
+        charge_kw=cp.Constant(np.maximum(power_kw, 0)),
+        discharge_kw=cp.Constant(np.maximum(-power_kw, 0)),
+        energy_kwh=cp.Constant(energy_kwh),
+        up_kw=no_reserve,
+        down_kw=no_reserve,
+    )
+    cost, _ = assess(terms, view)
+    return cost

@@ -21,6 +21,8 @@ class Limit:
         highest: Its bound, in the same unit: one number, or an array of the shape of `value`.
         size: The excess that weighs as much as a line loaded to twice its rating, in the same unit.
         unit: The unit of `value`, for the table of violations.
+        elements: The names of the columns of `value`, if it has any.
+        reason: The sentence with which a result explains that it breaks the limit.
     """
 
     name: str
@@ -28,6 +30,8 @@ class Limit:
     highest: Floats | float
     size: float
     unit: str = ""
+    elements: tuple[str, ...] = ()
+    reason: str = ""
 
     @property
     def excess(self) -> Expression:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from ...errors import InputError
+from ...errors import SettingError
 from .aggregator import PeakShaving
 from .base import AggregatorTerm, DSOTerm, EVTerm, Term
 from .dso import VoltageDeviation
@@ -17,8 +17,12 @@ T = TypeVar("T", bound=Term)
 class Varied(Generic[T]):
     """A term that differs by aggregator, or by group of EVs. `None` leaves it out.
 
-    A key of `by_group` is a group's label, or `aggregator/label` for that group within one aggregator. The most
-    specific entry holds: that one, then the group's, then the aggregator's, then `term`.
+    The most specific entry holds: a group within an aggregator, then the group, then the aggregator, then `term`.
+
+    Attributes:
+        term: The term of everyone else.
+        by_aggregator: By an aggregator's name: its term, or that of its EVs.
+        by_group: By a group's label, or by `aggregator/label` for that group within one aggregator. For EV terms only.
     """
 
     term: T | None
@@ -26,13 +30,16 @@ class Varied(Generic[T]):
     by_group: Mapping[str, T | None] = field(default_factory=dict)
 
     def at(self, aggregator: str, group: str | None = None) -> T | None:
-        for key in (f"{aggregator}/{group}", group) if group is not None else ():
-            if key in self.by_group:
-                return self.by_group[key]
+        """Return the term that holds at an aggregator, and for EVs in a group, or None if there is none."""
+        if group is not None:
+            for key in (f"{aggregator}/{group}", group):
+                if key in self.by_group:
+                    return self.by_group[key]
         return self.by_aggregator.get(aggregator, self.term)
 
     @property
     def variants(self) -> list[T]:
+        """All the terms that hold somewhere."""
         return [term for term in (self.term, *self.by_aggregator.values(), *self.by_group.values()) if term is not None]
 
 
@@ -50,39 +57,46 @@ class Objectives:
             object.__setattr__(self, layer, (entries,) if isinstance(entries, Term | Varied) else tuple(entries))
             for term in self.dso if layer == "dso" else self.every(layer):
                 if not isinstance(term, kind):
-                    raise InputError(f"{layer} takes instances of {kind.__name__}, not {term!r}")
+                    raise SettingError(f"{layer} takes instances of {kind.__name__}, not {term!r}")
         if any(isinstance(entry, Varied) and entry.by_group for entry in self.aggregator):
-            raise InputError("only EV terms can differ by group")
+            raise SettingError("only EV terms can differ by group")
 
     def every(self, layer: str) -> list[Any]:
-        """All terms that some agent of the layer has."""
+        """Return all terms that some agent of a layer has."""
         entries = getattr(self, layer)
         return [term for entry in entries for term in (entry.variants if isinstance(entry, Varied) else [entry])]
 
     @property
+    def all_terms(self) -> list[Term]:
+        """The terms of all layers."""
+        return [*self.every("ev"), *self.every("aggregator"), *self.dso]
+
+    @property
     def by_group(self) -> bool:
+        """Whether any EV term differs by group."""
         return any(isinstance(entry, Varied) and entry.by_group for entry in self.ev)
 
     def of_aggregator(self, name: str) -> tuple[AggregatorTerm, ...]:
+        """Return the terms of one aggregator."""
         return _chosen(self.aggregator, name, None)
 
     def of_ev(self, aggregator: str, group: str | None) -> tuple[EVTerm, ...]:
+        """Return the terms of the EVs of one group at one aggregator."""
         return _chosen(self.ev, aggregator, group)
 
     def check_names(self, aggregators: Sequence[str], groups: Collection[str]) -> None:
-        """`groups` holds each label, and each `aggregator/label`, that some session has."""
+        """Refuse a term for an unknown name. `groups` holds each label and `aggregator/label` that a session has."""
         for entry in (*self.ev, *self.aggregator):
             if isinstance(entry, Varied):
-                for what, given, known in (
-                    ("aggregator", entry.by_aggregator, aggregators),
-                    ("group", entry.by_group, groups),
-                ):
-                    for name in given:
-                        if name not in known:
-                            raise InputError(
-                                f"a term is set for the {what} {name!r}, which does not exist. "
-                                f"Some that do: {', '.join(map(repr, sorted(known)[:10]))}"
-                            )
+                _check_known("aggregator", entry.by_aggregator, aggregators)
+                _check_known("group", entry.by_group, groups)
+
+
+def _check_known(what: str, given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            some = ", ".join(map(repr, sorted(known)[:10]))
+            raise SettingError(f"a term is set for the {what} {name!r}, which does not exist. Some that do: {some}")
 
 
 def _chosen(entries: Sequence[Any], aggregator: str, group: str | None) -> tuple[Any, ...]:

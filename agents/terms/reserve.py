@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...errors import InputError
+from ...errors import SettingError
+from ..data import AggregatorData
 from .base import AggregatorTerm, EVTerm
 from .coefficients import EVCoefficients
+from .outcomes import AggregatorOutcome, Findings
 from .reserve_bids import market_hours, safe_bid_kw
-from .views import AggregatorData, AggregatorView, EVData, EVView, Holdings
+from .views import AggregatorView, EVData, EVView, Holdings
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression
@@ -20,34 +22,43 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reserve(AggregatorTerm):
-    """The income from the least reserve of each market hour. Up means drawing less, and down means drawing more."""
+    """The income from the least reserve of each market hour. Up means drawing less, and down means drawing more.
+
+    Attributes:
+        weight: The factor on the income.
+        up_per_kw_hour: The price of reserve up: one value, or one a slot. A symmetric bid earns both prices.
+        down_per_kw_hour: The price of reserve down.
+        symmetric: Whether each car holds as much up as down, so that a signal with no mean leaves its charge about
+            as planned.
+        sustain_minutes: For how long a car can follow a full call, at any time.
+        deployment: The share of the reserve that may be called, in one direction, on average over the whole stay.
+        wear_per_kw_hour: What a car asks for holding its whole rating. It falls in proportion to the reserve.
+        stay_probability: The chance that a car stays for as long as it said.
+        risk: The accepted chance that early departures leave an hour's bid uncovered.
+
+    Raises:
+        SettingError: If a setting is out of range.
+    """
 
     bids_reserve = True
 
     up_per_kw_hour: Any = 0.01
-    """One price, or one a slot, like `down_per_kw_hour`. A symmetric bid earns both."""
     down_per_kw_hour: Any = 0.01
     symmetric: bool = True
-    """Whether each car holds as much up as down, so that a signal with no mean leaves its charge about as planned."""
     sustain_minutes: float = 15.0
-    """For how long a car can follow a full call, at any time."""
     deployment: float = 0.1
-    """The share of the reserve that may be called, in one direction, on average over the whole stay."""
     wear_per_kw_hour: float = 0.002
-    """What a car asks for holding its whole rating. It falls in proportion to the reserve."""
     stay_probability: float = 0.9
-    """That a car stays for as long as it said."""
     risk: float = 0.001
-    """The accepted chance that early departures leave an hour's bid uncovered."""
 
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "sustain_minutes", "wear_per_kw_hour")
         self.refuse_outside("deployment", "stay_probability")
         if not 1e-4 <= self.risk <= 0.5:
-            raise InputError(f"reserve.risk must be from 0.0001 to 0.5, not {self.risk!r}")
+            raise SettingError(f"reserve.risk must be from 0.0001 to 0.5, not {self.risk!r}")
 
     def prices(self, data: AggregatorData) -> Floats:
-        """[(up, down), slot]"""
+        """Return the prices of reserve, as [(up, down), slot]."""
         return np.array([self.by_slot(name, data, least=0) for name in ("up_per_kw_hour", "down_per_kw_hour")])
 
     def cost(self, view: AggregatorView) -> Expression | float:
@@ -63,14 +74,26 @@ class Reserve(AggregatorTerm):
         )
 
     def ev_terms(self) -> tuple[EVTerm, ...]:
-        return (Headroom(self.wear_per_kw_hour, self.symmetric, self.sustain_minutes, self.deployment),)
+        headroom = Headroom(
+            weight=self.wear_per_kw_hour,
+            symmetric=self.symmetric,
+            sustain_minutes=self.sustain_minutes,
+            deployment=self.deployment,
+        )
+        return (headroom,)
 
     def bid_kw(self, data: AggregatorData, held: Holdings) -> Floats:
         return safe_bid_kw(data.horizon, held, self.stay_probability, self.risk)
 
+    def findings(self, outcome: AggregatorOutcome) -> Findings:
+        if "bid_up_kw" not in outcome.details:
+            return Findings()
+        bids_kw = np.array([outcome.details["bid_up_kw"], outcome.details["bid_down_kw"]])
+        return Findings(metrics={"reserve_payment": float((self.prices(outcome) * bids_kw).sum()) * outcome.step_hours})
+
 
 def may_hold(data: EVData) -> Bools:
-    """By entry. A car that is there for part of a slot, or must charge flat out, cannot answer a call."""
+    """Return the entries that can hold reserve. A car that is there for part of a slot, or is in a hurry, cannot."""
     cars = data.batteries
     reach = cars.total(cars.charge_limit * cars.connected_kw) * data.step_hours * cars.charge_efficiency
     return (cars.share == 1) & (cars.initial_kwh + reach > cars.final_min_kwh + 1e-9)[data.car]
@@ -86,7 +109,7 @@ class Headroom(EVTerm):
 
     @property
     def compiled(self) -> bool:
-        """Despite its `constraints`, which the kernel for reserve has built in."""
+        """It is compiled despite its `constraints`, which the kernel for reserve has built in."""
         return type(self) is Headroom
 
     def cost(self, view: EVView) -> Expression:
@@ -104,33 +127,40 @@ class Headroom(EVTerm):
         import cvxpy as cp
         from scipy import sparse
 
-        cars, hours, entries = view.batteries, view.step_hours, len(view.slot)
+        cars = view.batteries
+        entries = len(view.slot)
+        constraints: list[Any] = []
         absent = np.flatnonzero(~may_hold(view))
-        rules: list[Any] = [view.up_kw[absent] == 0, view.down_kw[absent] == 0] if len(absent) else []
+        if len(absent):
+            constraints += [view.up_kw[absent] == 0, view.down_kw[absent] == 0]
         if self.symmetric:
-            rules.append(view.up_kw == view.down_kw)
+            constraints.append(view.up_kw == view.down_kw)
 
-        since = np.arange(entries) - cars.offset[view.car]
-        before = sparse.diags_array(1.0 * (since[1:] > 0), offsets=-1, shape=(entries, entries), format="csr")
-        slots = self.sustain_minutes / 60 / hours
-        window, lag = sparse.csr_array((entries, entries)), sparse.eye_array(entries, format="csr")
-        for earlier in range(min(int(np.ceil(slots)), int(since.max()) + 1)):
-            window, lag = window + min(slots - earlier, 1) * lag, before @ lag
-        start_kwh = cp.Constant(before) @ view.energy_kwh + (since == 0) * cars.initial_kwh[view.car]
-        # A kWh more or less at the plug moves the stored energy by this much at most.
-        stored = hours / cars.discharge_efficiency[view.car]
+        since_arrival = np.arange(entries) - cars.offset[view.car]
+        is_first = since_arrival == 0
+        # `previous` picks the same car's entry one slot earlier, and `call` sums the entries that a full call spans.
+        previous = sparse.diags_array(
+            np.where(is_first[1:], 0.0, 1.0), offsets=-1, shape=(entries, entries), format="csr"
+        )
+        call_slots = self.sustain_minutes / 60 / view.step_hours
+        call = sparse.csr_array((entries, entries))
+        lag = sparse.eye_array(entries, format="csr")
+        for earlier in range(min(int(np.ceil(call_slots)), int(since_arrival.max()) + 1)):
+            call = call + min(call_slots - earlier, 1) * lag
+            lag = previous @ lag
+        start_kwh = cp.Constant(previous) @ view.energy_kwh + np.where(is_first, cars.initial_kwh[view.car], 0.0)
+        # A kW more or less at the plug, for a slot, moves the stored energy by this much at most.
+        kwh_per_kw = view.step_hours / cars.discharge_efficiency[view.car]
 
-        for sign, held, bound in ((-1, view.up_kw, cars.min_kwh), (1, view.down_kw, cars.max_kwh)):
-            so_far = cp.Variable(entries)
-            rules.append(so_far == cp.Constant(before) @ so_far + held)
-            moments = [
-                (view.energy_kwh, self.deployment * so_far + (1 - self.deployment) * (cp.Constant(window) @ held))
-            ]
-            if 0 < slots < 1:
+        for sign, held, bound_kwh in ((-1, view.up_kw, cars.min_kwh), (1, view.down_kw, cars.max_kwh)):
+            held_so_far = cp.Variable(entries)
+            constraints.append(held_so_far == cp.Constant(previous) @ held_so_far + held)
+            called_by_end = self.deployment * held_so_far + (1 - self.deployment) * (cp.Constant(call) @ held)
+            moments = [(view.energy_kwh, called_by_end)]
+            if 0 < call_slots < 1:
                 # A call shorter than a slot may also be at its worst just after the slot's start.
-                planned = (1 - slots) * start_kwh + slots * view.energy_kwh
-                moments.append((planned, self.deployment * (so_far - held) + slots * held))
-            rules += [
-                sign * (planned - bound[view.car]) + cp.multiply(stored, called) <= 0 for planned, called in moments
-            ]
-        return rules
+                planned_kwh = (1 - call_slots) * start_kwh + call_slots * view.energy_kwh
+                moments.append((planned_kwh, self.deployment * (held_so_far - held) + call_slots * held))
+            for planned_kwh, called in moments:
+                constraints.append(sign * (planned_kwh - bound_kwh[view.car]) + cp.multiply(kwh_per_kw, called) <= 0)
+        return constraints

@@ -13,19 +13,19 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 def market_hours(horizon: Horizon) -> Ints:
-    """The first slot of each hour of the local clock. A slot belongs to the hour in which it starts."""
+    """Return the first slot of each hour of the local clock. A slot belongs to the hour in which it starts."""
     local = horizon.edges[:-1] + np.timedelta64(next(iter(horizon.times)).utcoffset() or 0, "us")
     return np.unique(local.astype("M8[h]"), return_index=True)[1]
 
 
 def hourly_least(horizon: Horizon, profiles: Floats) -> Floats:
-    """Each slot's value, on the last axis, lowered to the least of its market hour."""
+    """Lower each slot's value, on the last axis, to the least of its market hour."""
     starts = market_hours(horizon)
     return np.repeat(np.minimum.reduceat(profiles, starts, axis=-1), np.diff(starts, append=horizon.slots), axis=-1)
 
 
 def early_slot(chance: Floats, slots: Ints) -> Ints:
-    """In which of its slots, from 0, a car that leaves early does so. The odds rise linearly over the stay.
+    """Return in which of its slots, from 0, a car that leaves early does so. The odds rise linearly over the stay.
 
     `chance` is uniform from 0 to 1. Slot i, counted from 1, has the probability 2i / (n(n + 1)).
     """
@@ -33,11 +33,12 @@ def early_slot(chance: Floats, slots: Ints) -> Ints:
 
 
 def safe_bid_kw(horizon: Horizon, held: Holdings, stay_probability: float, risk: float) -> Floats:
-    """[(up, down), slot]: the hourly least that the remaining cars hold with probability 1 - `risk`.
+    """Return the hourly least that the remaining cars hold with probability 1 - `risk`, as [(up, down), slot].
 
     A car's reserve is lost from the start of the slot in which it leaves. The draws are always the same.
     """
-    counts, slots = np.diff(held.offset), horizon.slots
+    counts = np.diff(held.offset)
+    slots = horizon.slots
     car = np.repeat(np.arange(len(counts)), counts)
     slot = np.arange(len(car)) + (held.first_slot - held.offset[:-1])[car]
     by_car = np.zeros((len(counts), 2, slots))
@@ -46,10 +47,12 @@ def safe_bid_kw(horizon: Horizon, held: Holdings, stay_probability: float, risk:
     if stay_probability == 1 or not total.any():
         return hourly_least(horizon, total)
 
-    draws, random = int(np.ceil(_DRAWS_IN_TAIL / risk)), np.random.default_rng(0)
-    starts, batch = market_hours(horizon), max(_CELLS_AT_ONCE // max(len(counts), 2 * slots), 1)
+    draws = int(np.ceil(_DRAWS_IN_TAIL / risk))
+    random = np.random.default_rng(0)
+    starts = market_hours(horizon)
+    batch = max(_CELLS_AT_ONCE // max(len(counts), 2 * slots), 1)
     # Row k is what is lost if the car of entry k leaves in that entry's slot.
-    lost = (by_car[car] * (np.arange(slots) >= slot[:, None, None])).reshape(len(car), -1)
+    lost = np.where(np.arange(slots) >= slot[:, None, None], by_car[car], 0.0).reshape(len(car), -1)
     least = []
     for done in range(0, draws, batch):
         chance = random.random((min(batch, draws - done), len(counts)))

@@ -9,24 +9,11 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...network.feeder import Feeder
-from ...scenario.horizon import Horizon
-from ...scenario.scenario import Prices
+from ..data import AggregatorData, Day
 from ..devices.batteries import Batteries
 
 if TYPE_CHECKING:
     from cvxpy import Expression
-
-
-@dataclass(frozen=True)
-class Day:
-    """What every agent knows."""
-
-    horizon: Horizon
-    prices: Prices
-
-    @property
-    def step_hours(self) -> float:
-        return self.horizon.step_hours
 
 
 @dataclass(frozen=True)
@@ -48,18 +35,19 @@ class EVData(Day):
 
 @dataclass(frozen=True)
 class EVView(EVData):
-    """Expressions are vectors by entry. Cars are handed over in batches of any size, so a term must not link two."""
+    """Some EVs' decisions, as vectors by entry. Cars come in batches of any size, so a term must not link two."""
 
     charge_kw: Expression
     discharge_kw: Expression
     energy_kwh: Expression
-    """Stored at the end of the slot."""
+    """The stored energy at the end of the slot."""
     up_kw: Expression
     """Reserve: by how much the power can be lowered on call. Zero unless the aggregator bids reserve."""
     down_kw: Expression
 
     @property
     def power_kw(self) -> Expression:
+        """The net power, positive when charging."""
         return self.charge_kw - self.discharge_kw
 
     def per_car(self, entries: Expression) -> Expression:
@@ -67,31 +55,21 @@ class EVView(EVData):
         from cvxpy import Constant
         from scipy.sparse import csr_array
 
-        return Constant(csr_array((np.ones(len(self.car)), (self.car, np.arange(len(self.car)))))) @ entries
-
-
-@dataclass(frozen=True)
-class AggregatorData(Day):
-    """One aggregator. Profiles are by slot."""
-
-    name: str
-    size_kw: float
-    """Nominal peak of the load it serves."""
-    base_kw: Floats
-    """Its uncontrollable load."""
-    pv_share: Floats | None
-    """What PV can give, as a share of its peak, where the weather says."""
+        count = len(self.car)
+        return Constant(csr_array((np.ones(count), (self.car, np.arange(count))))) @ entries
 
 
 @dataclass(frozen=True)
 class AggregatorView(AggregatorData):
+    """An aggregator's decisions, by slot. Each is the sum over its EVs and devices."""
+
     flexible_kw: Expression
-    """The sum of its EVs and devices, like the two reserves."""
     up_kw: Expression
     down_kw: Expression
 
     @property
     def load_kw(self) -> Expression:
+        """The flexible load and the base load together."""
         return self.flexible_kw + self.base_kw
 
 
@@ -102,12 +80,12 @@ class Holdings:
     first_slot: Ints
     offset: Ints
     reserve_kw: Floats
-    """[(up, down), entry]"""
+    """[(up, down), entry]."""
 
 
 @dataclass(frozen=True)
 class DSOData(Day):
-    """The feeder. Profiles are [slot, node]."""
+    """The feeder and its base load. Profiles are [slot, node]."""
 
     feeder: Feeder
     size_kw: float
@@ -115,13 +93,16 @@ class DSOData(Day):
     base_kw: Floats
     base_kvar: Floats
     ambient_c: Floats | None
+    """The air's temperature by slot, where the weather says."""
 
 
 @dataclass(frozen=True)
 class DSOView(DSOData):
+    """The state of the feeder."""
+
     power_kw: Expression
-    """Arriving at each node through its branch. At a substation, its supply."""
+    """What arrives at each node through its branch. At a substation, its supply."""
     reactive_kvar: Expression
     squared_voltage: Expression
     losses_kw: Expression
-    """By slot, in the branches' resistance. Convex."""
+    """By slot, in the branches' resistance. It is convex."""

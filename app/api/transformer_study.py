@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.terms.transformer import TransformerAgeing
-from ...coordination.model.algorithms import Exchange
+from ...agents.terms.transformer import HOURS_A_YEAR, TransformerAgeing
+from ...coordination.admm.algorithms import Exchange
 from ...coordination.model.solution import Solution
 from ...errors import SettingError
-from ...results.terms.transformer import HOURS_A_YEAR, ageing
+from ...results.terms.by_term import dso_outcome
 from ...scenario.checks import check_range
 from ..study.planning import solve_study
 from ..study.runtimes import Runtimes
@@ -73,7 +73,8 @@ def _figures(study: Study, term: TransformerAgeing, solution: Solution, interest
     """Return the transformer's temperature and life under a schedule, and the yearly costs of it and of the cars."""
     horizon = study.scenario.horizon
     horizons_a_year = HOURS_A_YEAR / (horizon.slots * horizon.step_hours)
-    transformers = ageing(term, study.problem, study.network, solution).tables["transformers"]
+    outcome = dso_outcome(study.problem, study.network, solution.ev_kw + solution.other_kw)
+    transformers = term.findings(outcome).tables["transformers"].frame
     life_years = transformers["life_years"].to_numpy()
     price = term.price_per_kva * transformers["rating_kva"].to_numpy()
     # 1 - (1 + interest)^-life, by which one price becomes the present value of all purchases.

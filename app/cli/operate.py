@@ -7,7 +7,6 @@ from rich.table import Table
 
 from ...operation.control.policies import POLICIES
 from ...results.report.terminal import show
-from ..api.operation import operate as operate
 from ..api.operation import run_operation
 from ..config.settings import Settings
 from ..study.runtimes import Runtimes

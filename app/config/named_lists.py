@@ -1,10 +1,10 @@
 """Builds the lists of named objects, such as the terms under `ev`, from the nodes of a config, and stores them."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
+from ...agents.naming import snake_case
 from ...agents.terms.objectives import Varied
 from ...conf.schema import NAMED_LISTS
 from ...errors import SettingError, nearest
@@ -36,11 +36,6 @@ def build_list(group: str, choice: Any, changes: Mapping[str, Any], folders: Seq
 def stored_list(entries: Mapping[str, Any]) -> dict[str, Any]:
     """Return a list as `config.yaml` holds it."""
     return {name: _entry_node(entry, stored_node) for name, entry in entries.items()}
-
-
-def snake_case(name: str) -> str:
-    """Return `SingleLoop` as `single_loop`."""
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
 
 
 def _main_object(entry: Any) -> Any:

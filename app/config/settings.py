@@ -12,7 +12,7 @@ import yaml
 
 from ...agents.terms.objectives import Objectives
 from ...conf.schema import LAYERS, NAMED_LISTS, Config
-from ...coordination.model.algorithms import Algorithm
+from ...coordination.model.algorithm import Algorithm
 from ...errors import SettingError
 from ...scenario.tables.options import TableOptions
 from .groups import default_choice, options, read_option
@@ -92,6 +92,7 @@ class Settings(Config):
         ev: The EVs' objective terms, by name.
         aggregator: The aggregators' objective terms, by name.
         dso: The DSO's objective terms, by name.
+        devices: The flexible devices besides the cars, by name.
         coordination: The algorithm, such as `SingleLoop()`.
         given: By section, the pandapower network or pandas table that stands in for its file.
     """

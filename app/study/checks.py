@@ -1,6 +1,7 @@
 """Refuses all settings that can be refused without reading a file."""
 
 from ...errors import SettingError
+from ...network.models import MODELS
 from ...scenario.checks import check_choice, check_range
 from ...scenario.generation.fleet import check_fleet_settings
 from ...scenario.generation.settings import KINDS
@@ -10,8 +11,6 @@ from .horizon import requested_horizon
 from .inputs import weather_kind
 from .resuming import check_resume
 
-MODELS = ("lossy", "alpha", "linear")
-
 
 def check_settings(settings: Settings) -> None:
     """Raise an error that names the key if a value is out of range, or does not go with another."""
@@ -20,7 +19,8 @@ def check_settings(settings: Settings) -> None:
     check_fleet_settings(settings.fleet)
     if settings.fleet.mode == "replay" and settings.fleet.kind != "file":
         raise SettingError("fleet.mode=replay needs a log: add fleet=file and fleet.path.")
-    check_choice("network.model", settings.network.model, MODELS)
+    if isinstance(settings.network.model, str):
+        check_choice("network.model", settings.network.model, tuple(MODELS))
     check_choice("runtime", settings.runtime.kind, ("ray", "local"))
     if settings.runtime.address and settings.runtime.kind != "ray":
         raise SettingError("runtime.address names a Ray cluster, so it needs runtime=ray.")

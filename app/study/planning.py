@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...coordination.model.algorithms import Admm, Uncoordinated
+from ...agents.naming import snake_case
 from ...coordination.model.solution import Solution
+from ...coordination.reference.baselines import Uncoordinated
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...errors import InputError, SettingError
 from ...results.result import Result
 from ...results.store.folder import Claim
-from ..config.named_lists import snake_case
 from ..config.settings import Settings
 from .inputs import regulation_signal
 from .monitor import Callback
@@ -55,7 +55,7 @@ def solve_study(
     settings = study.settings
     algorithm = settings.coordination
     logger.info("Solving with %s", algorithm_name(settings))
-    if isinstance(algorithm, Admm):
+    if algorithm.uses_agents:
         links = settings.links
         if links.seed is None:
             links = replace(links, seed=settings.seed)
@@ -70,11 +70,11 @@ def solve_study(
 
 def checked(study: Study, solution: Solution) -> Result:
     """Return the result of a solution: checked in AC, and set beside uncoordinated charging."""
-    from ...results.terms.by_term import with_findings
+    from ...results.terms.gather import with_findings
 
     settings = study.settings
     baseline = None
-    if not isinstance(settings.coordination, Uncoordinated):
+    if not settings.coordination.is_the_baseline:
         uncoordinated = replace(settings, coordination=Uncoordinated())
         baseline = solve_study(replace(study, settings=uncoordinated), LocalRuntime())
     logger.info("Checking the schedule in AC")

@@ -9,13 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...coordination.model.algorithms import Admm
 from ...errors import InputError, SettingError, StorageError
 from ...files import replacing
 from ..config.settings import Settings
 
 if TYPE_CHECKING:
-    from ...coordination.admm.recovery import Saving
+    from ...coordination.model.algorithm import Saving
     from ...coordination.model.solution import Solution
     from ...results.store.folder import Claim
 
@@ -41,7 +40,7 @@ def resumed_config(resume: Any) -> Path | None:
 def check_resume(settings: Settings) -> None:
     """Refuse a `resume` that names no checkpoint, or that the algorithm cannot use."""
     resumed_config(settings.resume)
-    if settings.resume and not isinstance(settings.coordination, Admm):
+    if settings.resume and not settings.coordination.uses_agents:
         raise SettingError("resume needs coordination=single_loop, nested or exchange. The others keep no checkpoint.")
 
 
@@ -61,7 +60,7 @@ def is_in_place(settings: Settings) -> bool:
 def solve_with_checkpoints(settings: Settings, claim: Claim | None, solve: Callable[[Saving], Solution]) -> Solution:
     """Call `solve` with the checkpoints that the settings ask for."""
     from ...coordination.admm.checkpoint import STATE
-    from ...coordination.admm.recovery import Saving
+    from ...coordination.model.algorithm import Saving
 
     earlier = Path(settings.resume).expanduser() / _FOLDER if settings.resume else None
     resume = earlier if earlier and (earlier / STATE).exists() else None

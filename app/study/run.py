@@ -4,7 +4,6 @@ import logging
 from contextlib import nullcontext
 from dataclasses import replace
 
-from ...coordination.model.algorithms import Admm
 from ...coordination.runtime.base import Runtime
 from ...results.result import Result
 from ...results.store.folder import claim
@@ -38,7 +37,7 @@ def run_plan(
     settings = replace(settings, out=folder_of(settings))
 
     def prepare_runtime() -> None:
-        if runtime is None and isinstance(settings.coordination, Admm):
+        if runtime is None and settings.coordination.uses_agents:
             runtimes.prepare(settings.runtime)
 
     with claim(settings.out, settings.overwrite, is_in_place(settings)) if settings.out else nullcontext() as folder:

@@ -20,7 +20,7 @@ from ...operation.simulation.experiment import Experiment
 from ...operation.simulation.plant import Realisation
 from ...scenario.checks import check_scenario
 from ...scenario.generation.fleet import FleetSource
-from ...scenario.generation.stays import Fleet
+from ...scenario.generation.stays import FleetSessions
 from ...scenario.horizon import Horizon, to_clock
 from ...scenario.scenario import BaseLoad, Scenario
 from ...scenario.sessions import Sessions
@@ -44,7 +44,7 @@ _SECONDS_A_DAY = 86400
 class _ActualAndExpected(NamedTuple):
     """The cars that really come, and a way to draw the expected ones that knows nothing of them."""
 
-    actual: Fleet
+    actual: FleetSessions
     expected: Callable[[Horizon], Sessions]
     notes: tuple[str, ...]
 
@@ -160,7 +160,7 @@ def _weeks_before(source: FleetSource, horizon: Horizon) -> Sessions:
     return empty.on(horizon).sessions
 
 
-def _departures(fleet: Fleet, horizon: Horizon, settings: OperationSettings, seed: int) -> _Departures:
+def _departures(fleet: FleetSessions, horizon: Horizon, settings: OperationSettings, seed: int) -> _Departures:
     """Return the departures. A declared one is the log's own, or else the actual one plus a normal error."""
     sessions = fleet.sessions
     actual = np.maximum(fleet.actual_departure, sessions.arrival + _SHORTEST_STAY)

@@ -14,7 +14,7 @@ from ...forecasting.forecast import Forecaster, prepare_forecaster
 from ...network.network import Network
 from ...scenario.generation.base_load import LoadModel, Sites, measured_load, synthetic_load
 from ...scenario.generation.fleet import FleetSource
-from ...scenario.generation.synthetic import SyntheticWorld
+from ...scenario.generation.synthetic import SyntheticSeries
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import Aggregators, BaseLoad, Prices
 from ...scenario.series import TimeSeries
@@ -98,8 +98,8 @@ class Sources:
         values = self.weather.resample(horizon.edges).get(name) if self.weather else None
         return values if values is not None and np.isfinite(values).all() else None
 
-    def _synthetic(self, horizon: Horizon) -> SyntheticWorld:
-        return SyntheticWorld(
+    def _synthetic(self, horizon: Horizon) -> SyntheticSeries:
+        return SyntheticSeries(
             start=horizon.edges[0], end=horizon.edges[-1], timezone=horizon.timezone, seed=self.settings.seed
         )
 
@@ -116,7 +116,7 @@ def open_sources(
     sites = _sites(network)
     aggregators = _aggregators(settings, network)
     margin = SYNTHETIC_DAYS * DAY
-    world = SyntheticWorld(
+    world = SyntheticSeries(
         start=horizon.edges[0] - margin, end=horizon.edges[-1] + margin, timezone=horizon.timezone, seed=settings.seed
     )
     if inputs.load is not None:
@@ -176,7 +176,7 @@ def _aggregators(settings: Settings, network: Network) -> Aggregators:
     )
 
 
-def _weather(settings: Settings, inputs: InputTables, world: SyntheticWorld) -> TimeSeries | None:
+def _weather(settings: Settings, inputs: InputTables, world: SyntheticSeries) -> TimeSeries | None:
     return world.weather() if weather_kind(settings) == "synthetic" else inputs.weather
 
 
@@ -193,7 +193,7 @@ def forecast_inputs(settings: Settings) -> InputTables:
     else:
         start = load.start[0]
         end = load.end[-1]
-    world = SyntheticWorld(start=start, end=end, timezone=horizon.timezone, seed=settings.seed)
+    world = SyntheticSeries(start=start, end=end, timezone=horizon.timezone, seed=settings.seed)
     if settings.load.kind == "simbench":
         from ...network.cases.build import load_network
 
@@ -208,7 +208,7 @@ def forecast_inputs(settings: Settings) -> InputTables:
     return InputTables(load=load, weather=_weather(settings, inputs, world), notes=notes)
 
 
-def _simbench_profiles(network: Network, world: SyntheticWorld) -> tuple[TimeSeries, csr_array]:
+def _simbench_profiles(network: Network, world: SyntheticSeries) -> tuple[TimeSeries, csr_array]:
     """Return the standard profiles over the world's span, and the [load point, profile] shares of each."""
     from ...network.cases.simbench_profiles import standard_profiles
 

@@ -65,6 +65,7 @@ class Study:
             feeder=self.network.feeder,
             objectives=self.objectives,
             model=self.settings.network.model,
+            devices=tuple(self.settings.devices.values()),
         )
 
     def at(self, horizon: Horizon) -> Study:

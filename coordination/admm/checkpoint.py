@@ -1,98 +1,119 @@
-"""Saves how far a run has come, in one file of plain arrays, and reads it back."""
+"""Saves how far a run has come, in one file of plain arrays, and reads it back.
+
+The file's names and shapes are its format, so they are spelt out here and follow no class.
+"""
 
 import json
-import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...agents.messages import StepParameters
-from ...errors import InputError
+from ...errors import InputError, StorageError
+from ...files import replacing
 from ..model.fingerprint import fingerprint_of
+from ..model.population import EVS
 from ..model.problem import Problem
 from ..model.solution import Iteration
 from .warm_start import Start
 
 FORMAT_VERSION = 1
 STATE = "state.npz"
-_PROFILES = ("power_kw", "ev_price", "network_price")
+
+_PRICES = ("ev_price", "network_price")
+"""Each is stored with one row a point, and its cases one after another."""
+_PARAMETERS = ("ev_penalty", "dso_penalty", "relaxation", "margin")
 
 
 @dataclass(frozen=True)
-class Progress:
+class Checkpoint:
     """All that a run goes on from. It does not depend on the runtime or on how cars were sharded."""
 
     start: Start
-    tuning: StepParameters | None = None
+    parameters: StepParameters | None = None
     history: tuple[Iteration, ...] = ()
     notes: tuple[str, ...] = ()
 
 
-def save(folder: Path, progress: Progress, fingerprint: dict[str, str]) -> None:
-    """The earlier checkpoint stays whole until this one is. Who is held is left out: they may be back by then."""
-    start = progress.start
+def save(folder: Path, checkpoint: Checkpoint, fingerprint: dict[str, str]) -> None:
+    """Write a checkpoint. The earlier one stays whole until then. Who is silent is left out: they may come back."""
+    start = checkpoint.start
+    parameters = checkpoint.parameters
     facts = {
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint,
-        "tuning": progress.tuning and asdict(progress.tuning),
-        "history": [vars(row) for row in progress.history],
-        "notes": progress.notes,
+        "tuning": parameters and {name: getattr(parameters, name) for name in _PARAMETERS},
+        "history": [vars(row) for row in checkpoint.history],
+        "notes": checkpoint.notes,
     }
-    arrays: dict[str, Any] = {name: array for name in _PROFILES if (array := getattr(start, name)) is not None}
-    arrays |= {f"device_{number}": power for number, power in start.device_kw.items()}
-    draft = folder / f".{STATE}.part"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            np.savez(file, facts=np.frombuffer(json.dumps(facts, default=np.generic.item).encode(), np.uint8), **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(folder / STATE)
-    finally:
-        if draft.is_file():
-            draft.unlink()
+    arrays: dict[str, Any] = {_schedule_name(position): power for position, power in start.power_kw.items()}
+    for name in _PRICES:
+        price = getattr(start, name)
+        if price is not None:
+            arrays[name] = price.reshape(len(price), -1)
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / STATE) as file:
+        np.savez(file, facts=np.frombuffer(json.dumps(facts, default=np.generic.item).encode(), np.uint8), **arrays)
 
 
-def load(folder: Path, problem: Problem) -> Progress:
+def load(folder: Path, problem: Problem) -> Checkpoint:
+    """Read the checkpoint in a folder, and refuse one that is damaged or was made for another problem."""
     path = folder / STATE
     if not path.is_file():
-        raise InputError(f"resume: there is no checkpoint {path}")
+        raise StorageError(f"resume: there is no checkpoint {path}")
     try:
         with path.open("rb") as source, np.load(source, allow_pickle=False) as file:
             arrays = {name: file[name] for name in file.files}
         facts = json.loads(arrays.pop("facts").tobytes())
-        if facts["format_version"] != FORMAT_VERSION:
-            raise InputError(
-                f"resume: the checkpoint {path} has format_version {facts['format_version']}, "
-                f"and this release reads {FORMAT_VERSION}"
-            )
-        if other := [part for part, ours in fingerprint_of(problem).items() if facts["fingerprint"][part] != ours]:
-            raise InputError(
-                f"resume: the checkpoint {path} is from another scenario. It differs in: {', '.join(other)}"
-            )
-        return _progress(facts, arrays, problem)
+        _check_origin(path, facts, problem)
+        parameters = facts["tuning"] and StepParameters(**{name: float(facts["tuning"][name]) for name in _PARAMETERS})
+        return Checkpoint(
+            start=_start(arrays, problem),
+            parameters=parameters,
+            history=tuple(Iteration(**row) for row in facts["history"]),
+            notes=tuple(facts["notes"]),
+        )
     except (InputError, MemoryError):
         raise
     except Exception as error:
         # A flipped bit surfaces as an error of zipfile, zlib, numpy or json, depending on where it is.
-        raise InputError(f"resume: the checkpoint {path} is damaged. Run again without `resume`") from error
+        raise StorageError(f"resume: the checkpoint {path} is damaged. Run again without `resume`") from error
 
 
-def _progress(facts: dict[str, Any], arrays: dict[str, np.ndarray], problem: Problem) -> Progress:
-    prices = (len(problem.aggregators), problem.cases * problem.scenario.horizon.slots)
-    shapes = {"power_kw": (problem.entries[1][-1],), "ev_price": prices, "network_price": prices}
-    shapes |= {f"device_{number}": each.batteries.share.shape for number, (_, each) in enumerate(problem.devices)}
+def _schedule_name(population: int) -> str:
+    return "power_kw" if population == EVS else f"device_{population - 1}"
+
+
+def _check_origin(path: Path, facts: dict[str, Any], problem: Problem) -> None:
+    if facts["format_version"] != FORMAT_VERSION:
+        raise StorageError(
+            f"resume: the checkpoint {path} has format_version {facts['format_version']}, "
+            f"and this release reads {FORMAT_VERSION}"
+        )
+    ours = fingerprint_of(problem)
+    theirs = facts["fingerprint"]
+    differing = [part for part in ours | theirs if ours.get(part) != theirs.get(part)]
+    if differing:
+        parts = ", ".join(differing)
+        raise StorageError(f"resume: the checkpoint {path} is from another scenario. It differs in: {parts}")
+
+
+def _start(arrays: dict[str, np.ndarray], problem: Problem) -> Start:
+    """Return the start that the arrays hold. One that does not fit the problem raises an error."""
+    points, cases, slots = problem.shape
+    position_of = {_schedule_name(position): position for position in range(len(problem.populations))}
+    schedules = {}
+    prices = {}
     for name, array in arrays.items():
-        finite = not np.isinf(array).any() if name == "power_kw" else np.isfinite(array).all()
-        if array.shape != shapes[name] or array.dtype != np.float64 or not finite:
+        if name in _PRICES:
+            fits = array.shape == (points, cases * slots) and np.isfinite(array).all()
+            prices[name] = array.reshape(problem.shape)
+        else:
+            position = position_of[name]
+            fits = array.shape == (problem.populations[position].offset[-1],) and not np.isinf(array).any()
+            schedules[position] = array
+        if not fits or array.dtype != np.float64:
             raise ValueError(f"{name} does not fit")
-    start = Start(
-        power_kw=arrays.get("power_kw"),
-        ev_price=arrays.get("ev_price"),
-        network_price=arrays.get("network_price"),
-        device_kw={int(name.split("_")[1]): power for name, power in arrays.items() if name not in _PROFILES},
-    )
-    tuning = facts["tuning"] and StepParameters(**{name: float(value) for name, value in facts["tuning"].items()})
-    return Progress(start, tuning, tuple(Iteration(**row) for row in facts["history"]), tuple(facts["notes"]))
+    return Start(power_kw=schedules, ev_price=prices.get("ev_price"), network_price=prices.get("network_price"))

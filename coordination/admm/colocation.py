@@ -2,66 +2,81 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..runtime.base import AgentSpec, Future, Handle, Layout, Runtime
 
 
-class Bundle:
+class AgentHost:
     """Several agents in one host."""
 
-    def __init__(self, posts: Sequence[AgentSpec]) -> None:
-        self._agents = [post.build(*post.arguments) for post in posts]
+    def __init__(self, specs: Sequence[AgentSpec]) -> None:
+        self._agents = [spec.build(*spec.arguments) for spec in specs]
 
     def ask(self, index: int, method: str, *arguments: Any) -> Any:
+        """Call a method of one of the agents."""
         return getattr(self._agents[index], method)(*arguments)
 
 
 @dataclass(frozen=True)
-class Member:
-    bundle: Handle
+class ColocatedHandle:
+    """One agent within an `AgentHost`."""
+
+    host: Handle
     index: int
 
     def call(self, method: str, *arguments: Any, returns: int = 1) -> Future:
-        return self.bundle.call("ask", self.index, method, *arguments, returns=returns)
+        return self.host.call("ask", self.index, method, *arguments, returns=returns)
 
 
-class Bundled(Runtime):
-    """Serves one run. Each aggregator and the DSO are built twice, and `twins` maps the one's handle to the other's."""
+class _HostKey(NamedTuple):
+    """Agents with the same key share a host."""
+
+    layer: str
+    group: int | None = None
+    shard: int | None = None
+    """The shard's position among its aggregator's. None for one that holds silent units."""
+
+
+class ColocatingRuntime(Runtime):
+    """Serves one run on another runtime.
+
+    Each aggregator and the DSO are built twice. `host` returns one's handle, and `twins` maps it to the other's.
+    """
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._group: dict[str, int] = {}
-        self._bundles: list[Handle] = []
+        self._group_of: dict[str, int] = {}
+        self._hosts: list[Handle] = []
         self.twins: dict[Handle, Handle] = {}
 
     def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
-        layouts = self._runtime.arrange(names, cars, compiled)
-        self._group = {names[row]: number for number, layout in enumerate(layouts) for row in layout.aggregators}
-        return sorted(
-            (Layout((row,), each.shards) for each in layouts for row in each.aggregators),
-            key=lambda each: each.aggregators,
-        )
+        singles = []
+        for group, layout in enumerate(self._runtime.arrange(names, cars, compiled)):
+            for row in layout.aggregators:
+                self._group_of[names[row]] = group
+                singles.append(Layout((row,), layout.shards))
+        return sorted(singles, key=lambda layout: layout.aggregators)
 
     def host(self, posts: Sequence[AgentSpec]) -> list[Handle]:
-        """An aggregator's post must come just before those of its shards."""
-        contents: dict[tuple[str, int, int], list[AgentSpec]] = {}
-        places, group, shard = [], 0, 0
-        for post in posts:
-            if post.layer == "aggregator":
-                group = self._group[post.aggregators[0]]
-            shard = 0 if post.layer != "ev" else -1 if post.held else shard + 1
-            key = (post.layer, -1 if post.layer == "dso" else group, shard)
+        """An aggregator's spec must come just before those of its shards."""
+        contents: dict[_HostKey, list[AgentSpec]] = {}
+        places = []
+        for spec, key in zip(posts, self._keys(posts), strict=True):
             inside = contents.setdefault(key, [])
             places.append((key, len(inside)))
-            inside += [post] if post.layer == "ev" else [post, post]
-        self._bundles = self._runtime.host([_bundle_of(inside) for inside in contents.values()])
-        bundles = dict(zip(contents, self._bundles, strict=True))
-        self.twins = {Member(bundles[key], at): Member(bundles[key], at + 1) for key, at in places if key[0] != "ev"}
-        return [Member(bundles[key], at) for key, at in places]
+            inside += [spec] if spec.layer == "ev" else [spec, spec]
+        self._hosts = self._runtime.host([_host_spec(inside) for inside in contents.values()])
+        host_of = dict(zip(contents, self._hosts, strict=True))
+        handles: list[Handle] = []
+        for key, index in places:
+            handles.append(ColocatedHandle(host_of[key], index))
+            if key.layer != "ev":
+                self.twins[handles[-1]] = ColocatedHandle(host_of[key], index + 1)
+        return handles
 
     def release(self, handles: Sequence[Handle]) -> None:
-        self._runtime.release(self._bundles)
+        self._runtime.release(self._hosts)
 
     def get(self, futures: Sequence[Future]) -> list[Any]:
         return self._runtime.get(futures)
@@ -69,7 +84,26 @@ class Bundled(Runtime):
     def wait(self, futures: Sequence[Future], seconds: float | None = None) -> list[bool]:
         return self._runtime.wait(futures, seconds)
 
+    def _keys(self, specs: Sequence[AgentSpec]) -> list[_HostKey]:
+        keys = []
+        shard = 0
+        for spec in specs:
+            if spec.layer == "dso":
+                keys.append(_HostKey("dso"))
+                continue
+            group = self._group_of[spec.aggregators[0]]
+            if spec.layer == "aggregator":
+                shard = 0
+                keys.append(_HostKey("aggregator", group))
+            elif spec.held:
+                keys.append(_HostKey("ev", group))
+            else:
+                keys.append(_HostKey("ev", group, shard))
+                shard += 1
+        return keys
 
-def _bundle_of(posts: Sequence[AgentSpec]) -> AgentSpec:
-    names = tuple(dict.fromkeys(name for post in posts for name in post.aggregators))
-    return AgentSpec(posts[0].layer, names, Bundle, (list(posts),), posts[0].held)
+
+def _host_spec(specs: Sequence[AgentSpec]) -> AgentSpec:
+    names = tuple(dict.fromkeys(name for spec in specs for name in spec.aggregators))
+    first = specs[0]
+    return AgentSpec(layer=first.layer, aggregators=names, build=AgentHost, arguments=(list(specs),), held=first.held)

@@ -1,186 +1,233 @@
 """The hosted agents of one run, and who sends what to whom."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...agents.aggregator.agent import ProblemScale
 from ...agents.dso.agent import DSO
-from ...agents.messages import AggregatorReport, Evaluation, EVBound, Residuals, StepParameters
+from ...agents.messages import (
+    PLANNED,
+    AggregatorReport,
+    Evaluation,
+    EVBound,
+    IterationReport,
+    Residuals,
+    StepParameters,
+)
 from ...arrays import Floats
 from ..model.builder import SolutionBuilder
 from ..model.problem import Problem
-from ..runtime.base import AgentLostError, AgentSpec, Future, Runtime
-from .partition import branch_of, census
+from ..runtime.base import AgentLostError, AgentSpec, Future, Handle, Runtime
+from .partition import Partition, partition_of, workload
+from .settings import AdmmSettings
 from .warm_start import Start
 
-EV_PROFILES, DSO_PROFILES = 5, 7
-"""How many profiles cross each link in an exchange, both directions together."""
+EV_PROFILES = 5
+"""How many profiles cross a link between EVs and their aggregator in an exchange, both directions together."""
+DSO_PROFILES = 7
+
+_NO_DSO = Evaluation(cost=0.0, violation=-np.inf)
 
 
-@dataclass(frozen=True)
-class Round:
-    """All that the coordinator learns in an iteration. It holds no profile."""
+@dataclass
+class Effort:
+    """What a run has cost so far."""
 
-    layers: dict[str, float]
-    violation: float
-    dual_value: float
-    """The aggregators' and the DSO's part of the lower bound."""
-    margin_price: float
-    wasteful: int
-    ev_link: Residuals
-    dso_link: Residuals
-    full: bool = True
-    """Whether it ends a whole step of the method. Where messages are lost or late, that takes several iterations."""
-
-    @property
-    def objective(self) -> float:
-        return sum(self.layers.values())
+    ev_solves: int = 0
+    messages: int = 0
+    bytes: int = 0
 
 
-class Team:
-    """Messages pass from agent to agent as futures. `dso` is the DSO's arguments after its grid, if there is one."""
+@dataclass
+class HostedGroup:
+    """The handles of one partition's agents, and the newest messages among them, as futures."""
 
-    def __init__(self, problem: Problem, runtime: Runtime, start: Start, dso: tuple[bool] | None) -> None:
-        self._problem, self._runtime = problem, runtime
-        names, layouts = problem.scenario.aggregators.name, runtime.arrange(*census(problem))
-        self._branches = [branch_of(problem, layout, start) for layout in layouts]
-        posts = [post for each in self._branches for post in (each.post, *(shard.post for shard in each.shards))]
-        self._handles = runtime.host(posts + ([AgentSpec("dso", names, DSO, (problem.grid, *dso))] if dso else []))
+    partition: Partition
+    aggregators: Handle
+    shards: list[Handle]
+    ev_signal: Future = None
+    dso_signal: Future = None
+    ev_reports: list[Future] = field(default_factory=list)
+
+
+class Coordinator:
+    """Starts each agent's calls and passes on their futures, so that profiles go from agent to agent."""
+
+    def __init__(
+        self, problem: Problem, runtime: Runtime, settings: AdmmSettings, start: Start, effort: Effort
+    ) -> None:
+        self._problem = problem
+        self._runtime = runtime
+        self.effort = effort
+        layouts = runtime.arrange(*workload(problem))
+        partitions = [partition_of(problem, layout, start, settings.accelerator) for layout in layouts]
+        specs = []
+        for partition in partitions:
+            specs += [partition.spec, *(shard.spec for shard in partition.shards)]
+        if settings.has_dso:
+            arguments = (problem.grid, settings.three_blocks, settings.accelerator)
+            names = problem.scenario.aggregators.name
+            specs.append(AgentSpec(layer="dso", aggregators=names, build=DSO, arguments=arguments))
+        self._handles = runtime.host(specs)
+
         handles = iter(self._handles)
-        hosted = [(next(handles), [next(handles) for _ in each.shards]) for each in self._branches]
-        self._groups, self._shards = [group for group, _ in hosted], [shards for _, shards in hosted]
+        self._groups = [HostedGroup(each, next(handles), [next(handles) for _ in each.shards]) for each in partitions]
         self._dso = next(handles, None)
-        self._ev_signals: list[Future] = []
-        self._dso_signals: list[Future] = []
-        self._ev_reports: list[list[Future]] = []
         self._dso_report: Future = None
-        self._agreed: list[tuple[Future, Future]] = []
-        """Each group's signals after the last iteration that all agents finished."""
-        self._width = problem.cases * problem.scenario.horizon.slots
-        self.ev_solves = self.messages = self.bytes = 0
+        self._last_signals: list[tuple[Future, Future]] = []
+        """Each group's two signals after the last iteration that all agents finished."""
 
-    def open(self, start: Start) -> tuple[float, float]:
-        """Start from the EVs' present schedules. Returns the connected power, over all slots, and a first penalty."""
-        answers = []
-        for branch, group, shards in zip(self._branches, self._groups, self._shards, strict=True):
-            prices = (None if price is None else price[branch.rows] for price in (start.ev_price, start.network_price))
-            answers.append(group.call("open", *prices, *(shard.call("open") for shard in shards), returns=3))
-        self._ev_signals, self._dso_signals, totals = map(list, zip(*answers, strict=True))
+    def open(self, start: Start) -> ProblemScale:
+        """Start from the EVs' present schedules, and from the start's prices."""
+        pending = []
+        for group in self._groups:
+            rows = group.partition.rows
+            prices = [None if price is None else price[rows] for price in (start.ev_price, start.network_price)]
+            introductions = [shard.call("open") for shard in group.shards]
+            group.ev_signal, group.dso_signal, scale = group.aggregators.call(
+                "open", *prices, *introductions, returns=3
+            )
+            pending.append(scale)
         if self._dso:
-            totals.append(self._dso.call("assess", *self._dso_signals))
-        connected, scales = np.array(self._runtime.get(totals)[: len(answers)]).T
-        return float(connected.sum()), float(connected @ scales / max(connected.sum(), 1e-300))
+            pending.append(self._dso.call("evaluate", *self._dso_signals))
+        connected_kw, price_per_kwh = np.array(self._runtime.get(pending)[: len(self._groups)]).T
+        total_kw = float(connected_kw.sum())
+        return ProblemScale(total_kw, float(connected_kw @ price_per_kwh / max(total_kw, 1e-300)))
 
-    def step_evs(self, tuning: StepParameters) -> None:
-        self._ev_reports = [
-            [shard.call("step", tuning, signal) for shard in shards]
-            for shards, signal in zip(self._shards, self._ev_signals, strict=True)
-        ]
-        self.ev_solves += len(self._problem.scenario.sessions)
-        self._count(sum(len(each.rows) * len(each.shards) for each in self._branches), EV_PROFILES)
+    def step_evs(self, parameters: StepParameters) -> None:
+        """Have every EV and other device answer its aggregator's last signal."""
+        for group in self._groups:
+            group.ev_reports = [shard.call("step", parameters, group.ev_signal) for shard in group.shards]
+        self._count_ev_exchange(EV_PROFILES)
 
-    def step_dso(self, tuning: StepParameters) -> None:
+    def step_dso(self, parameters: StepParameters) -> None:
+        """Have the DSO, if there is one, answer the aggregators' last signals."""
         if self._dso:
-            self._dso_report = self._dso.call("step", tuning, *self._dso_signals)
+            self._dso_report = self._dso.call("step", parameters, *self._dso_signals)
             self._count(len(self._problem.aggregators), DSO_PROFILES)
 
-    def step_aggregators(self, tuning: StepParameters) -> Round:
-        answers = [
-            group.call("step", tuning, self._dso_report, *reports, returns=3)
-            for group, reports in zip(self._groups, self._ev_reports, strict=True)
-        ]
-        self._ev_signals, self._dso_signals, pending = map(list, zip(*answers, strict=True))
-        if self._dso:
-            *reports, grid = self._runtime.get([*pending, self._dso.call("assess", *self._dso_signals)])
-        else:
-            reports, grid = self._runtime.get(pending), Evaluation(0.0, -np.inf, 0.0, 0.0)
-        self._agreed = list(zip(self._ev_signals, self._dso_signals, strict=True))
-        return _round(reports, grid)
+    def step_aggregators(self, parameters: StepParameters) -> IterationReport:
+        """Have each aggregator answer the EVs' and the DSO's last reports, and wait for how the schedules do."""
+        return self._step_aggregators(parameters, self._dso_report)
 
     def bound(self) -> EVBound:
-        """The EVs' part of the lower bound, at the present prices."""
-        pairs = zip(self._shards, self._ev_signals, strict=True)
-        parts = self._runtime.get([shard.call("bound", signal) for shards, signal in pairs for shard in shards])
-        self.ev_solves += len(self._problem.scenario.sessions)
-        self._count(sum(len(each.rows) * len(each.shards) for each in self._branches), 0)
-        return EVBound(sum(part.value for part in parts), sum(part.wasteful for part in parts))
+        """Return the EVs' part of the lower bound, at the present prices."""
+        pending = [shard.call("bound", group.ev_signal) for group in self._groups for shard in group.shards]
+        parts = self._runtime.get(pending)
+        self._count_ev_exchange(profiles=0)
+        return EVBound(sum(part.value for part in parts), sum(part.simultaneous for part in parts))
 
-    def lock(self) -> None:
-        self._runtime.get([shard.call("lock") for shards in self._shards for shard in shards])
+    def fix_directions(self) -> None:
+        """Hold each unit that has charged and discharged at once to one direction a slot."""
+        self._runtime.get([shard.call("fix_directions") for shard in self._shards()])
 
-    def unlock(self) -> None:
-        self._runtime.get([shard.call("unlock") for shards in self._shards for shard in shards])
+    def free_directions(self) -> None:
+        """Undo `fix_directions`."""
+        self._runtime.get([shard.call("free_directions") for shard in self._shards()])
 
-    def soften(self, elastic_price: float) -> None:
+    def make_limits_elastic(self, price: float) -> None:
+        """Turn the DSO's limits into a steep cost."""
         if self._dso:
-            self._runtime.get([self._dso.call("soften", elastic_price)])
+            self._runtime.get([self._dso.call("make_limits_elastic", price)])
 
     def relax_limits(self) -> None:
-        self._runtime.get([agent.call("relax_limits") for agent in (*self._groups, self._dso) if agent])
+        """Widen each cap and limit that the present schedules break."""
+        agents = [*(group.aggregators for group in self._groups), self._dso]
+        self._runtime.get([agent.call("relax_limits") for agent in agents if agent])
 
     def prices(self) -> tuple[Floats, Floats]:
-        """[aggregator, slot]: what a kWh costs the aggregator and the DSO together, and the DSO alone."""
-        total = np.zeros((len(self._problem.aggregators), self._width))
-        for branch, signal in zip(self._branches, self._runtime.get(self._ev_signals), strict=True):
-            total[branch.rows] = signal.marginal_per_kwh
+        """Return what a kWh costs the aggregator and the DSO together, and the DSO alone, as [point, slot]."""
+        total = np.zeros(self._problem.shape)
+        signals = self._runtime.get([group.ev_signal for group in self._groups])
+        for group, signal in zip(self._groups, signals, strict=True):
+            total[group.partition.rows] = signal.marginal_per_kwh
         network = self._runtime.get([self._dso_report])[0].price_per_kwh if self._dso else np.zeros(total.shape)
         # A kWh more that is planned is a kWh more in every case.
-        shape = (len(total), self._problem.cases, -1)
-        return total.reshape(shape).sum(axis=1), network.reshape(shape).sum(axis=1)
+        return total.sum(axis=1), network.sum(axis=1)
 
     def deliver(self) -> SolutionBuilder:
-        outcome = SolutionBuilder(self._problem)
-        for branch, handles in zip(self._branches, self._shards, strict=True):
-            for shard, delivery in zip(
-                branch.shards, self._runtime.get([each.call("deliver") for each in handles]), strict=True
-            ):
-                for source, power, total in zip(shard.sources, delivery.power_kw, delivery.total_kw, strict=True):
-                    outcome.add(source, power, total, branch.rows)
-        return outcome
+        """Gather every unit's schedule."""
+        builder = SolutionBuilder(self._problem)
+        for group in self._groups:
+            delivered = self._runtime.get([shard.call("deliver") for shard in group.shards])
+            for shard, schedules in zip(group.partition.shards, delivered, strict=True):
+                for cohort, schedule in zip(shard.cohorts, schedules, strict=True):
+                    builder.add(cohort, schedule, group.partition.rows)
+        return builder
 
     def snapshot(self, earlier: Start) -> Start:
-        """The schedules and prices from which another team could go on. What a dead agent held comes from `earlier`."""
-        if not self._agreed:
+        """Return the schedules and prices from which new agents could go on. A dead agent's come from `earlier`."""
+        if not self._last_signals:
             return earlier
-        problem, shape = self._problem, (len(self._problem.aggregators), self._width)
-        power = np.full(problem.entries[1][-1], np.nan) if earlier.power_kw is None else earlier.power_kw.copy()
-        ev, network = (
-            np.zeros(shape) if old is None else old.copy() for old in (earlier.ev_price, earlier.network_price)
-        )
-        devices = dict(earlier.device_kw)
-        for branch, handles, signals in zip(self._branches, self._shards, self._agreed, strict=True):
+        problem = self._problem
+        power_kw = {position: np.full(each.offset[-1], np.nan) for position, each in enumerate(problem.populations)}
+        power_kw |= {position: schedule.copy() for position, schedule in earlier.power_kw.items()}
+        ev_price = np.zeros(problem.shape) if earlier.ev_price is None else earlier.ev_price.copy()
+        network_price = np.zeros(problem.shape) if earlier.network_price is None else earlier.network_price.copy()
+        for group, signals in zip(self._groups, self._last_signals, strict=True):
             with suppress(AgentLostError):
-                ev[branch.rows], network[branch.rows] = (each.price_per_kwh for each in self._runtime.get(signals))
-            for shard, delivery in zip(branch.shards, [each.call("deliver") for each in handles], strict=True):
+                to_evs, to_dso = self._runtime.get(signals)
+                ev_price[group.partition.rows] = to_evs.price_per_kwh
+                network_price[group.partition.rows] = to_dso.price_per_kwh
+            pending = [shard.call("deliver") for shard in group.shards]
+            for shard, future in zip(group.partition.shards, pending, strict=True):
                 with suppress(AgentLostError):
-                    planned = [np.atleast_2d(each)[0] for each in self._runtime.get([delivery])[0].power_kw]
-                    devices.update(zip(shard.devices, planned[len(planned) - len(shard.devices) :], strict=True))
-                    for source, each in zip(shard.sources, planned, strict=True):
-                        if not isinstance(source, str):
-                            power[problem.entries_of(source)] = each
-        return replace(earlier, power_kw=power, ev_price=ev, network_price=network, device_kw=devices)
+                    (schedules,) = self._runtime.get([future])
+                    for cohort, schedule in zip(shard.cohorts, schedules, strict=True):
+                        power_kw[cohort.population][problem.entries_of(cohort)] = schedule.power_kw[PLANNED]
+        return replace(earlier, power_kw=power_kw, ev_price=ev_price, network_price=network_price)
 
     def close(self) -> None:
+        """Give the agents' hosts back to the runtime."""
         self._runtime.release(self._handles)
 
+    def _step_aggregators(self, parameters: StepParameters, dso_report: Future) -> IterationReport:
+        pending = []
+        for group in self._groups:
+            futures = group.aggregators.call("step", parameters, dso_report, *group.ev_reports, returns=3)
+            group.ev_signal, group.dso_signal, report = futures
+            pending.append(report)
+        if self._dso:
+            *reports, of_dso = self._runtime.get([*pending, self._dso.call("evaluate", *self._dso_signals)])
+        else:
+            reports = self._runtime.get(pending)
+            of_dso = _NO_DSO
+        self._last_signals = [(group.ev_signal, group.dso_signal) for group in self._groups]
+        return _combined(reports, of_dso)
+
+    @property
+    def _dso_signals(self) -> list[Future]:
+        return [group.dso_signal for group in self._groups]
+
+    def _shards(self) -> Iterator[Handle]:
+        for group in self._groups:
+            yield from group.shards
+
+    def _count_ev_exchange(self, profiles: int) -> None:
+        self.effort.ev_solves += len(self._problem.scenario.sessions)
+        self._count(sum(len(group.partition.rows) * len(group.shards) for group in self._groups), profiles)
+
     def _count(self, links: int, profiles: int) -> None:
-        self.messages += 2 * links
-        self.bytes += 8 * links * profiles * self._width
+        _, cases, slots = self._problem.shape
+        self.effort.messages += 2 * links
+        self.effort.bytes += 8 * links * profiles * cases * slots
 
 
-def _round(reports: list[AggregatorReport], grid: Evaluation) -> Round:
-    standings = [grid, *(report.evaluation for report in reports)]
-    return Round(
+def _combined(reports: list[AggregatorReport], of_dso: Evaluation) -> IterationReport:
+    evaluations = [of_dso, *(report.evaluation for report in reports)]
+    return IterationReport(
         layers={
             "ev": float(sum(report.ev_cost for report in reports)),
             "aggregator": sum(report.evaluation.cost for report in reports),
-            "dso": grid.cost,
+            "dso": of_dso.cost,
         },
-        violation=max(each.violation for each in standings),
-        dual_value=sum(each.dual_value for each in standings),
-        margin_price=sum(each.margin_price for each in standings),
-        wasteful=sum(report.wasteful for report in reports),
+        violation=max(each.violation for each in evaluations),
+        dual_value=sum(each.dual_value for each in evaluations),
+        margin_price=sum(each.margin_price for each in evaluations),
+        simultaneous=sum(report.simultaneous for report in reports),
         ev_link=sum((report.ev_link for report in reports), Residuals()),
         dso_link=sum((report.dso_link for report in reports), Residuals()),
     )

@@ -1,111 +1,151 @@
-"""The ADMM loop, in its single, nested and two-layer forms."""
+"""The state of the ADMM loop, and all that happens between two iterations. The steps are in `Admm.iterate`."""
 
+import logging
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
-from ..model.algorithms import Admm, Exchange, Nested, SingleLoop
-from ..model.problem import Problem
+from ...agents.aggregator.agent import ProblemScale
+from ...agents.messages import IterationReport, StepParameters
+from ..model.algorithm import Run
 from ..model.solution import Iteration, Solution, Status
-from ..runtime.base import Runtime
-from .coordinator import Round, Team
-from .links import Links
-from .penalty import Tuner
-from .recovery import Saving, Supervisor
-from .stopping import Referee
+from .checkpoint import Checkpoint
+from .coordinator import Coordinator
+from .parameters import ParameterSchedule
+from .penalty import Penalties, PenaltyRule, PenaltyStart
+from .settings import AdmmSettings
+from .stopping import Decision, StoppingRule
 from .warm_start import Start
 
-Callback = Callable[[Iteration], bool | None]
+logger = logging.getLogger(__name__)
+
+_FALLBACK_PER_KWH = 0.05
+"""The first penalty where no term says how large prices are."""
+
+_DIRECTIONS_FIXED = (
+    "Some cars would gain by charging and discharging at once, so each was held to one direction a slot. The "
+    "schedule is optimal for those directions; the lower bound holds for any."
+)
 
 
-def run_admm(
-    problem: Problem,
-    settings: Admm,
-    runtime: Runtime,
-    callback: Callback | None,
-    start: Start,
-    links: Links | None = None,
-    saving: Saving | None = None,
-) -> Solution:
-    dso = None if isinstance(settings, Exchange) else (isinstance(settings, SingleLoop) and settings.order == "thesis",)
-    supervisor = Supervisor(problem, settings, runtime, start, links or Links(), saving or Saving())
-    began = supervisor.began
+class Loop:
+    """What a method drives. It steps `agents` with `parameters`, and hands each report to `end_iteration`.
 
-    def attempt(start: Start) -> Solution:
-        with supervisor.team(start, dso) as team:
-            connected_kw, price = team.open(start)
-            tuner = Tuner(settings, start.penalty or price)
-            referee = Referee(
-                settings, team, connected_kw, price or tuner.first.ev_penalty, problem.day.step_hours, began
-            )
-            supervisor.begin(team, tuner, referee)
-            status, latest = _iterate(settings, team, tuner, referee, supervisor.attending(callback))
-            return _conclude(status, latest, team, tuner, referee)
+    The history, the certificate, checkpoints and the stages of an infeasible day then come by themselves.
 
-    return supervisor.run(attempt)
+    Attributes:
+        agents: It has `step_evs`, `step_dso` and `step_aggregators`.
+        finished: Whether the method must return.
+        restarted: Whether the agents have just started, or started again, with no prices.
+    """
 
+    def __init__(
+        self,
+        run: Run,
+        settings: AdmmSettings,
+        agents: Coordinator,
+        rule: PenaltyRule,
+        checkpoint: Checkpoint,
+        began: float,
+        after_iteration: Callable[["Loop"], bool],
+    ) -> None:
+        self.agents = agents
+        self.finished = False
+        self.restarted = True
+        self._max_iterations = settings.max_iterations
+        self._after_iteration = after_iteration
+        self._converged = False
+        self._report: IterationReport | None = None
 
-def _iterate(
-    settings: Admm, team: Team, tuner: Tuner, referee: Referee, callback: Callback | None
-) -> tuple[Status, Round]:
-    dso_is_due, outer = True, None
-    while True:
-        tuning = tuner.tuning
-        team.step_evs(tuning)
-        if dso_is_due:
-            team.step_dso(tuning)
-        latest = team.step_aggregators(tuning)
-        outer = latest if dso_is_due or outer is None else outer
-
-        verdict = referee.judge(latest, tuning)
-        stopped = callback is not None and callback(referee.history[-1])
-        if verdict == "done" or stopped or len(referee.history) >= settings.max_iterations:
-            return (
-                "infeasible" if referee.hopeless_at else "optimal" if verdict == "done" else "iteration_limit",
-                latest,
-            )
-
-        dso_is_due = not isinstance(settings, Nested) or _inner_loop_ends(latest, outer, settings)
-        if dso_is_due and latest.full:
-            # An inner loop ends at rest, so only the residuals just after the DSO's step say how the penalty suits.
-            tuner.learn(replace(latest, ev_link=outer.ev_link, dso_link=outer.dso_link), referee.allowed(latest))
-        if verdict == "lock":
-            team.lock()
-        elif verdict == "soften":
-            team.soften(referee.elastic_price)
-        elif verdict == "concede":
-            team.relax_limits()
-        if verdict in ("soften", "concede"):
-            team.open(Start())
-            tuner.reset()
-            dso_is_due = True
-
-
-def _inner_loop_ends(latest: Round, outer: Round, settings: Nested) -> bool:
-    """`outer` is the round of the DSO's last step."""
-    inner, both = latest.ev_link, outer.ev_link + outer.dso_link
-    return inner.mismatch + inner.movement <= settings.inner_tolerance**2 * (both.mismatch + both.movement)
-
-
-def _conclude(status: Status, latest: Round, team: Team, tuner: Tuner, referee: Referee) -> Solution:
-    notes, bound = [], referee.history[-1].lower_bound
-    outcome = team.deliver()
-    if referee.locked:
-        team.unlock()
-        notes.append(
-            "Some cars would gain by charging and discharging at once, so each was held to one direction a slot. The "
-            "schedule is optimal for those directions; the lower bound holds for any."
+        scale = agents.open(checkpoint.start)
+        penalty = settings.penalty or checkpoint.start.penalty or scale.price_per_kwh or _FALLBACK_PER_KWH
+        saved = checkpoint.parameters
+        start = PenaltyStart(
+            first=Penalties(ev=penalty, dso=settings.dso_penalty or penalty),
+            given=bool(settings.penalty or settings.dso_penalty),
+            saved=Penalties(ev=saved.ev_penalty, dso=saved.dso_penalty) if saved else None,
+            round_trip=run.links.round_trip,
         )
-    if referee.locked or math.isnan(bound):
-        bound = team.bound().value + latest.dual_value
-    total, network = team.prices()
-    return outcome.solution(
-        status,
-        latest.layers,
-        history=tuple(referee.history),
-        lower_bound=bound if status != "infeasible" and math.isfinite(bound) else None,
-        coordination_per_kwh=total,
-        network_per_kwh=network,
-        penalty=tuner.tuning.ev_penalty,
-        notes=tuple(notes),
-    )
+        self._schedule = ParameterSchedule(settings, rule, start)
+        self._stopping = StoppingRule(
+            tolerance=settings.tolerance,
+            agents=agents,
+            scale=ProblemScale(scale.connected_kw, scale.price_per_kwh or penalty),
+            step_hours=run.problem.day.step_hours,
+            began=began,
+            history=checkpoint.history,
+        )
+
+    @property
+    def parameters(self) -> StepParameters:
+        """The penalties, the relaxation and the margin of the next iteration."""
+        return self._schedule.current
+
+    @property
+    def history(self) -> list[Iteration]:
+        """One row for each iteration so far."""
+        return self._stopping.history
+
+    def end_iteration(self, report: IterationReport, for_penalties: IterationReport | None = None) -> None:
+        """Check the certificate, and either finish or prepare the next iteration.
+
+        Args:
+            report: What `agents.step_aggregators` returned.
+            for_penalties: What the penalty rule should see, if not `report` itself.
+        """
+        self._report = report
+        self.restarted = False
+        decision = self._stopping.decide(report, self.parameters)
+        iteration = len(self.history)
+        logger.debug("Iteration %d: objective %.9g, violation %.2g", iteration, report.objective, report.violation)
+        interrupted = self._after_iteration(self)
+        self._converged = decision is Decision.STOP
+        if self._converged or interrupted or iteration >= self._max_iterations:
+            self.finished = True
+            return
+
+        self._schedule.update(for_penalties or report, iteration, self._stopping.allowed_gap(report))
+        if decision is Decision.FIX_DIRECTIONS:
+            logger.info("Iteration %d: cars that charge and discharge at once get one direction a slot", iteration)
+            self.agents.fix_directions()
+        elif decision is Decision.MAKE_LIMITS_ELASTIC:
+            logger.info("Iteration %d: the limits cannot all be met, so the least violation is sought", iteration)
+            self.agents.make_limits_elastic(self._stopping.elastic_price)
+            self._restart()
+        elif decision is Decision.RELAX_LIMITS:
+            logger.info("Iteration %d: the limits are relaxed to the least violation", iteration)
+            self.agents.relax_limits()
+            self._restart()
+
+    def solution(self) -> Solution:
+        """Gather the schedules, with their status, prices and lower bound."""
+        report = self._report
+        assert report is not None, "a method must end at least one iteration"
+        status = self._status()
+        builder = self.agents.deliver()
+        bound = self.history[-1].lower_bound
+        directions_fixed = self._stopping.directions_fixed
+        if directions_fixed:
+            self.agents.free_directions()
+        if directions_fixed or math.isnan(bound):
+            bound = self.agents.bound().value + report.dual_value
+        total_price, network_price = self.agents.prices()
+        return builder.solution(
+            status,
+            report.layers,
+            history=tuple(self.history),
+            lower_bound=bound if status != "infeasible" and math.isfinite(bound) else None,
+            coordination_per_kwh=total_price,
+            network_per_kwh=network_price,
+            penalty=self.parameters.ev_penalty,
+            notes=(_DIRECTIONS_FIXED,) if directions_fixed else (),
+        )
+
+    def _status(self) -> Status:
+        if self._stopping.infeasible_at:
+            return "infeasible"
+        return "optimal" if self._converged else "iteration_limit"
+
+    def _restart(self) -> None:
+        self.agents.open(Start())
+        self._schedule.restart()
+        self.restarted = True

@@ -1,97 +1,105 @@
-"""Splits a problem into the posts that a runtime hosts."""
+"""Splits a problem into the agents that a runtime hosts."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.acceleration import Accelerator
 from ...agents.aggregator.agent import AggregatorGroup
-from ...agents.held import HeldShard
-from ...agents.shard import EVShard
+from ...agents.shard import EVShard, HeldShard
 from ...arrays import Bools, Ints
-from ..model.problem import Cars, Problem, device_members
+from ..model.population import EVS, Cohort
+from ..model.problem import Problem
 from ..runtime.base import AgentSpec, Layout
 from .warm_start import Start
 
 
+class Workload(NamedTuple):
+    """What a runtime arranges its hosts by."""
+
+    names: tuple[str, ...]
+    """The aggregators."""
+    units: list[int]
+    """How many cars and other devices each has."""
+    compiled: bool
+    """Whether none of them takes the cvxpy path."""
+
+
 @dataclass(frozen=True)
 class Shard:
-    post: AgentSpec
-    sources: list[Cars | str]
-    """For each of its members, the cars or the device's name."""
-    devices: list[int]
-    """The places in `Problem.devices` of its last members."""
+    """A shard that is to be hosted, and the cohort of each of its batches."""
+
+    spec: AgentSpec
+    cohorts: list[Cohort]
+
+    @property
+    def cars(self) -> int:
+        """How many of its units are cars."""
+        return sum(len(cohort.index) for cohort in self.cohorts if cohort.population == EVS)
 
 
 @dataclass(frozen=True)
-class Branch:
-    """A group of aggregators, and the shards that hold their EVs and devices."""
+class Partition:
+    """A group of aggregators, by their rows, and the shards that hold their cars and other devices."""
 
     rows: Ints
-    post: AgentSpec
+    spec: AgentSpec
     shards: list[Shard]
 
 
-def census(problem: Problem) -> tuple[tuple[str, ...], list[int], bool]:
-    """What a runtime arranges by: the aggregators' names, their numbers of cars, and whether all are compiled."""
+def workload(problem: Problem) -> Workload:
+    """Count what a runtime has to host."""
     names = problem.scenario.aggregators.name
-    return (
-        names,
-        np.bincount(problem.scenario.sessions.aggregator, minlength=len(names)).tolist(),
-        not problem.slow_terms,
-    )
+    units = np.sum([np.bincount(each.units.aggregator, minlength=len(names)) for each in problem.populations], axis=0)
+    return Workload(names=names, units=units.tolist(), compiled=not problem.slow_parts)
 
 
-def branch_of(problem: Problem, layout: Layout, start: Start) -> Branch:
-    rows, scenario = np.array(layout.aggregators, dtype=np.int64), problem.scenario
-    names = tuple(scenario.aggregators.name[row] for row in rows)
-    local = np.full(len(scenario.aggregators), -1)
-    local[rows] = np.arange(len(rows))
+def partition_of(problem: Problem, layout: Layout, start: Start, accelerator: Accelerator | None) -> Partition:
+    """Share out the units of some aggregators evenly among their shards. Silent units get a shard of their own."""
+    every_name = problem.scenario.aggregators.name
+    rows = np.array(layout.aggregators, dtype=np.int64)
+    names = tuple(every_name[row] for row in rows)
+    local_row = np.full(len(every_name), -1)
+    local_row[rows] = np.arange(len(rows))
 
-    def shard(parts: list[Cars], devices: list[int], held: bool = False) -> Shard:
-        sources: list[Cars | str] = [cars for cars in parts if len(cars.index)]
-        members = [problem.members(cars, local, start.power_kw) for cars in parts if len(cars.index)]
-        for number in devices:
-            row, device = problem.devices[number]
-            sources.append(device.name)
-            members.append(replace(device_members(device, local[row]), start_kw=start.device_kw.get(number)))
-        arguments = (problem.day, len(rows), problem.cases, members)
-        return Shard(AgentSpec("ev", names, HeldShard if held else EVShard, arguments, held), sources, devices)
+    def shard(cohorts: list[Cohort], held: bool) -> Shard:
+        batches = [problem.batch(cohort, local_row, start.power_kw) for cohort in cohorts]
+        arguments = (problem.day, len(rows), problem.cases, batches, accelerator)
+        build = HeldShard if held else EVShard
+        return Shard(AgentSpec(layer="ev", aggregators=names, build=build, arguments=arguments, held=held), cohorts)
 
-    own = _those(problem.cars, local[scenario.sessions.aggregator] >= 0)
-    devices = [number for number, (row, _) in enumerate(problem.devices) if local[row] >= 0]
-    silent_shards = []
+    cohorts = _those(problem.cohorts, [local_row[each.units.aggregator] >= 0 for each in problem.populations])
+    silent_cohorts = []
     if start.held:
-        silent = silent_sessions(problem, start.held)
-        mute = [number for number in devices if scenario.aggregators.name[problem.devices[number][0]] in start.held]
-        kept, own, devices = _those(own, silent), _those(own, ~silent), sorted({*devices} - {*mute})
-        if mute or any(len(cars.index) for cars in kept):
-            silent_shards.append(shard(kept, mute, held=True))
+        silent = [population.named(start.held, every_name) for population in problem.populations]
+        silent_cohorts = _those(cohorts, silent)
+        cohorts = _those(cohorts, [~each for each in silent])
+    shards = [shard(part, held=False) for part in _split(cohorts, layout.shards)]
+    if silent_cohorts:
+        shards.append(shard(silent_cohorts, held=True))
 
-    starts = np.cumsum([0, *(len(cars.index) for cars in own)])
-    cuts = np.linspace(0, starts[-1], max(min(layout.shards, starts[-1]), 1) + 1).round().astype(int)
-    shards = []
+    data = [problem.aggregators[row] for row in rows]
+    terms = [problem.aggregator_terms[row] for row in rows]
+    arguments = (rows, data, terms, problem.cases)
+    spec = AgentSpec(layer="aggregator", aggregators=names, build=AggregatorGroup, arguments=arguments)
+    return Partition(rows=rows, spec=spec, shards=shards)
+
+
+def _those(cohorts: list[Cohort], chosen: list[Bools]) -> list[Cohort]:
+    """Keep the units that are chosen, by population and unit, and the cohorts that have any left."""
+    parts = (cohort.part(chosen[cohort.population][cohort.index]) for cohort in cohorts)
+    return [part for part in parts if len(part.index)]
+
+
+def _split(cohorts: list[Cohort], shards: int) -> list[list[Cohort]]:
+    """Cut the cohorts' units, one cohort after another, into runs of equal length. There is always one run."""
+    *starts, total = np.cumsum([0, *(len(cohort.index) for cohort in cohorts)])
+    cuts = np.linspace(0, total, max(min(shards, total), 1) + 1).round().astype(int)
+    runs = []
     for begin, end in pairwise(cuts):
-        parts = [
-            replace(cars, index=cars.index[max(begin - at, 0) : max(end - at, 0)])
-            for cars, at in zip(own, starts, strict=False)
-        ]
-        shards.append(shard(parts, [] if shards else devices))
-
-    data, terms = [problem.aggregators[row] for row in rows], [problem.aggregator_terms[row] for row in rows]
-    post = AgentSpec("aggregator", names, AggregatorGroup, (rows, data, terms, problem.cases))
-    return Branch(rows, post, shards + silent_shards)
-
-
-def silent_sessions(problem: Problem, names: Collection[str]) -> Bools:
-    """By session: whether it or its aggregator is named. An aggregator goes before a session of the same name."""
-    sessions, aggregators = problem.scenario.sessions, problem.scenario.aggregators.name
-    silent = np.array([name in names for name in aggregators])[sessions.aggregator]
-    if ids := [name for name in names if name not in aggregators]:
-        silent |= np.isin(sessions.session_id.astype(str), ids)
-    return silent
-
-
-def _those(cohorts: list[Cars], chosen: Bools) -> list[Cars]:
-    return [replace(cars, index=cars.index[chosen[cars.index]]) for cars in cohorts]
+        pairs = zip(cohorts, starts, strict=True)
+        parts = (cohort.part(slice(max(begin - start, 0), max(end - start, 0))) for cohort, start in pairs)
+        runs.append([part for part in parts if len(part.index)])
+    return runs

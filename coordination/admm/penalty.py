@@ -1,72 +1,147 @@
-"""Sets the penalties and the margin, and adapts them."""
+"""The rules that set the ADMM penalties, and adapt them."""
 
+import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
-from ...agents.messages import StepParameters
-from ...agents.tolerances import LIMIT_TOLERANCE, RELAXATION_ROOM
-from ..model.algorithms import Admm, SingleLoop
-from .coordinator import Round
+from ...agents.messages import IterationReport
+from ...agents.tolerances import LIMIT_TOLERANCE
 
-_FALLBACK_PER_KWH = 0.05
-"""Where no term says how large prices are."""
+logger = logging.getLogger(__name__)
+
 _WINDOW = 5
-"""Iterations between changes of the penalties, at first. It grows with their number, so that they come to rest."""
+"""Steps between changes of the penalties, at first. It grows with their number, so that they come to rest."""
 _RANGE = 1e8
 """How far the penalties may move from where they start."""
-_MARGIN_SHARE = 0.5
-"""Of the tolerance, that aiming inside the limits may cost."""
 
 
-class Tuner:
-    """Balances the two ends' mismatch against the targets' movement. Both are shares of the connected power."""
+@dataclass(frozen=True)
+class Penalties:
+    """The two penalties. Each is the price per kWh that moves a link's power by all of its connected power.
 
-    def __init__(self, settings: Admm, price_per_kwh: float) -> None:
-        penalty = settings.penalty or price_per_kwh or _FALLBACK_PER_KWH
-        # The thesis's order has three blocks, for which over-relaxation is not known to converge.
-        relaxation = 1.0 if isinstance(settings, SingleLoop) and settings.order == "thesis" else settings.relaxation
-        self._adaptive, self._widest = settings.adaptive, min(3 * settings.tolerance, 1e-3)
-        self.first = self.tuning = StepParameters(penalty, settings.dso_penalty or penalty, relaxation, self._widest)
-        self._seen: list[tuple[float, float, float]] = []
-        self._changes, self._stalled = 0, False
-        self._rises, self._floor = 0, 0.0
+    Attributes:
+        ev: ρ, between EVs and aggregators.
+        dso: σ, between aggregators and the DSO.
+    """
 
-    def learn(self, latest: Round, allowed: float) -> None:
-        """`allowed` is the tolerance, in money."""
-        affordable = _MARGIN_SHARE * allowed / max(latest.margin_price, 1e-300)
-        self.tuning = replace(self.tuning, margin=min(self._widest, 2 * self.tuning.margin + 1e-9, affordable))
-        both = latest.ev_link + latest.dso_link
-        self._seen.append((both.mismatch, both.movement, latest.violation))
-        if self._adaptive and len(self._seen) >= _WINDOW + self._changes // 2:
-            self._balance()
-            self._seen = []
+    ev: float
+    dso: float
 
-    def reset(self) -> None:
-        """Start again, on limits that were conceded and so have little room."""
-        self._widest = min(self._widest, RELAXATION_ROOM / 2)
-        self.tuning = replace(self.first, margin=self._widest)
-        self._seen, self._changes, self._stalled = [], 0, False
-        self._rises, self._floor = 0, 0.0
+    def scaled(self, factor: float) -> "Penalties":
+        """Return both penalties times a factor."""
+        return Penalties(ev=self.ev * factor, dso=self.dso * factor)
 
-    def _balance(self) -> None:
-        mismatch, movement, violation = zip(*self._seen, strict=True)
+
+@dataclass(frozen=True)
+class PenaltyStart:
+    """What a rule knows when the loop starts.
+
+    Attributes:
+        first: The penalties from the settings, from a warm start, or else from the terms' prices.
+        given: Whether the settings name one.
+        saved: Where they were when the run was interrupted, if it goes on from there.
+        round_trip: The mean number of iterations from one step of an EV to its next. It is 1 on perfect links.
+    """
+
+    first: Penalties
+    given: bool = False
+    saved: Penalties | None = None
+    round_trip: float = 1.0
+
+
+@dataclass
+class PenaltyRule:
+    """Chooses the penalties. Each run gets its own copy, which may keep what it likes on `self`.
+
+    The loop converges for any rule whose penalties come to rest. This base class holds them where they start.
+    """
+
+    def start(self, start: PenaltyStart) -> Penalties:
+        """Return the first penalties. It is called again after a fault, and for each stage of an infeasible day."""
+        return start.saved or start.first
+
+    def update(self, penalties: Penalties, report: IterationReport, iteration: int) -> Penalties:
+        """Return the penalties of the next iteration, from those of the iteration that `report` is about."""
+        return penalties
+
+
+@dataclass
+class FixedPenalties(PenaltyRule):
+    """Holds the penalties that the settings or the terms give, whatever an interrupted run had reached."""
+
+    def start(self, start: PenaltyStart) -> Penalties:
+        return start.first
+
+
+@dataclass
+class ResidualBalancing(PenaltyRule):
+    """Balances the primal against the dual residual (Boyd et al. 2011, 3.4.1), over a window of steps."""
+
+    def __post_init__(self) -> None:
+        self._eased_for: float | None = None
+
+    def start(self, start: PenaltyStart) -> Penalties:
+        self._first = start.first.ev
+        self._window: list[IterationReport] = []
+        self._changes = 0
+        self._stalled = False
+        self._rises = 0
+        self._floor = 0.0
+        if start.saved:
+            return start.saved
+        if start.round_trip > 1 and not start.given:
+            # A target that is out of date should pull less, and the DSO's has crossed twice as many links.
+            lag = start.round_trip
+            self._eased_for = lag
+            return Penalties(ev=start.first.ev * (1 / math.sqrt(lag)), dso=start.first.dso * (1 / lag))
+        return start.first
+
+    def update(self, penalties: Penalties, report: IterationReport, iteration: int) -> Penalties:
+        lag = self._eased_for
+        if lag and iteration >= 2 * lag and report.violation > LIMIT_TOLERANCE:
+            # A limit that is still broken after two round trips needs its price to climb, which low penalties slow.
+            penalties = Penalties(ev=penalties.ev * math.sqrt(lag), dso=penalties.dso * lag)
+            self._eased_for = None
+        if report.complete:
+            self._window.append(report)
+        if len(self._window) >= _WINDOW + self._changes // 2:
+            penalties = self._balanced(penalties)
+            self._window = []
+        return penalties
+
+    def _balanced(self, penalties: Penalties) -> Penalties:
         # A violation that does not shrink is waiting for prices to climb, which a higher penalty speeds up.
-        stalled = min(violation) > LIMIT_TOLERANCE and violation[-1] > violation[0] / 2
-        self._stalled = stalled or (self._stalled and violation[-1] > LIMIT_TOLERANCE)
-        recent = len(mismatch) // 2
-        ratio = math.sqrt((sum(mismatch[recent:]) + 1e-300) / (sum(movement[recent:]) + 1e-300))
-        factor = min(max(math.sqrt(ratio * (2 if self._stalled else 1)), 0.1), 10)
-        self._watch([sum(pair) for pair in zip(mismatch, movement, strict=True)])
-        factor = max(factor, self._floor / self.tuning.ev_penalty)
-        below, above = self.tuning.ev_penalty * factor, self.tuning.dso_penalty * factor
-        if not 1 / 1.5 < factor < 1.5 and 1 / _RANGE < below / self.first.ev_penalty < _RANGE:
-            self.tuning = replace(self.tuning, ev_penalty=below, dso_penalty=above)
-            self._changes += 1
+        violations = [report.violation for report in self._window]
+        if min(violations) > LIMIT_TOLERANCE and violations[-1] > violations[0] / 2:
+            self._stalled = True
+        elif violations[-1] <= LIMIT_TOLERANCE:
+            self._stalled = False
 
-    def _watch(self, residuals: list[float]) -> None:
+        recent = [report.residuals for report in self._window[len(self._window) // 2 :]]
+        primal = sum(residuals.primal for residuals in recent)
+        dual = sum(residuals.dual for residuals in recent)
+        ratio = math.sqrt((primal + 1e-300) / (dual + 1e-300))
+        if self._stalled:
+            ratio *= 2
+        factor = min(max(math.sqrt(ratio), 0.1), 10)
+        self._raise_floor_if_growing(penalties.ev)
+        factor = max(factor, self._floor / penalties.ev)
+
+        balanced = penalties.scaled(factor)
+        if 1 / 1.5 < factor < 1.5 or not 1 / _RANGE < balanced.ev / self._first < _RANGE:
+            return penalties
+        self._changes += 1
+        logger.debug("The penalties change by a factor of %.3g, to %.3g and %.3g", factor, balanced.ev, balanced.dso)
+        return balanced
+
+    def _raise_floor_if_growing(self, penalty: float) -> None:
         """On a fixed convex problem the residual cannot grow. If it does, steps outrun the feeder's linear model."""
-        half, penalty = len(residuals) // 2, self.tuning.ev_penalty
-        least, later = min(residuals[:half]), residuals[half:]
-        self._rises += penalty < self.first.ev_penalty and min(later) > least and max(later) > 1.5 * least
+        residuals = [report.residuals.combined for report in self._window]
+        half = len(residuals) // 2
+        least = min(residuals[:half])
+        later = residuals[half:]
+        if penalty < self._first and min(later) > least and max(later) > 1.5 * least:
+            self._rises += 1
         if self._rises == 2:
-            self._rises, self._floor = 0, 3 * penalty
+            self._rises = 0
+            self._floor = 3 * penalty

@@ -1,246 +1,211 @@
 """Keeps a run going through dead agents, silent ones and interruptions.
 
-Each is met in the same way: take the schedules and prices that the agents have reached, and start a new team there.
+Each is met in the same way: take the schedules and prices that the agents have reached, and start new agents there.
 """
 
-import math
+import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from ...agents.messages import StepParameters
-from ...agents.tolerances import LIMIT_TOLERANCE
-from ...errors import InputError, nearest
-from ..model.algorithms import Admm, Nested
+from ...errors import ClusterError, SettingError, nearest
+from ..model.algorithm import Run
 from ..model.fingerprint import fingerprint_of
-from ..model.problem import Problem
-from ..model.solution import Iteration, Solution
-from ..runtime.base import AgentLostError, Runtime
-from . import checkpoint
-from .checkpoint import Progress
-from .coordinator import Team
-from .links import Links
-from .partition import silent_sessions
-from .penalty import Tuner
-from .stopping import Referee
-from .unreliable import LossyTeam
-from .warm_start import Start
+from ..model.population import EVS
+from ..model.solution import Solution
+from ..runtime.base import AgentLostError
+from .checkpoint import Checkpoint, load, save
+from .loop import Loop
+from .warm_start import start_from
+
+logger = logging.getLogger(__name__)
 
 _FUTILE_LOSSES = 4
 """So many losses with no iteration between them are no accident."""
 _SAVING_SHARE = 0.02
-"""Of the run's time, the most that saving its state takes."""
-
-
-@dataclass(frozen=True)
-class Saving:
-    """Where a run keeps its checkpoint, how often it renews it, and the folder of one to go on from."""
-
-    folder: Path | None = None
-    seconds: float = 10.0
-    """0 saves after every iteration, whatever that costs."""
-    resume: Path | None = None
+"""The most of a run's time that saving its state takes."""
 
 
 class _FellSilentError(Exception):
     """Leaves the loop, so that it can start again around the silent."""
 
 
-class Supervisor:
-    def __init__(
-        self, problem: Problem, settings: Admm, runtime: Runtime, start: Start, links: Links, saving: Saving
-    ) -> None:
-        _check(links, problem, settings)
-        self._problem, self._settings, self._runtime = problem, settings, runtime
-        self._links, self._saving = links, saving
-        self._progress = Progress(start)
-        self._eased: tuple[float, float] | None = None
-        self._silences: list[str] = []
-        self._loop: tuple[Team, Tuner, Referee] | None = None
-        self._warm, self._due = start.power_kw is not None, time.perf_counter() + saving.seconds
-        if saving.resume:
-            self._resume(saving.resume)
+class Recovery:
+    """Keeps the newest checkpoint of one run, in memory and on disk, and starts the loop again from it.
 
-    def run(self, attempt: Callable[[Start], Solution]) -> Solution:
-        """Call `attempt`, which runs the loop under this supervisor, until it comes to an end."""
-        losses, reached = 0, -1
+    Attributes:
+        began: The clock's time at which the run would have begun, had it never stopped.
+    """
+
+    def __init__(self, run: Run, max_iterations: int) -> None:
+        _check_silent_names(run)
+        self._run = run
+        self._max_iterations = max_iterations
+        self._checkpoint = Checkpoint(start_from(run.warm_start, run.problem))
+        self._has_warm_start = run.warm_start is not None
+        self._silences: list[str] = []
+        self._save_at = time.perf_counter() + run.saving.seconds
+        if run.saving.resume:
+            self._resume(run.saving.resume)
+        history = self._checkpoint.history
+        self.began = time.perf_counter() - (history[-1].seconds if history else 0.0)
+
+    def run(self, attempt: Callable[[Checkpoint], Solution]) -> Solution:
+        """Call `attempt`, which runs the loop from a checkpoint, until it comes to an end."""
+        losses_in_a_row = 0
+        last_loss_at = -1
         try:
             while True:
-                self._hold([name for name, last in self._links.silent.items() if last <= self._iterations], "")
+                self._hold(self._silent_after(self._iterations))
                 try:
-                    solution = attempt(self._progress.start)
+                    solution = attempt(self._checkpoint)
                     break
                 except _FellSilentError:
                     pass
                 except AgentLostError as error:
-                    losses, reached = 1 + losses * (self._iterations == reached), self._iterations
-                    self._recover(error, losses)
+                    losses_in_a_row = losses_in_a_row + 1 if self._iterations == last_loss_at else 1
+                    last_loss_at = self._iterations
+                    self._recover(error, losses_in_a_row)
         finally:
-            self._runtime.stand_ins = frozenset()
-        if solution.status == "infeasible" and not self._links.perfect:
-            self._note("Once the limits had proved impossible, each iteration waited until all its messages arrived.")
+            self._run.runtime.stand_ins = frozenset()
         # A bound for the cars that can still move is none for the whole problem.
-        bound = None if self._progress.start.held else solution.lower_bound
-        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._progress.notes, *self._silences))
+        bound = None if self._checkpoint.start.held else solution.lower_bound
+        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._checkpoint.notes, *self._silences))
 
     @contextmanager
-    def team(self, start: Start, dso: tuple[bool] | None) -> Iterator[Team]:
-        arguments = (self._problem, self._runtime, start, dso)
-        with closing(Team(*arguments) if self._links.perfect else LossyTeam(*arguments, self._links)) as team:
-            try:
-                yield team
-                if len(self._loop[2].history if self._loop else ()) >= self._settings.max_iterations:
-                    self._keep(only_on_disk=True)
-            except (AgentLostError, _FellSilentError):
-                self._keep()
-                raise
-            except KeyboardInterrupt:
-                self._keep(only_on_disk=True)
-                raise
-            finally:
-                self._loop = None
+    def watching(self, loop: Loop) -> Iterator[None]:
+        """Take a last checkpoint if the loop is cut short: by a fault, by Ctrl-C or by its iteration limit."""
+        try:
+            yield
+            if len(loop.history) >= self._max_iterations:
+                self._save_to_disk(loop)
+        except (AgentLostError, _FellSilentError):
+            self._save(loop)
+            raise
+        except KeyboardInterrupt:
+            self._save_to_disk(loop)
+            raise
 
-    def begin(self, team: Team, tuner: Tuner, referee: Referee) -> None:
-        """Put a new loop where the last one was."""
-        self._loop, history = (team, tuner, referee), self._progress.history
-        referee.history += history
-        if history:
-            team.ev_solves, team.messages, team.bytes = history[-1].ev_solves, history[-1].messages, history[-1].bytes
-        settings, lag, saved = self._settings, self._links.round_trip, self._progress.tuning
-        if settings.adaptive and saved:
-            tuner.tuning = replace(tuner.tuning, ev_penalty=saved.ev_penalty, dso_penalty=saved.dso_penalty)
-        elif settings.adaptive and lag > 1 and not (settings.penalty or settings.dso_penalty):
-            # A target that is out of date should pull less, and the DSO's has crossed twice as many links.
-            self._eased = (math.sqrt(lag), lag)
-            tuner.tuning = _scaled(tuner.tuning, 1 / math.sqrt(lag), 1 / lag)
-
-    @cached_property
-    def began(self) -> float:
-        """The clock's time at which the run would have begun, had it never stopped."""
-        return time.perf_counter() - (self._progress.history[-1].seconds if self._progress.history else 0.0)
-
-    def attending(self, callback: Callable[[Iteration], bool | None] | None) -> Callable[[Iteration], bool]:
-        """The user's callback, with what the supervisor does after each iteration."""
-
-        def attend(row: Iteration) -> bool:
-            self._firm_up(row)
-            self._save_if_due()
-            if (callback and callback(row)) or row.iteration >= self._settings.max_iterations:
-                return True
-            silent = self._links.silent.items()
-            if any(last <= row.iteration and name not in self._progress.start.held for name, last in silent):
-                raise _FellSilentError
-            return False
-
-        return attend
-
-    def _firm_up(self, row: Iteration) -> None:
-        """A limit that is still broken after two round trips needs its price to climb, which low penalties slow."""
-        if (
-            self._eased
-            and self._loop
-            and row.iteration >= 2 * self._links.round_trip
-            and row.worst_violation > LIMIT_TOLERANCE
-        ):
-            tuner = self._loop[1]
-            tuner.tuning, self._eased = _scaled(tuner.tuning, *self._eased), None
-
-    def _save_if_due(self) -> None:
-        now = time.perf_counter()
-        if now >= self._due:
-            self._keep(only_on_disk=not self._runtime.mortal)
-            took = time.perf_counter() - now
-            self._due = now + (self._saving.seconds and max(self._saving.seconds, took / _SAVING_SHARE))
+    def after_iteration(self, loop: Loop) -> bool:
+        """Save if that is due, call the user's callback, and return whether the run must stop."""
+        row = loop.history[-1]
+        self._save_if_due(loop)
+        callback = self._run.callback
+        if (callback and callback(row)) or row.iteration >= self._max_iterations:
+            return True
+        if self._silent_after(row.iteration):
+            raise _FellSilentError
+        return False
 
     @property
     def _iterations(self) -> int:
-        return len(self._progress.history)
+        return len(self._checkpoint.history)
 
     @cached_property
     def _fingerprint(self) -> dict[str, str]:
-        return fingerprint_of(self._problem)
+        return fingerprint_of(self._run.problem)
 
-    def _keep(self, only_on_disk: bool = False) -> None:
-        """Take a snapshot of the loop, and write it if there is a folder."""
-        if not self._loop or (only_on_disk and not self._saving.folder):
+    def _silent_after(self, iteration: int) -> list[str]:
+        """Return who answers no more after an iteration, and is not yet held."""
+        held = self._checkpoint.start.held
+        return [name for name, last in self._run.links.silent.items() if last <= iteration and name not in held]
+
+    def _save_if_due(self, loop: Loop) -> None:
+        now = time.perf_counter()
+        if now < self._save_at:
             return
-        team, tuner, referee = self._loop
-        if len(referee.history) == self._iterations:
+        if self._run.runtime.mortal:
+            self._save(loop)
+        else:
+            self._save_to_disk(loop)
+        wait = self._run.saving.seconds
+        if wait:
+            wait = max(wait, (time.perf_counter() - now) / _SAVING_SHARE)
+        self._save_at = now + wait
+
+    def _save_to_disk(self, loop: Loop) -> None:
+        if self._run.saving.folder:
+            self._save(loop)
+
+    def _save(self, loop: Loop) -> None:
+        """Take a checkpoint of the loop, and write it if there is a folder."""
+        if len(loop.history) == self._iterations:
             return
         self._forget_warm_start()
-        start, history = team.snapshot(self._progress.start), tuple(referee.history)
-        self._progress = replace(self._progress, start=start, tuning=tuner.tuning, history=history)
-        if self._saving.folder:
+        start = loop.agents.snapshot(self._checkpoint.start)
+        self._checkpoint = replace(
+            self._checkpoint, start=start, parameters=loop.parameters, history=tuple(loop.history)
+        )
+        folder = self._run.saving.folder
+        if folder:
             try:
-                checkpoint.save(self._saving.folder, self._progress, self._fingerprint)
+                save(folder, self._checkpoint, self._fingerprint)
+                logger.debug("Saved a checkpoint after iteration %d", self._iterations)
             except OSError as error:
-                self._note(f"A checkpoint could not be written to {self._saving.folder}: {error.strerror or error}.")
+                self._note(f"A checkpoint could not be written to {folder}: {error.strerror or error}.")
 
     def _forget_warm_start(self) -> None:
         """Its schedules were made for another problem, so no car can be held to them."""
-        if self._warm:
-            self._progress, self._warm = (
-                replace(self._progress, start=replace(self._progress.start, power_kw=None)),
-                False,
-            )
+        if self._has_warm_start:
+            self._checkpoint = replace(self._checkpoint, start=replace(self._checkpoint.start, power_kw={}))
+            self._has_warm_start = False
 
     def _resume(self, folder: Path) -> None:
-        self._progress, self._warm = checkpoint.load(folder, self._problem), False
-        if self._iterations >= self._settings.max_iterations:
-            raise InputError(
+        self._checkpoint = load(folder, self._run.problem)
+        self._has_warm_start = False
+        if self._iterations >= self._max_iterations:
+            raise SettingError(
                 f"resume: the run in {folder} has had {self._iterations} iterations. "
-                f"Raise coordination.max_iterations from {self._settings.max_iterations}"
+                f"Raise coordination.max_iterations from {self._max_iterations}"
             )
         self._note(f"Resumed from a checkpoint after iteration {self._iterations}.")
 
-    def _recover(self, error: AgentLostError, losses: int) -> None:
-        if losses >= _FUTILE_LOSSES:
-            raise InputError(
-                f"{error}, and {losses} starts in a row have not finished an iteration. "
+    def _recover(self, error: AgentLostError, losses_in_a_row: int) -> None:
+        if losses_in_a_row >= _FUTILE_LOSSES:
+            raise ClusterError(
+                f"{error}, and {losses_in_a_row} starts in a row have not finished an iteration. "
                 "Memory may be short, or an objective term may crash or hang its process"
             ) from error
-        stranded = [name for name in self._runtime.stranded() if name not in self._runtime.stand_ins]
-        self._runtime.stand_ins |= set(stranded)
+        runtime = self._run.runtime
+        stranded = [name for name in runtime.stranded() if name not in runtime.stand_ins]
+        runtime.stand_ins |= set(stranded)
         self._note(f"After iteration {self._iterations}, {error}. The run went on with new actors.")
-        self._hold(stranded, ", and no node that fits runtime.pin is left")
+        self._hold(stranded, why=", and no node that fits runtime.pin is left")
 
-    def _hold(self, names: list[str], why: str) -> None:
-        names = [name for name in names if name not in self._progress.start.held]
+    def _hold(self, names: list[str], why: str = "") -> None:
+        """From now on, keep the named aggregators and sessions at their last known schedules."""
+        names = [name for name in names if name not in self._checkpoint.start.held]
         if not names:
             return
         self._forget_warm_start()
-        start = self._progress.start
-        self._progress = replace(self._progress, start=replace(start, held=start.held | set(names)))
-        cars, listed = silent_sessions(self._problem, names).sum(), ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-        since = min(self._links.silent.get(name, self._iterations) for name in names)
+        start = self._checkpoint.start
+        self._checkpoint = replace(self._checkpoint, start=replace(start, held=start.held | set(names)))
+        problem = self._run.problem
+        cars = problem.populations[EVS].named(names, problem.scenario.aggregators.name).sum()
+        listed = ", ".join([*names[:5], "..."] if len(names) > 5 else names)
+        since = min(self._iterations, *(self._run.links.silent.get(name, self._iterations) for name in names))
         self._silences.append(
-            f"{listed} fell silent after iteration {min(since, self._iterations)}{why}. "
+            f"{listed} fell silent after iteration {since}{why}. "
             f"{cars:,} {'car is' if cars == 1 else 'cars are'} held at the last feasible schedule that is known, "
             "and the plan is optimal only for the rest."
         )
+        logger.info("%s", self._silences[-1])
 
     def _note(self, sentence: str) -> None:
-        if sentence not in self._progress.notes:
-            self._progress = replace(self._progress, notes=(*self._progress.notes, sentence))
+        if sentence not in self._checkpoint.notes:
+            logger.info("%s", sentence)
+            self._checkpoint = replace(self._checkpoint, notes=(*self._checkpoint.notes, sentence))
 
 
-def _scaled(tuning: StepParameters, below: float, above: float) -> StepParameters:
-    return replace(tuning, ev_penalty=tuning.ev_penalty * below, dso_penalty=tuning.dso_penalty * above)
-
-
-def _check(links: Links, problem: Problem, settings: Admm) -> None:
-    links.check()
-    if not links.perfect and (isinstance(settings, Nested) or getattr(settings, "order", "") == "thesis"):
-        raise InputError(
-            "links.loss, links.max_delay and links.max_staleness need coordination=single_loop with order=parallel, "
-            "or coordination=exchange: the other loops are not known to converge with stale messages"
-        )
-    names = problem.scenario.aggregators.name
-    if others := [name for name in links.silent if name not in names]:
-        known = set(map(str, problem.scenario.sessions.session_id))
-        for name in others:
-            if name not in known:
-                raise InputError(f"links.silent: no aggregator or session is named {name}.{nearest(name, names)}")
+def _check_silent_names(run: Run) -> None:
+    aggregators = run.problem.scenario.aggregators.name
+    others = [name for name in run.links.silent if name not in aggregators]
+    if not others:
+        return
+    sessions = set(map(str, run.problem.scenario.sessions.session_id))
+    for name in others:
+        if name not in sessions:
+            raise SettingError(f"links.silent: no aggregator or session is named {name}.{nearest(name, aggregators)}")

@@ -1,127 +1,169 @@
-"""Decides when the loop ends, and keeps its history."""
+"""The stopping rule: decides when the loop ends, and keeps its history."""
 
 import math
 import time
-from typing import Literal
+from collections.abc import Sequence
+from enum import Enum, auto
 
-from ...agents.messages import Residuals, StepParameters
+from ...agents.aggregator.agent import ProblemScale
+from ...agents.messages import IterationReport, Residuals, StepParameters
 from ...agents.tolerances import LIMIT_TOLERANCE, RELAXATION_ROOM
-from ..model.algorithms import Admm
 from ..model.solution import Iteration
-from .coordinator import Round, Team
+from .coordinator import Coordinator
 
-Verdict = Literal["go_on", "done", "lock", "soften", "concede"]
-
-_EVERY = 10
+_BOUND_EVERY = 10
 """Iterations between lower bounds while the run is far from done."""
-_HOPELESS = 10
+_INFEASIBLE = 10
 """Limits count as impossible once they provably cost this many times the objective and all energy within reach."""
-_BREACH = 1e6
+_ELASTIC_PRICE = 1e6
 """Times the usual price, on a squared violation: it then outweighs money down to about 1e-5 pu."""
-_PATIENCE = 100
-"""Iterations for finding the least violation, and again for the cheapest schedule that has it."""
+_STAGE_ITERATIONS = 100
+"""For finding the least violation, and again for the cheapest schedule that has it."""
 
 
-class Referee:
-    """A run is done when the EVs' own schedules meet the limits and a lower bound proves them within the tolerance."""
+class Decision(Enum):
+    """What the loop does after an iteration."""
+
+    GO_ON = auto()
+    STOP = auto()
+    FIX_DIRECTIONS = auto()
+    MAKE_LIMITS_ELASTIC = auto()
+    RELAX_LIMITS = auto()
+
+
+class StoppingRule:
+    """A run is done when the EVs' own schedules meet the limits and a lower bound proves them within the tolerance.
+
+    Where the limits prove impossible, it has them made elastic to find the least violation, and then relaxed by that.
+
+    Attributes:
+        history: One row for each iteration so far.
+        infeasible_at: The iteration in which the limits proved impossible, or 0.
+        directions_fixed: Whether some units are held to one direction a slot.
+        elastic_price: The price that elastic limits get.
+    """
 
     def __init__(
-        self, settings: Admm, team: Team, connected_kw: float, penalty: float, step_hours: float, began: float
+        self,
+        tolerance: float,
+        agents: Coordinator,
+        scale: ProblemScale,
+        step_hours: float,
+        began: float,
+        history: Sequence[Iteration],
     ) -> None:
-        self._tolerance, self._team, self._began = settings.tolerance, team, began
-        self._connected, self._price = max(connected_kw, 1e-300), penalty
-        self._money = connected_kw * step_hours * penalty
-        self._next_bound = 1
-        self.hopeless_at = self._conceded_at = 0
-        self.elastic_price = _BREACH * penalty
-        self.locked = False
-        self.history: list[Iteration] = []
+        self._tolerance = tolerance
+        self._agents = agents
+        self._began = began
+        self._connected_kw = max(scale.connected_kw, 1e-300)
+        self._usual_price = scale.price_per_kwh
+        self._energy_value = scale.connected_kw * step_hours * scale.price_per_kwh
+        self._next_bound_at = 1
+        self._relaxed_at = 0
+        self.history = list(history)
+        self.infeasible_at = 0
+        self.directions_fixed = False
+        self.elastic_price = _ELASTIC_PRICE * scale.price_per_kwh
 
-    def allowed(self, latest: Round) -> float:
-        """The tolerance in money. An objective that happens to be near zero is not what sets it."""
-        return self._tolerance * max(abs(latest.objective), 0.01 * _gross(latest), 1e-3 * self._money, 1e-12)
+    def allowed_gap(self, report: IterationReport) -> float:
+        """Return the tolerance in money. An objective that happens to be near zero is not what sets it."""
+        return self._tolerance * max(abs(report.objective), 0.01 * _gross(report), 1e-3 * self._energy_value, 1e-12)
 
-    def judge(self, latest: Round, tuning: StepParameters) -> Verdict:
-        """Where the limits prove impossible: soften them to find the least violation, concede that, and go on."""
-        number, allowed, met = len(self.history) + 1, self.allowed(latest), latest.violation <= LIMIT_TOLERANCE
-        if self.hopeless_at and not self._conceded_at:
-            self.history.append(self._row(number, latest, tuning, math.nan))
-            self._conceded_at = number * self._has_settled(number - self.hopeless_at)
-            return "concede" if self._conceded_at else "go_on"
+    def decide(self, report: IterationReport, parameters: StepParameters) -> Decision:
+        """Add an iteration to the history, taking a lower bound if one is due, and say what follows."""
+        iteration = len(self.history) + 1
+        if self.infeasible_at and not self._relaxed_at:
+            self._record(report, parameters, math.nan)
+            if not self._least_violation_found(iteration - self.infeasible_at):
+                return Decision.GO_ON
+            self._relaxed_at = iteration
+            return Decision.RELAX_LIMITS
 
-        bound, wasteful = math.nan, latest.wasteful
-        unreachable = latest.dual_value == math.inf and not self.hopeless_at
-        close = met and number >= self._next_bound and self._is_close(latest, tuning, allowed)
-        if unreachable or close or number % _EVERY == 0:
-            part = self._team.bound()
-            bound, wasteful = part.value + latest.dual_value, wasteful + part.wasteful
+        allowed = self.allowed_gap(report)
+        bound = math.nan
+        simultaneous = report.simultaneous
+        if self._bound_is_due(report, parameters, iteration):
+            of_evs = self._agents.bound()
+            bound = of_evs.value + report.dual_value
+            simultaneous += of_evs.simultaneous
             # Each bound costs as much as an iteration, so wait one for each tenfold that the gap still has to fall.
-            self._next_bound = number + 1 + int(math.log10(min(max(abs(latest.objective - bound) / allowed, 1), 1e9)))
-        self.history.append(self._row(number, latest, tuning, bound if math.isfinite(bound) else math.nan))
+            times_allowed = min(max(abs(report.objective - bound) / allowed, 1), 1e9)
+            self._next_bound_at = iteration + 1 + int(math.log10(times_allowed))
+        self._record(report, parameters, bound if math.isfinite(bound) else math.nan)
 
         # What a violation saves must not pass for accuracy.
-        gap = abs(latest.objective - bound) + 2 * max(latest.violation, 0.0) * latest.margin_price
-        if met and not latest.wasteful and gap <= allowed:
-            return "done"
-        if self._conceded_at and number >= self._conceded_at + _PATIENCE * (
-            1 if latest.violation <= RELAXATION_ROOM else 2
-        ):
-            return "done"
-        if not self.hopeless_at and bound - latest.objective > _HOPELESS * (_gross(latest) + self._money):
-            self.hopeless_at = number
-            return "soften"
-        if wasteful and not math.isnan(bound) and self._size(_unrest(latest)) < 1e-3 * (1 + number / 50):
-            self.locked = True
-            return "lock"
-        return "go_on"
+        gap = abs(report.objective - bound) + 2 * max(report.violation, 0.0) * report.margin_price
+        if report.violation <= LIMIT_TOLERANCE and not report.simultaneous and gap <= allowed:
+            return Decision.STOP
+        last_stage = _STAGE_ITERATIONS if report.violation <= RELAXATION_ROOM else 2 * _STAGE_ITERATIONS
+        if self._relaxed_at and iteration >= self._relaxed_at + last_stage:
+            return Decision.STOP
+        if not self.infeasible_at and bound - report.objective > _INFEASIBLE * (_gross(report) + self._energy_value):
+            self.infeasible_at = iteration
+            return Decision.MAKE_LIMITS_ELASTIC
+        nearly_converged = self._norm(report.ev_link.combined) < 1e-3 * (1 + iteration / 50)
+        if simultaneous and not math.isnan(bound) and nearly_converged:
+            self.directions_fixed = True
+            return Decision.FIX_DIRECTIONS
+        return Decision.GO_ON
 
-    def _is_close(self, latest: Round, tuning: StepParameters, allowed: float) -> bool:
-        """A guess, by the objective's last change, or in a first iteration by the money in the residuals."""
+    def _bound_is_due(self, report: IterationReport, parameters: StepParameters, iteration: int) -> bool:
+        limits_out_of_reach = report.dual_value == math.inf and not self.infeasible_at
+        if limits_out_of_reach or iteration % _BOUND_EVERY == 0:
+            return True
+        if not report.violation <= LIMIT_TOLERANCE or iteration < self._next_bound_at:
+            return False
+        # A guess that the run is close: by the objective's last change, or at first by the money in the residuals.
+        allowed = self.allowed_gap(report)
         if self.history:
-            return abs(latest.objective - self.history[-1].objective) <= 5 * allowed
-        return self._size(_unrest(latest)) ** 2 * self._money * tuning.ev_penalty / self._price <= allowed
+            return abs(report.objective - self.history[-1].objective) <= 5 * allowed
+        residual = self._norm(report.ev_link.combined)
+        return residual**2 * self._energy_value * parameters.ev_penalty / self._usual_price <= allowed
 
-    def _has_settled(self, iterations: int) -> bool:
-        """Whether the schedules are as near to the limits as they can come. Under impossible caps a mismatch stays."""
-        recent = [row.worst_violation for row in self.history[-_EVERY:]]
-        agreed = self.history[-1].primal_residual < 1e-3 or iterations >= _PATIENCE / 2
-        return iterations >= _PATIENCE or (iterations >= _EVERY and agreed and max(recent) <= 1.02 * min(recent))
+    def _least_violation_found(self, iterations: int) -> bool:
+        """Return whether the schedules are as near the limits as they get. Under impossible caps a residual stays."""
+        if iterations >= _STAGE_ITERATIONS:
+            return True
+        recent = [row.worst_violation for row in self.history[-_BOUND_EVERY:]]
+        agreed = self.history[-1].primal_residual < 1e-3 or iterations >= _STAGE_ITERATIONS / 2
+        return iterations >= _BOUND_EVERY and agreed and max(recent) <= 1.02 * min(recent)
 
-    def _size(self, squares: float) -> float:
-        return math.sqrt(squares / self._connected)
+    def _norm(self, squares: float) -> float:
+        return math.sqrt(squares / self._connected_kw)
 
-    def _row(self, number: int, latest: Round, tuning: StepParameters, bound: float) -> Iteration:
-        def residuals(link: Residuals, penalty: float) -> tuple[float, float]:
-            price = max(self._size(link.price), self._price)
-            return self._size(link.mismatch), penalty * self._size(link.movement) / price
+    def _relative(self, link: Residuals, penalty: float) -> tuple[float, float]:
+        """Return a link's primal residual over its connected power, and its dual residual over its price."""
+        price = max(self._norm(link.price), self._usual_price)
+        return self._norm(link.primal), penalty * self._norm(link.dual) / price
 
-        ev, dso = residuals(latest.ev_link, tuning.ev_penalty), residuals(latest.dso_link, tuning.dso_penalty)
-        return Iteration(
-            iteration=number,
-            objective=latest.objective,
-            ev_objective=latest.layers["ev"],
-            aggregator_objective=latest.layers["aggregator"],
-            dso_objective=latest.layers["dso"],
-            primal_residual=max(ev[0], dso[0]),
-            dual_residual=max(ev[1], dso[1]),
-            ev_primal_residual=ev[0],
-            ev_dual_residual=ev[1],
-            dso_primal_residual=dso[0],
-            dso_dual_residual=dso[1],
-            ev_penalty=tuning.ev_penalty,
-            dso_penalty=tuning.dso_penalty,
-            worst_violation=max(latest.violation, 0.0),
+    def _record(self, report: IterationReport, parameters: StepParameters, bound: float) -> None:
+        ev_primal, ev_dual = self._relative(report.ev_link, parameters.ev_penalty)
+        dso_primal, dso_dual = self._relative(report.dso_link, parameters.dso_penalty)
+        effort = self._agents.effort
+        row = Iteration(
+            iteration=len(self.history) + 1,
+            objective=report.objective,
+            ev_objective=report.layers["ev"],
+            aggregator_objective=report.layers["aggregator"],
+            dso_objective=report.layers["dso"],
+            primal_residual=max(ev_primal, dso_primal),
+            dual_residual=max(ev_dual, dso_dual),
+            ev_primal_residual=ev_primal,
+            ev_dual_residual=ev_dual,
+            dso_primal_residual=dso_primal,
+            dso_dual_residual=dso_dual,
+            ev_penalty=parameters.ev_penalty,
+            dso_penalty=parameters.dso_penalty,
+            worst_violation=max(report.violation, 0.0),
             lower_bound=bound,
-            ev_solves=self._team.ev_solves,
-            messages=self._team.messages,
-            bytes=self._team.bytes,
+            ev_solves=effort.ev_solves,
+            messages=effort.messages,
+            bytes=effort.bytes,
             seconds=time.perf_counter() - self._began,
         )
+        self.history.append(row)
 
 
-def _gross(latest: Round) -> float:
-    return sum(map(abs, latest.layers.values()))
-
-
-def _unrest(latest: Round) -> float:
-    return latest.ev_link.mismatch + latest.ev_link.movement
+def _gross(report: IterationReport) -> float:
+    """Return the layers' absolute sum, in which costs and incomes do not cancel."""
+    return sum(map(abs, report.layers.values()))

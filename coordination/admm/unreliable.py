@@ -1,230 +1,294 @@
-"""A team whose messages are lost or late, or whose shards do not wait for each other.
+"""The coordinator for messages that pass a channel, and for shards that do not wait for each other.
 
 The loop is Douglas-Rachford splitting, and each shard holds a block of its variable. A block moves only on a signal
 that was computed from its present value; otherwise it skips the iteration and repeats its report. So loss and delay
 become block updates at random times, and no correction is ever applied twice.
 
-The launcher plays the network: every message passes through a `Wire` here. Whether the run is done is not judged from
-what has come through. A twin of each aggregator and of the DSO is given the agents' present values, and none of
-what it computes flows back into a message.
+The launcher plays the network: every message passes through the channels here. Whether the run is done is not judged
+from what has come through. Each aggregator and the DSO exist twice. The *live* one gets what arrives. The other is
+given the agents' present values, and none of what it computes flows back into a message.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, cast
 
 import numpy as np
 
-from ...agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, StepParameters
+from ...agents.aggregator.agent import ProblemScale
+from ...agents.messages import DSOSignal, EVSignal, IterationReport, StepParameters
 from ...arrays import Floats
 from ..model.problem import Problem
 from ..runtime.base import Future, Handle, Runtime
-from .colocation import Bundled, Member
-from .coordinator import DSO_PROFILES, EV_PROFILES, Round, Team
-from .links import Links, Wire
+from .channel import Channel, Direction, Inbox, Route
+from .colocation import ColocatedHandle, ColocatingRuntime
+from .coordinator import DSO_PROFILES, EV_PROFILES, Coordinator, Effort, HostedGroup
+from .settings import AdmmSettings
 from .warm_start import Start
 
-_TO_EVS, _FROM_EVS, _TO_DSO, _FROM_DSO = range(4)
 _GRACE = 0.5
 """An asynchronous step waits for other shards by this share of the time that the quickest took."""
 
 
 @dataclass(frozen=True)
-class _Answer:
-    """A report, and what is needed to read it after the penalty has changed."""
+class _Stamped:
+    """A message, and what is needed to read it later."""
 
-    report: Any
-    version: int
-    penalty: float
-    dual_kw: Floats
-    """The part of the state that is a price over the penalty."""
+    message: Any
+    version: int = 0
+    """How many steps the block had taken that sent this report, or whose report this signal answers."""
+    penalty: float = 1.0
+    """The penalty under which a report was made."""
+    dual_kw: Floats | float = 0.0
+    """The part of a report's state that is a price over that penalty."""
 
-    def offset_kw(self, penalty: float) -> Floats:
+    def offset_kw(self, penalty: float) -> Floats | float:
+        """Return by how much the report's state differs under another penalty."""
         return self.dual_kw * (self.penalty / penalty - 1)
 
-    def at(self, penalty: float) -> Any:
-        return replace(self.report, state_kw=self.report.state_kw + self.offset_kw(penalty))
+    def report_at(self, penalty: float) -> Any:
+        """Return the report as it would have been under another penalty."""
+        return replace(self.message, state_kw=self.message.state_kw + self.offset_kw(penalty))
 
 
 @dataclass
 class _Block:
-    """One aggregator's cars in one shard."""
+    """One aggregator's units in one shard."""
 
-    handle: Member
+    handle: ColocatedHandle
     cars: int
     share: Fraction
-    """Of its aggregator's blocks."""
+    """One over the number of its aggregator's blocks."""
     connected_kw: Floats
-    signal: tuple[EVSignal, int]
-    """The aggregator's newest, and the version of the report that it answers."""
-    answer: _Answer = field(init=False)
+    signal: _Stamped
+    """The aggregator's newest."""
+    report: _Stamped = field(init=False)
     version: int = 0
+    squared_step: float = 0.0
+    """Of its last step in this iteration, or zero if it took none."""
 
 
-class LossyTeam(Team):
-    def __init__(self, problem: Problem, runtime: Runtime, start: Start, dso: tuple[bool] | None, links: Links) -> None:
-        bundled = Bundled(runtime)
-        super().__init__(problem, bundled, start, dso)
-        self._links, self._live = links, bundled.twins
+@dataclass(frozen=True)
+class _PendingStep:
+    """A block's step that has been started, and the stamp that its report will get."""
+
+    block: _Block
+    report: Future
+    penalty: float
+    dual_kw: Floats
+
+
+class UnreliableCoordinator(Coordinator):
+    """Each group here is one aggregator, so a group's position is its aggregator's row."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        runtime: Runtime,
+        settings: AdmmSettings,
+        start: Start,
+        effort: Effort,
+        *,
+        channels: Sequence[Channel],
+        max_staleness: int,
+    ) -> None:
+        colocating = ColocatingRuntime(runtime)
+        super().__init__(problem, colocating, settings, start, effort)
+        self._live = colocating.twins
+        self._channels = channels
+        self._max_staleness = max_staleness
         self._now = 0
-        self._steps: dict[Handle, list[tuple[_Block, Future, float, Floats]]] = {}
+        self._pending: dict[Handle, list[_PendingStep]] = {}
 
-    def open(self, start: Start) -> tuple[float, float]:
-        """The first message on each wire always arrives."""
-        opened, get = super().open(start), self._runtime.get
-        self._blocks: list[list[_Block]] = []
-        for branch, handles, signal in zip(self._branches, self._shards, get(self._ev_signals), strict=True):
-            cars = [sum(len(each.index) for each in s.sources if not isinstance(each, str)) for s in branch.shards]
-            parts = zip(handles, cars, get([handle.call("open") for handle in handles]), strict=True)
-            share = Fraction(1, len(handles))
-            self._blocks.append(
-                [
-                    _Block(cast(Member, handle), count, share, hello.connected_kw, (signal, 0))
-                    for handle, count, hello in parts
-                ]
-            )
-        for group, handles in zip(self._groups, self._shards, strict=True):
-            get(self._live[group].call("open", None, None, *(handle.call("open") for handle in handles), returns=3))
-        self._to_dso: list[DSOSignal] = get(self._dso_signals)
-        self._connected = np.concatenate([signal.connected_kw for signal in self._to_dso])
-        self._wires: dict[tuple[int, int, int], Wire[Any]] = {}
-        self._dso_answer: _Answer | None = None
+    def open(self, start: Start) -> ProblemScale:
+        scale = super().open(start)
+        self._blocks = [self._open_blocks(group) for group in self._groups]
+        self._to_dso: list[DSOSignal] = self._runtime.get(self._dso_signals)
+        self._connected_kw = np.concatenate([signal.connected_kw for signal in self._to_dso])
+        self._inboxes: dict[tuple[Direction, int, int], Inbox[_Stamped]] = {}
+        self._from_dso: _Stamped | None = None
         self._dso_stepped = False
-        self._moved, self._movement, self._whole_movement = Fraction(), np.zeros(2), None
-        return opened
+        self._blocks_moved = Fraction()
+        self._movement = np.zeros(2)
+        self._movement_of_step: Floats | None = None
+        return scale
 
-    def step_evs(self, tuning: StepParameters) -> None:
+    def step_evs(self, parameters: StepParameters) -> None:
         self._now += 1
         self._began = time.perf_counter()
-        random = np.random.default_rng([self._links.seed or 0, self._now])
-        shape = (4, len(self._blocks))
-        lost = random.random(shape) < self._links.loss
-        self._delay = np.where(lost, np.inf, random.integers(0, self._links.max_delay + 1, shape))
-        busy = set(self._steps)
+        busy = set(self._pending)
         for row, blocks in enumerate(self._blocks):
-            for number, block in enumerate(blocks):
-                signal, basis = self._carry(_TO_EVS, row, number, block.signal)
-                host = block.handle.bundle
-                if basis == block.version and host not in busy:
-                    dual_kw = block.connected_kw * signal.price_per_kwh / tuning.ev_penalty
-                    step = (block, block.handle.call("step", tuning, signal), tuning.ev_penalty, dual_kw)
-                    self._steps.setdefault(host, []).append(step)
-                    self.ev_solves += block.cars
+            for shard, block in enumerate(blocks):
+                arrived = self._carry("to_evs", row, shard, block.signal)
+                if arrived.version == block.version and block.handle.host not in busy:
+                    self._start_step(block, parameters, arrived.message)
             self._count(len(blocks), EV_PROFILES)
-        self._started = [host for host in self._steps if host not in busy]
+        self._started = [host for host in self._pending if host not in busy]
 
-    def step_dso(self, tuning: StepParameters) -> None:
+    def step_dso(self, parameters: StepParameters) -> None:
         if not self._dso:
             return
-        signals = [self._carry(_TO_DSO, row, 0, signal) for row, signal in enumerate(self._to_dso)]
+        signals = [self._carry("to_dso", row, 0, _Stamped(signal)).message for row, signal in enumerate(self._to_dso)]
         dso = self._live[self._dso]
-        # It corrects its losses from the schedules that have reached it, not from the present ones.
-        dso.call("assess", *signals)
-        self._dso_report = dso.call("step", tuning, *signals)
-        report, self._dso_standing = self._runtime.get([self._dso_report, dso.call("assess", *signals)])
-        dual_kw = -self._connected * np.concatenate([signal.price_per_kwh for signal in signals]) / tuning.dso_penalty
-        self._dso_answer, self._dso_stepped = _Answer(report, 0, tuning.dso_penalty, dual_kw), True
+        # It linearises at the schedules that have reached it, not at the present ones.
+        dso.call("evaluate", *signals)
+        self._dso_report = dso.call("step", parameters, *signals)
+        report, self._dso_evaluation = self._runtime.get([self._dso_report, dso.call("evaluate", *signals)])
+        price = np.concatenate([signal.price_per_kwh for signal in signals])
+        dual_kw = -self._connected_kw * price / parameters.dso_penalty
+        self._from_dso = _Stamped(report, penalty=parameters.dso_penalty, dual_kw=dual_kw)
+        self._dso_stepped = True
         self._count(len(signals), DSO_PROFILES)
 
-    def step_aggregators(self, tuning: StepParameters) -> Round:
-        """Ends when every shard has answered. Until then, the others take up to `max_staleness` further steps."""
-        self._squared_steps: dict[int, float] = {}
-        for left in range(self._links.max_staleness, -1, -1):
-            self._collect(everyone=not left or not self._wires.get((_FROM_EVS, 0, 0)))
-            self._answer(tuning)
-            if not self._steps:
+    def step_aggregators(self, parameters: StepParameters) -> IterationReport:
+        """End when every shard has answered. Until then, the others take up to `max_staleness` further steps."""
+        for blocks in self._blocks:
+            for block in blocks:
+                block.squared_step = 0.0
+        for steps_left in range(self._max_staleness, -1, -1):
+            is_first = ("from_evs", 0, 0) not in self._inboxes
+            self._collect(everyone=is_first or not steps_left)
+            self._step_live_aggregators(parameters)
+            if not self._pending:
                 break
-            self.step_evs(tuning)
+            self.step_evs(parameters)
             if self._dso_stepped:
-                self.step_dso(tuning)
+                self.step_dso(parameters)
         self._dso_stepped = False
-        return self._assess(tuning)
+        return self._true_report(parameters)
 
-    def soften(self, elastic_price: float) -> None:
-        """From here on an iteration waits for its messages: the stages that follow have a fixed number of them."""
-        self._links = Links()
+    def make_limits_elastic(self, price: float) -> None:
+        """From now on messages arrive at once and as sent: the next stages have a fixed number of iterations."""
+        self._channels = ()
+        self._max_staleness = 0
         if self._dso:
-            self._runtime.get([self._live[self._dso].call("soften", elastic_price)])
+            self._runtime.get([self._live[self._dso].call("make_limits_elastic", price)])
 
     def relax_limits(self) -> None:
         if self._dso:
-            self._live[self._dso].call("assess", *self._dso_signals)
+            self._live[self._dso].call("evaluate", *self._dso_signals)
         super().relax_limits()
-        for group, reports in zip(self._groups, self._ev_reports, strict=True):
-            # An aggregator concedes what the schedules that it last saw break.
-            self._live[group].call("step", self._tuning, self._dso_report, *reports, returns=3)
-        self._runtime.get([twin.call("relax_limits") for twin in self._live.values()])
+        for group in self._groups:
+            # An aggregator relaxes what the schedules that it last saw break.
+            self._live[group.aggregators].call("step", self._parameters, self._dso_report, *group.ev_reports, returns=3)
+        self._runtime.get([agent.call("relax_limits") for agent in self._live.values()])
 
-    def _carry(self, direction: int, row: int, shard: int, message: Any) -> Any:
-        """An aggregator's shards share one fate, so that a run does not depend on how cars are sharded."""
-        if (direction, row, shard) not in self._wires:
-            self._wires[direction, row, shard] = Wire(message)
-            return message
-        return self._wires[direction, row, shard].carry(self._now, message, self._delay[direction, row])
+    def _open_blocks(self, group: HostedGroup) -> list[_Block]:
+        """Open an aggregator's live twin, and return its blocks."""
+        signal, *introductions = self._runtime.get([group.ev_signal, *(shard.call("open") for shard in group.shards)])
+        self._runtime.get(self._live[group.aggregators].call("open", None, None, *introductions, returns=3))
+        return [
+            _Block(
+                handle=cast(ColocatedHandle, handle),
+                cars=shard.cars,
+                share=Fraction(1, len(group.shards)),
+                connected_kw=introduction.connected_kw,
+                signal=_Stamped(signal),
+            )
+            for handle, shard, introduction in zip(group.shards, group.partition.shards, introductions, strict=True)
+        ]
+
+    def _carry(self, direction: Direction, row: int, shard: int, sent: _Stamped) -> _Stamped:
+        """Send a message, and return the newest that has arrived. The first on each route arrives at once.
+
+        A route does not name the shard, so that a run does not depend on how cars are sharded.
+        """
+        route = Route(direction=direction, aggregator=row, iteration=self._now)
+        for channel in self._channels:
+            sent = replace(sent, message=channel.transmit(sent.message, route))
+        inbox = self._inboxes.get((direction, row, shard))
+        if inbox is None:
+            self._inboxes[direction, row, shard] = Inbox(sent)
+            return sent
+        return inbox.receive(self._now, sent, sum(channel.delay(route) for channel in self._channels))
+
+    def _start_step(self, block: _Block, parameters: StepParameters, signal: EVSignal) -> None:
+        step = _PendingStep(
+            block=block,
+            report=block.handle.call("step", parameters, signal),
+            penalty=parameters.ev_penalty,
+            dual_kw=block.connected_kw * signal.price_per_kwh / parameters.ev_penalty,
+        )
+        self._pending.setdefault(block.handle.host, []).append(step)
+        self.effort.ev_solves += block.cars
 
     def _collect(self, everyone: bool) -> None:
-        hosts = list(self._steps)
+        """Take the reports of all hosts, or else of the quickest and of those that follow soon after."""
+        hosts = list(self._pending)
         if not everyone and self._started:
-            self._runtime.wait([self._steps[host][-1][1] for host in self._started])
+            self._runtime.wait([self._pending[host][-1].report for host in self._started])
             deadline = time.perf_counter() + _GRACE * (time.perf_counter() - self._began)
-            last = [self._steps[host][-1][1] for host in hosts]
-            ready = [self._runtime.wait([each], max(deadline - time.perf_counter(), 0))[0] for each in last]
-            hosts = [host for host, done in zip(hosts, ready, strict=True) if done]
-        steps = [step for host in hosts for step in self._steps.pop(host)]
-        for (block, _, penalty, dual_kw), report in zip(steps, self._runtime.get([s[1] for s in steps]), strict=True):
+            hosts = [host for host in hosts if self._is_ready_by(host, deadline)]
+        steps = [step for host in hosts for step in self._pending.pop(host)]
+        for step, report in zip(steps, self._runtime.get([step.report for step in steps]), strict=True):
+            block = step.block
             block.version += 1
-            self._moved += block.share
-            block.answer = _Answer(report, block.version, penalty, dual_kw)
-            self._squared_steps[id(block)] = report.squared_step
+            block.report = _Stamped(report, version=block.version, penalty=step.penalty, dual_kw=step.dual_kw)
+            block.squared_step = report.squared_step
+            self._blocks_moved += block.share
 
-    def _answer(self, tuning: StepParameters) -> None:
-        """Each aggregator's step, from what has reached it."""
-        heard, pending = [], []
+    def _is_ready_by(self, host: Handle, deadline: float) -> bool:
+        (ready,) = self._runtime.wait([self._pending[host][-1].report], max(deadline - time.perf_counter(), 0))
+        return ready
+
+    def _step_live_aggregators(self, parameters: StepParameters) -> None:
+        """Take each aggregator's step from what has reached it."""
+        heard = []
+        to_evs = []
+        to_dso = []
         for row, (group, blocks) in enumerate(zip(self._groups, self._blocks, strict=True)):
-            answers = [self._carry(_FROM_EVS, row, number, block.answer) for number, block in enumerate(blocks)]
-            grid = self._dso_answer and self._carry(_FROM_DSO, row, 0, self._dso_answer).at(tuning.dso_penalty)
-            reports: list[EVReport] = [answer.at(tuning.ev_penalty) for answer in answers]
-            heard.append(answers)
-            pending += self._live[group].call("step", tuning, grid, *reports, returns=3)[:2]
-        signals = self._runtime.get(pending)
-        self._to_dso = signals[1::2]
-        for blocks, answers, signal in zip(self._blocks, heard, signals[::2], strict=True):
-            for block, answer in zip(blocks, answers, strict=True):
-                # The cars still hold the state that they made under the penalty of that time.
-                old = _per_connected(answer.offset_kw(tuning.ev_penalty), block.connected_kw)
-                block.signal = replace(signal, shift=signal.shift + old), answer.version
-
-    def _assess(self, tuning: StepParameters) -> Round:
-        self._tuning = tuning
-        self._ev_reports = [
-            [replace(b.answer.at(tuning.ev_penalty), squared_step=self._squared_steps.get(id(b), 0.0)) for b in blocks]
-            for blocks in self._blocks
-        ]
-        grid: DSOReport | None = self._dso_answer and self._dso_answer.at(tuning.dso_penalty)
-        future, self._dso_report = self._dso_report, grid
-        latest = super().step_aggregators(tuning)
-        self._dso_report = future
-        if self._dso:
-            evaluation = self._dso_standing
-            latest = replace(
-                latest,
-                dual_value=latest.dual_value + evaluation.dual_value,
-                margin_price=latest.margin_price + evaluation.margin_price,
+            arrived = [self._carry("from_evs", row, shard, block.report) for shard, block in enumerate(blocks)]
+            from_dso = None
+            if self._from_dso:
+                from_dso = self._carry("from_dso", row, 0, self._from_dso).report_at(parameters.dso_penalty)
+            reports = [each.report_at(parameters.ev_penalty) for each in arrived]
+            ev_signal, dso_signal, _ = self._live[group.aggregators].call(
+                "step", parameters, from_dso, *reports, returns=3
             )
+            heard.append(arrived)
+            to_evs.append(ev_signal)
+            to_dso.append(dso_signal)
+        signals = self._runtime.get(to_evs + to_dso)
+        self._to_dso = signals[len(to_evs) :]
+        for blocks, arrived, signal in zip(self._blocks, heard, signals[: len(to_evs)], strict=True):
+            for block, report in zip(blocks, arrived, strict=True):
+                # The cars still hold the state that they made under the penalty of that time.
+                offset = _per_connected(report.offset_kw(parameters.ev_penalty), block.connected_kw)
+                block.signal = _Stamped(replace(signal, shift=signal.shift + offset), version=report.version)
+
+    def _true_report(self, parameters: StepParameters) -> IterationReport:
+        """Give the aggregators that are not live every agent's present values, and report what they find."""
+        self._parameters = parameters
+        for group, blocks in zip(self._groups, self._blocks, strict=True):
+            group.ev_reports = [
+                replace(block.report.report_at(parameters.ev_penalty), squared_step=block.squared_step)
+                for block in blocks
+            ]
+        from_dso = self._from_dso.report_at(parameters.dso_penalty) if self._from_dso else None
+        report = self._step_aggregators(parameters, from_dso)
+        if self._dso:
+            dual_value = report.dual_value + self._dso_evaluation.dual_value
+            margin_price = report.margin_price + self._dso_evaluation.margin_price
+            report = replace(report, dual_value=dual_value, margin_price=margin_price)
+
         # An iteration in which few blocks moved must not look like convergence, so movement is that of a whole step.
-        self._movement += latest.ev_link.movement, latest.dso_link.movement
-        full = self._moved >= len(self._blocks)
-        if full:
-            self._moved, self._movement, self._whole_movement = Fraction(), np.zeros(2), self._movement
-        assert self._whole_movement is not None
-        below, above = map(float, self._whole_movement)
-        links = {
-            "ev_link": replace(latest.ev_link, movement=below),
-            "dso_link": replace(latest.dso_link, movement=above),
-        }
-        return replace(latest, full=full, **links)
+        self._movement += (report.ev_link.dual, report.dso_link.dual)
+        complete = self._blocks_moved >= len(self._blocks)
+        if complete:
+            self._movement_of_step = self._movement
+            self._movement = np.zeros(2)
+            self._blocks_moved = Fraction()
+        assert self._movement_of_step is not None
+        on_ev_link, on_dso_link = map(float, self._movement_of_step)
+        return replace(
+            report,
+            complete=complete,
+            ev_link=replace(report.ev_link, dual=on_ev_link),
+            dso_link=replace(report.dso_link, dual=on_dso_link),
+        )
 
 
-def _per_connected(power_kw: Floats, connected_kw: Floats) -> Floats:
-    return np.divide(power_kw, connected_kw, out=np.zeros(power_kw.shape), where=connected_kw > 0)
+def _per_connected(power_kw: Floats | float, connected_kw: Floats) -> Floats:
+    return np.divide(power_kw, connected_kw, out=np.zeros(connected_kw.shape), where=connected_kw > 0)

@@ -1,45 +1,69 @@
-"""The objective of any schedule."""
+"""The objective of schedules that no optimiser has made."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...agents.aggregator.problem import AggregatorProblems
+from ...agents.devices.units import DeviceData
 from ...agents.dso.problem import DSOProblem
-from ...agents.storage.solver import CompiledCohort
+from ...agents.shard import BatchSchedule, solver_of
 from ...arrays import Floats
 from .builder import SolutionBuilder
+from .population import EVS, Cohort
 from .problem import Problem
-from .solution import Schedule
+from .solution import Schedule, Solution, Status
 
-_CARS_AT_ONCE = 20_000
+_UNITS_AT_ONCE = 20_000
 """Keeps the temporary arrays small."""
+
+Rule = Callable[[Cohort, DeviceData], Floats]
+"""Gives the power of a batch of a cohort's units, by entry."""
+
+
+def batches(problem: Problem, cohort: Cohort) -> Iterator[tuple[Cohort, DeviceData]]:
+    """Lay out a cohort on the slots, a few thousand units at a time."""
+    for begin in range(0, len(cohort.index), _UNITS_AT_ONCE):
+        part = cohort.part(slice(begin, begin + _UNITS_AT_ONCE))
+        yield part, problem.batch(part).data(problem.day)
 
 
 def evaluate(problem: Problem, schedule: Schedule) -> dict[str, float]:
-    """The objective by layer, with devices idle and no reserve held."""
-    return assess(problem, schedule.power_kw)[1]
+    """Return the objective of the cars' schedule by layer, with other devices uncontrolled and no reserve held."""
+
+    def power_kw(cohort: Cohort, data: DeviceData) -> Floats:
+        if cohort.population == EVS:
+            return schedule.power_kw[problem.entries_of(cohort)]
+        return cohort.device.baseline_kw(data)
+
+    _, layers = apply_rule(problem, power_kw)
+    return layers
 
 
-def assess(problem: Problem, power_kw: Floats) -> tuple[SolutionBuilder, dict[str, float]]:
-    outcome, cost = SolutionBuilder(problem), 0.0
-    count, slots = len(problem.aggregators), problem.scenario.horizon.slots
-    for whole in problem.cars:
-        for begin in range(0, len(whole.index), _CARS_AT_ONCE):
-            cars = replace(whole, index=whole.index[begin : begin + _CARS_AT_ONCE])
-            data, power = problem.members(cars).data(problem.day), power_kw[problem.entries_of(cars)]
-            if all(term.compiled for term in cars.terms):
-                cost += CompiledCohort(data, cars.terms).cost(power)
-            else:
-                from ...agents.storage.convex import cost_at
+def solution_by_rule(problem: Problem, rule: Rule, status: Status = "baseline") -> Solution:
+    """Return the solution in which every unit follows a rule, with its objective."""
+    builder, layers = apply_rule(problem, rule)
+    return builder.solution(status, layers)
 
-                cost += cost_at(data, cars.terms, power)
-            total = np.bincount(data.batteries.aggregator[data.car] * slots + data.slot, power, count * slots)
-            outcome.add(cars, power, np.tile(total.astype(float).reshape(count, slots), problem.cases))
-    aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
-    grid = DSOProblem(problem.grid)
-    return outcome, {
-        "ev": cost,
-        "aggregator": aggregators.evaluation(outcome.ev_kw).cost,
-        "dso": grid.linearise_at(outcome.ev_kw).cost,
+
+def apply_rule(problem: Problem, rule: Rule) -> tuple[SolutionBuilder, dict[str, float]]:
+    """Return the schedules that a rule gives, and their objective by layer."""
+    builder = SolutionBuilder(problem)
+    points, cases, slots = problem.shape
+    ev_cost = 0.0
+    for whole in problem.cohorts:
+        for cohort, data in batches(problem, whole):
+            power_kw = rule(cohort, data)
+            ev_cost += solver_of(cohort.device, data).cost(power_kw)
+            cells = data.units.aggregator[data.units.owner] * slots + data.units.slot
+            total_kw = np.bincount(cells, power_kw, points * slots).reshape(points, 1, slots)
+            in_every_case = np.broadcast_to(power_kw, (cases, len(power_kw)))
+            builder.add(cohort, BatchSchedule(in_every_case, np.broadcast_to(total_kw, problem.shape)))
+    flexible_kw = builder.flexible_kw
+    aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, cases)
+    layers = {
+        "ev": ev_cost,
+        "aggregator": aggregators.evaluate(flexible_kw).cost,
+        "dso": DSOProblem(problem.grid).linearise_at(flexible_kw).cost,
     }
+    return builder, layers

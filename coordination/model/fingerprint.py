@@ -40,6 +40,8 @@ def fingerprint_of(problem: Problem) -> dict[str, str]:
         "network": (problem.feeder, problem.model),
         "objectives": problem.objectives,
     }
+    if problem.devices:
+        parts["devices"] = list(problem.devices)
     hashes = {}
     for name, part in parts.items():
         digest = hashlib.sha256()

@@ -1,161 +1,206 @@
 """What is to be solved, and the part of it that each agent is given."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from ...agents.data import AggregatorData, Day
+from ...agents.devices.base import Device
 from ...agents.devices.batteries import plugged_slots
+from ...agents.devices.units import entries_of
 from ...agents.dso.problem import DSOInputs
-from ...agents.shard import Members
-from ...agents.terms.base import AggregatorTerm, Device, EVTerm
+from ...agents.shard import Batch
+from ...agents.storage.device import Cars
+from ...agents.terms.base import AggregatorTerm
 from ...agents.terms.objectives import Objectives
-from ...agents.terms.views import AggregatorData, Day, DSOData
+from ...agents.terms.views import DSOData
 from ...arrays import Floats, Ints
 from ...network.feeder import Feeder
-from ...scenario.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Cars:
-    """The sessions that have the same terms."""
-
-    index: Ints
-    terms: tuple[EVTerm, ...]
-    reserve: bool
+from ...network.model import NetworkModel
+from ...scenario.scenario import BaseLoad, Scenario
+from .population import EVS, Cohort, Population, population_of
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A scenario on a feeder, with what each agent wants.
+
+    Attributes:
+        scenario: The horizon, the cars, the base load and the prices.
+        feeder: The network and its limits.
+        objectives: The terms of each layer.
+        model: The network model that the DSO plans with, or a built-in one's name.
+        devices: What is flexible besides the cars and the devices that terms bring.
+    """
+
     scenario: Scenario
     feeder: Feeder
     objectives: Objectives = field(default_factory=Objectives)
-    model: str = "lossy"
+    model: str | NetworkModel = "lossy"
+    devices: Sequence[Device] = ()
 
     @cached_property
     def day(self) -> Day:
+        """What every agent knows."""
         return Day(self.scenario.horizon, self.scenario.prices)
 
     @cached_property
-    def entries(self) -> tuple[Ints, Ints]:
-        """A schedule's `first_slot` and `offset`."""
-        return plugged_slots(self.scenario.sessions, self.scenario.horizon)
+    def cases(self) -> int:
+        """The length of the messages' axis of cases: 3 if any aggregator bids reserve, else 1."""
+        return 3 if any(term.bids_reserve for terms in self.aggregator_terms for term in terms) else 1
 
-    @cached_property
-    def fixed_kw(self) -> dict[str, Floats]:
-        """By name, as [aggregator, slot]: what the aggregators' terms add to the base load."""
-        fixed: dict[str, Floats] = {}
-        for row, (data, terms) in enumerate(zip(self._served, self.aggregator_terms, strict=True)):
-            for name, profile in (item for term in terms for item in term.fixed_kw(data).items()):
-                if name not in fixed:
-                    fixed[name] = np.zeros((len(self._served), len(profile)))
-                fixed[name][row] += profile
-        return fixed
-
-    @cached_property
-    def aggregators(self) -> list[AggregatorData]:
-        if not self.fixed_kw:
-            return self._served
-        added = np.sum(list(self.fixed_kw.values()), axis=0)
-        return [replace(data, base_kw=data.base_kw + own) for data, own in zip(self._served, added, strict=True)]
-
-    @cached_property
-    def _served(self) -> list[AggregatorData]:
-        """The aggregators with the scenario's base load alone."""
-        scenario, load = self.scenario, self.scenario.load
-        base, served = np.zeros((len(scenario.aggregators), scenario.horizon.slots)), load.aggregator >= 0
-        np.add.at(base, load.aggregator[served], load.power_kw[served])
-        return [
-            AggregatorData(scenario.horizon, scenario.prices, name, float(size), own, scenario.pv_share)
-            for name, size, own in zip(scenario.aggregators.name, scenario.aggregators.size_kw, base, strict=True)
-        ]
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of a profile of all connection points: [point, case, slot]."""
+        return len(self.scenario.aggregators), self.cases, self.scenario.horizon.slots
 
     @cached_property
     def aggregator_terms(self) -> list[tuple[AggregatorTerm, ...]]:
+        """The terms of each aggregator."""
         return [self.objectives.of_aggregator(name) for name in self.scenario.aggregators.name]
 
     @cached_property
-    def cases(self) -> int:
-        return 3 if any(term.bids_reserve for terms in self.aggregator_terms for term in terms) else 1
+    def aggregators(self) -> list[AggregatorData]:
+        """The data of each aggregator. Its base load includes `fixed_kw`."""
+        if not self.fixed_kw:
+            return self._plain_aggregators
+        added_kw = np.sum(list(self.fixed_kw.values()), axis=0)
+        pairs = zip(self._plain_aggregators, added_kw, strict=True)
+        return [replace(data, base_kw=data.base_kw + own_kw) for data, own_kw in pairs]
+
+    @cached_property
+    def fixed_kw(self) -> dict[str, Floats]:
+        """What the aggregators' terms add to the base load, by name, as [aggregator, slot]."""
+        fixed: dict[str, Floats] = {}
+        for row, (data, terms) in enumerate(zip(self._plain_aggregators, self.aggregator_terms, strict=True)):
+            for term in terms:
+                for name, profile in term.fixed_kw(data).items():
+                    if name not in fixed:
+                        fixed[name] = np.zeros((len(self._plain_aggregators), len(profile)))
+                    fixed[name][row] += profile
+        return fixed
 
     @cached_property
     def grid(self) -> DSOInputs:
-        scenario, feeder, load = self.scenario, self.feeder, self.scenario.load
+        """All that the DSO is given."""
+        scenario = self.scenario
+        feeder = self.feeder
         fixed_kw = sum(feeder.by_node(scenario.aggregators.bus, fixed) for fixed in self.fixed_kw.values())
-        (base_kw, base_kvar), *band = (
-            (feeder.by_node(load.bus, each.power_kw) + fixed_kw, feeder.by_node(load.bus, each.reactive_kvar))
-            for each in (load, *load.band.values())
+
+        def by_node(load: BaseLoad) -> tuple[Floats, Floats]:
+            return feeder.by_node(load.bus, load.power_kw) + fixed_kw, feeder.by_node(load.bus, load.reactive_kvar)
+
+        base_kw, base_kvar = by_node(scenario.load)
+        data = DSOData(
+            **vars(self.day),
+            feeder=feeder,
+            size_kw=float(scenario.aggregators.size_kw.sum()),
+            base_kw=base_kw,
+            base_kvar=base_kvar,
+            ambient_c=scenario.ambient_c,
         )
-        size = float(scenario.aggregators.size_kw.sum())
-        data = DSOData(scenario.horizon, scenario.prices, feeder, size, base_kw, base_kvar, scenario.ambient_c)
-        nodes = feeder.nodes_of(scenario.aggregators.bus)
-        return DSOInputs(data, tuple(self.objectives.dso), self.model, nodes, tuple(band), self.cases)
+        return DSOInputs(
+            data=data,
+            terms=tuple(self.objectives.dso),
+            model=self.model,
+            node=feeder.nodes_of(scenario.aggregators.bus),
+            band=tuple(by_node(edge) for edge in scenario.load.band.values()),
+            cases=self.cases,
+        )
 
     @cached_property
-    def cars(self) -> list[Cars]:
-        sessions, names = self.scenario.sessions, self.scenario.aggregators.name
-        labels, kind = [None], sessions.aggregator
-        if self.objectives.by_group:
-            labels, label = np.unique(sessions.group.astype(str), return_inverse=True)
-            kind = kind * len(labels) + label
-        # Terms may hold arrays, so they are told apart by identity.
-        asked = {id(term): term.ev_terms() for term in self.objectives.every("aggregator")}
-        found: dict[tuple[int, ...], tuple[int, tuple[EVTerm, ...], bool]] = {}
-        cohort = np.zeros(len(names) * max(len(labels), 1), dtype=np.int64)
-        for each in np.flatnonzero(np.bincount(kind, minlength=1)):
-            row, group = divmod(each, len(labels))
-            above = self.aggregator_terms[row]
-            terms = (
-                *(term.at(self.aggregators[row]) for term in self.objectives.of_ev(names[row], labels[group])),
-                *(ask for term in above for ask in asked[id(term)]),
-            )
-            reserve = any(term.bids_reserve for term in above)
-            cohort[each] = found.setdefault((reserve, *map(id, terms)), (len(found), terms, reserve))[0]
+    def populations(self) -> list[Population]:
+        """The cars, at the position `EVS`, then each other device that has any units."""
+        sessions = self.scenario.sessions
+        first_slot, offset = plugged_slots(sessions, self.scenario.horizon)
+        # A shard is not told the cars' names.
+        blank = np.zeros(len(sessions), dtype=np.int8)
+        nameless = replace(sessions, session_id=blank, group=blank)
+        cars = Population(name="ev", units=nameless, first_slot=first_slot, offset=offset, unit_id=sessions.session_id)
+        return [cars, *(population for _, population in self._other_devices)]
+
+    @cached_property
+    def cohorts(self) -> list[Cohort]:
+        """All units of all populations, the cars first."""
+        others = enumerate(self._other_devices, start=EVS + 1)
+        whole = [Cohort(position, device, np.arange(len(each.units))) for position, (device, each) in others]
+        return self._car_cohorts() + whole
+
+    @cached_property
+    def slow_parts(self) -> dict[int, list[str]]:
+        """By the position of a population: the names of whatever puts some of its units on the cvxpy path."""
+        slow: dict[int, set[str]] = {}
+        for cohort in self.cohorts:
+            names = cohort.device.slow_parts(self.batch(cohort).units, self.day, self.cases)
+            if names:
+                slow.setdefault(cohort.population, set()).update(names)
+        return {population: sorted(names) for population, names in slow.items()}
+
+    def batch(self, cohort: Cohort, rows: Ints | None = None, start_kw: Mapping[int, Floats] | None = None) -> Batch:
+        """Return a cohort as a shard takes it. `rows` renumbers the aggregators, and `start_kw` is by population."""
+        units = self.populations[cohort.population].units.take(cohort.selection)
+        if rows is not None:
+            units = replace(units, aggregator=rows[units.aggregator])
+        if start_kw is None or cohort.population not in start_kw:
+            return Batch(cohort.device, units)
+        return Batch(cohort.device, units, start_kw[cohort.population][self.entries_of(cohort)])
+
+    def entries_of(self, cohort: Cohort) -> Ints | slice:
+        """Return where a cohort's entries are in its population's schedule."""
+        return entries_of(self.populations[cohort.population].offset, cohort.selection)
+
+    @cached_property
+    def _plain_aggregators(self) -> list[AggregatorData]:
+        """The aggregators with the scenario's base load alone."""
+        scenario = self.scenario
+        load = scenario.load
+        base_kw = np.zeros((len(scenario.aggregators), scenario.horizon.slots))
+        served = load.aggregator >= 0
+        np.add.at(base_kw, load.aggregator[served], load.power_kw[served])
         return [
-            Cars(np.flatnonzero(cohort[kind] == number), terms, reserve) for number, terms, reserve in found.values()
+            AggregatorData(**vars(self.day), name=name, size_kw=float(size), base_kw=own, pv_share=scenario.pv_share)
+            for name, size, own in zip(scenario.aggregators.name, scenario.aggregators.size_kw, base_kw, strict=True)
         ]
 
     @cached_property
-    def devices(self) -> list[tuple[int, Device]]:
-        """Each with the row of its aggregator."""
-        owners = enumerate(zip(self.aggregators, self.aggregator_terms, strict=True))
-        return [(row, device) for row, (data, terms) in owners for term in terms for device in term.devices(data)]
+    def _other_devices(self) -> list[tuple[Device, Population]]:
+        """Those that terms bring, each at its own aggregator, then the problem's own. Checkpoints count them so."""
+        found = []
+        for row, (data, terms) in enumerate(zip(self.aggregators, self.aggregator_terms, strict=True)):
+            for term in terms:
+                for device in term.devices(data):
+                    found.append((device, population_of(device, [data], np.array([row]), self.day)))
+        every_row = np.arange(len(self.aggregators))
+        for device in self.devices:
+            found.append((device, population_of(device, self.aggregators, every_row, self.day)))
+        return [(device, population) for device, population in found if len(population.units)]
 
-    @property
-    def slow_terms(self) -> list[str]:
-        """The names of the terms that put EVs on the cvxpy path."""
-        slow = [term for cars in self.cars for term in cars.terms if not term.compiled]
-        if self.cases > 1 and not slow:
-            from ...agents.storage.reserve_solver import kernel_takes
-
-            if not all(kernel_takes(self.members(cars).data(self.day), cars.terms, cars.reserve) for cars in self.cars):
-                slow = [term for term in self.objectives.every("aggregator") if term.bids_reserve]
-        return sorted({term.name for term in slow})
-
-    def members(self, cars: Cars, rows: Ints | None = None, start_kw: Floats | None = None) -> Members:
-        """The cars as a shard takes them, without their names. `rows` renumbers the aggregators."""
+    def _car_cohorts(self) -> list[Cohort]:
+        """Group the cars by their terms. Cars of one *kind* have the same aggregator and the same group's label."""
         sessions = self.scenario.sessions
-        blank = np.zeros(len(sessions), dtype=np.int8)
-        sessions = replace(sessions, session_id=blank, group=blank).take(_as_slice(cars.index))
-        if rows is not None:
-            sessions = replace(sessions, aggregator=rows[sessions.aggregator])
-        return Members(
-            sessions, cars.terms, cars.reserve, None if start_kw is None else start_kw[self.entries_of(cars)]
-        )
+        names = self.scenario.aggregators.name
+        labels = [None]
+        kind_of_car = sessions.aggregator
+        if self.objectives.by_group:
+            labels, label_of_car = np.unique(sessions.group.astype(str), return_inverse=True)
+            kind_of_car = kind_of_car * len(labels) + label_of_car
 
-    def entries_of(self, cars: Cars) -> Ints | slice:
-        """Where the cars' entries are in a schedule."""
-        offset, which = self.entries[1], _as_slice(cars.index)
-        if isinstance(which, slice):
-            return slice(offset[which.start], offset[which.stop])
-        counts = offset[which + 1] - offset[which]
-        return np.arange(counts.sum()) + np.repeat(offset[which] - (np.cumsum(counts) - counts), counts)
-
-
-def device_members(device: Device, row: int) -> Members:
-    return Members(replace(device.batteries, aggregator=np.full(len(device.batteries), row)), device.terms)
-
-
-def _as_slice(index: Ints) -> Ints | slice:
-    """A run of sorted indices as a slice, which copies nothing."""
-    return slice(int(index[0]), int(index[-1]) + 1) if index[-1] - index[0] + 1 == len(index) else index
+        # Terms may hold arrays, so they are told apart by identity.
+        asked_by = {id(term): term.ev_terms() for term in self.objectives.every("aggregator")}
+        devices: list[Cars] = []
+        position_of: dict[tuple[int, ...], int] = {}
+        cohort_of_kind = np.zeros(len(names) * max(len(labels), 1), dtype=np.int64)
+        for kind in np.flatnonzero(np.bincount(kind_of_car, minlength=1)):
+            row, label = divmod(kind, len(labels))
+            own = [term.at(self.aggregators[row]) for term in self.objectives.of_ev(names[row], labels[label])]
+            asked = [each for term in self.aggregator_terms[row] for each in asked_by[id(term)]]
+            holds_reserve = any(term.bids_reserve for term in self.aggregator_terms[row])
+            key = (holds_reserve, *map(id, own + asked))
+            if key not in position_of:
+                position_of[key] = len(devices)
+                devices.append(Cars(terms=tuple(own + asked), holds_reserve=holds_reserve))
+            cohort_of_kind[kind] = position_of[key]
+        cohort_of_car = cohort_of_kind[kind_of_car]
+        return [Cohort(EVS, cars, np.flatnonzero(cohort_of_car == position)) for position, cars in enumerate(devices)]

@@ -29,7 +29,29 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Iteration:
-    """One row of a run's history. Objectives are those of the EVs' own schedules; residuals are relative."""
+    """One row of a run's history. Objectives are those of the EVs' own schedules, in the prices' currency.
+
+    Attributes:
+        iteration: Counted from 1.
+        objective: The sum of the three layers' objectives.
+        ev_objective: That of the EVs and other devices.
+        aggregator_objective: That of the aggregators.
+        dso_objective: That of the DSO.
+        primal_residual: The larger of the two links' primal residuals.
+        dual_residual: The larger of their dual residuals.
+        ev_primal_residual: The mismatch between EVs and aggregators, as a share of the connected power.
+        ev_dual_residual: The penalty times the movement of that link's targets, as a share of its price.
+        dso_primal_residual: The mismatch between aggregators and the DSO.
+        dso_dual_residual: The dual residual of that link.
+        ev_penalty: The penalty between EVs and aggregators, per kWh.
+        dso_penalty: The penalty between aggregators and the DSO, per kWh.
+        worst_violation: In pu for a voltage, and as a share of the rating or cap otherwise.
+        lower_bound: A bound on the optimum. NaN in the iterations in which the agents did not compute it.
+        ev_solves: The steps of single cars since the start of the run.
+        messages: The messages between agents since the start.
+        bytes: The size of the profiles in those messages.
+        seconds: The time since the start.
+    """
 
     iteration: int
     objective: float
@@ -45,11 +67,8 @@ class Iteration:
     ev_penalty: float
     dso_penalty: float
     worst_violation: float
-    """In pu for a voltage, and as a share of the rating or cap otherwise."""
     lower_bound: float
-    """NaN in the iterations in which the agents did not compute it."""
     ev_solves: int
-    """Like `messages`, `bytes` and `seconds`, counted from the start of the run."""
     messages: int
     bytes: int
     seconds: float
@@ -61,7 +80,7 @@ class Solution:
 
     status: Status
     start: np.datetime64
-    """Of the first slot, in UTC."""
+    """The start of the first slot, in UTC."""
     step_minutes: int
     aggregators: tuple[str, ...]
     schedule: Schedule
@@ -86,6 +105,8 @@ class Solution:
     notes: tuple[str, ...] = ()
     details: dict[str, Floats] = field(default_factory=dict)
     """Further [aggregator, slot] profiles that terms and devices report, by a name with its unit."""
+    device_kw: dict[int, Floats] = field(default_factory=dict)
+    """By the position of a population other than the cars: its schedule, by entry."""
 
     @property
     def cap_kw(self) -> Floats | None:

@@ -10,118 +10,145 @@ import numpy as np
 from cvxpy.constraints.nonpos import Inequality
 
 from ...agents.aggregator.problem import AggregatorProblems
+from ...agents.data import AggregatorData
 from ...agents.dso.problem import DSOInputs, DSOProblem
-from ...agents.storage.convex import cost_at
-from ...agents.storage.solver import CompiledCohort
+from ...agents.storage.solver import compiled_cost, kernel_costs, own_prices
 from ...agents.terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
+from ...agents.terms.convex import ev_cost
 from ...agents.terms.convex import model_of
-from ...agents.terms.views import AggregatorData, EVData, EVView
+from ...agents.terms.views import EVData, EVView
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import InputError, TermError
 
-_BASES = (EVTerm, AggregatorTerm, DSOTerm)
+_LINK_ADVICE = (
+    "but cars are handed over in batches of any size. Write it by entry or with view.per_car, or, if it is about "
+    "a sum of cars, as an AggregatorTerm"
+)
 
 
 def check_class(term: Term) -> None:
+    """Refuse a class with a default that has no effect, a misspelt method, or no method at all."""
     kind = type(term)
     for field in fields(term):
         if field.default is not MISSING and getattr(kind, field.name) is not field.default:
-            raise InputError(
+            raise TermError(
                 f"the term {term.name} sets a default for {field.name} that has no effect: put "
                 f"@dataclass(frozen=True) above the class, and give {field.name} a type annotation"
             )
-    base = next(each for each in _BASES if isinstance(term, each))
+    base = next(each for each in (EVTerm, AggregatorTerm, DSOTerm) if isinstance(term, each))
     hooks = [name for name, value in vars(base).items() if callable(value) and not name.startswith("_")]
-    unused = [name for name in hooks if getattr(kind, name) is getattr(base, name)]
+    unused = [name for name in hooks if not term.has_own(name)]
     for name in unused:
-        if hasattr(kind, slip := name[:-1] if name.endswith("s") else name + "s") and callable(getattr(kind, slip)):
-            raise InputError(f"the term {term.name} has a method {slip}, which is never called. Did you mean {name}?")
+        slip = name[:-1] if name.endswith("s") else name + "s"
+        if callable(getattr(kind, slip, None)):
+            raise TermError(f"the term {term.name} has a method {slip}, which is never called. Did you mean {name}?")
     if unused == hooks:
-        raise InputError(f"the term {term.name} does nothing: give it a method cost(view) or constraints(view)")
+        raise TermError(f"the term {term.name} does nothing: give it a method cost(view) or constraints(view)")
 
 
 def check_ev_term(term: EVTerm, data: EVData) -> None:
-    """`data` holds a few cars."""
-    cars, term = data.batteries, replace(term, weight=1.0)
-    level = np.random.default_rng(0).uniform(0.1, 0.9, (3, len(data.slot)))
+    """On a few cars, refuse a term whose two forms differ, or that links one car to another."""
+    cars = data.batteries
+    term = replace(term, weight=1.0)
+    charge, discharge, fill = np.random.default_rng(0).uniform(0.1, 0.9, (3, len(data.slot)))
     if term.compiled:
-        power = (2 * level[0] - 1) * cars.connected_kw
-        _compare(term, cost_at(data, [term], power), CompiledCohort(data, [term]).cost(power))
+        power_kw = (2 * charge - 1) * cars.connected_kw
+        costs = kernel_costs(data, own_prices(data, [term]))
+        _compare(term, ev_cost(data, [term], power_kw), compiled_cost(data, costs, power_kw))
     if len(cars) < 2:
         return
-    energy = cars.min_kwh[data.car] + level[2] * (cars.max_kwh - cars.min_kwh)[data.car]
-    values = np.array([*(level[:2] * cars.connected_kw), energy, *(0.1 * level[:2] * cars.connected_kw)])
-    whole, *parts = (_measure(term, data, values, *span) for span in ((0, len(cars)), (0, 1), (1, len(cars))))
-    advice = (
-        "but cars are handed over in batches of any size. Write it by entry or with view.per_car, or, if it is about "
-        "a sum of cars, as an AggregatorTerm"
-    )
-    if _differ(whole[0], parts[0][0] + parts[1][0]):
-        raise InputError(f"the cost of the term {term.name} links one car to another, {advice}")
-    if len(whole) == len(parts[0]) == len(parts[1]):
-        for number in range(1, len(whole)):
-            if _differ(whole[number], np.maximum(parts[0][number], parts[1][number])):
-                raise InputError(f"constraint {number} of the term {term.name} links one car to another, {advice}")
+    decisions = {
+        "charge_kw": charge * cars.connected_kw,
+        "discharge_kw": discharge * cars.connected_kw,
+        "energy_kwh": cars.min_kwh[data.car] + fill * (cars.max_kwh - cars.min_kwh)[data.car],
+        "up_kw": 0.1 * charge * cars.connected_kw,
+        "down_kw": 0.1 * discharge * cars.connected_kw,
+    }
+    whole_cost, *whole = _measure(term, data, decisions, 0, len(cars))
+    first_cost, *first = _measure(term, data, decisions, 0, 1)
+    rest_cost, *rest = _measure(term, data, decisions, 1, len(cars))
+    if _differ(whole_cost, first_cost + rest_cost):
+        raise TermError(f"the cost of the term {term.name} links one car to another, {_LINK_ADVICE}")
+    if len(whole) == len(first) == len(rest):
+        for position, (together, apart) in enumerate(zip(whole, np.maximum(first, rest), strict=True), start=1):
+            if _differ(together, apart):
+                raise TermError(
+                    f"constraint {position} of the term {term.name} links one car to another, {_LINK_ADVICE}"
+                )
 
 
-def _measure(term: EVTerm, data: EVData, values: Floats, start: int, stop: int) -> list[float]:
-    """For some of the cars: the cost, then each constraint's worst excess. NaN where it has no value."""
-    entries = slice(*data.batteries.offset[[start, stop]])
-    view = EVView(data.horizon, data.prices, data.batteries.part(start, stop), *map(cp.Constant, values[:, entries]))
+def _measure(term: EVTerm, data: EVData, decisions: dict[str, Floats], start: int, stop: int) -> list[float]:
+    """Return, for some of the cars, the cost and then each constraint's worst excess. NaN where it has no value."""
+    entries = slice(data.batteries.offset[start], data.batteries.offset[stop])
+    constants = {name: cp.Constant(values[entries]) for name, values in decisions.items()}
+    view = EVView(data.horizon, data.prices, data.batteries.part(start, stop), **constants)
     try:
-        cost, rules = model_of([term], view)
+        cost, constraints = model_of([term], view)
     except InputError:
         # A term need not work on so few cars, or with no variable in it.
         return [math.nan]
     with np.errstate(all="ignore"):
-        return [math.nan if each is None else float(np.max(each, initial=-np.inf)) for each in _values(cost, rules)]
+        values = list(_values(cost, constraints))
+        return [math.nan if value is None else float(np.max(value, initial=-np.inf)) for value in values]
 
 
-def _values(cost: cp.Expression, rules: list[Any]) -> Iterator[Any]:
+def _values(cost: cp.Expression, constraints: list[Any]) -> Iterator[Any]:
     yield None if cost.variables() else cost.value
-    for rule in rules:
-        if rule.variables():
+    for constraint in constraints:
+        if constraint.variables():
             yield None
-        else:
+        elif isinstance(constraint, Inequality):
             # An inequality's slack shows a link even where it is not broken.
-            yield rule.expr.value if isinstance(rule, Inequality) else rule.violation()
+            yield constraint.expr.value
+        else:
+            yield constraint.violation()
 
 
 class _SlowAggregator(AggregatorTerm):
-    """Costs nothing, and puts its agent on the cvxpy path, like `_SlowDSO`."""
+    """Costs nothing, and puts its aggregator on the cvxpy path."""
 
     def cost(self, view: Any) -> float:
         return 0.0
 
 
 class _SlowDSO(DSOTerm):
+    """Costs nothing, and puts the DSO on the cvxpy path."""
+
     def cost(self, view: Any) -> float:
         return 0.0
 
 
 def check_aggregator_term(term: AggregatorTerm, data: AggregatorData) -> None:
-    if term.compiled:
-        term = replace(term, weight=1.0)
-        flexible = np.random.default_rng(0).uniform(-1, 1, (1, data.horizon.slots)) * data.size_kw
-        paths = ([term, _SlowAggregator()], [term])
-        _compare(term, *(AggregatorProblems([data], [terms], 1).evaluation(flexible).cost for terms in paths))
+    """Refuse a term whose two forms differ on a random load."""
+    if not term.compiled:
+        return
+    term = replace(term, weight=1.0)
+    flexible_kw = np.random.default_rng(0).uniform(-1, 1, (1, 1, data.horizon.slots)) * data.size_kw
+
+    def cost(*terms: AggregatorTerm) -> float:
+        return AggregatorProblems([data], [terms], cases=1).evaluate(flexible_kw).cost
+
+    _compare(term, cost(term, _SlowAggregator()), cost(term))
 
 
 def check_dso_term(term: DSOTerm, grid: DSOInputs) -> None:
-    if term.compiled:
-        term, count = replace(term, weight=1.0), len(grid.node)
-        flexible = (
-            np.random.default_rng(0).uniform(0, 0.1, (count, grid.data.horizon.slots)) * grid.data.size_kw / count
-        )
-        paths = ((term, _SlowDSO()), (term,))
-        _compare(
-            term, *(DSOProblem(replace(grid, terms=terms, cases=1)).linearise_at(flexible).cost for terms in paths)
-        )
+    """Refuse a term whose two forms differ on a random load."""
+    if not term.compiled:
+        return
+    term = replace(term, weight=1.0)
+    points = len(grid.node)
+    shares = np.random.default_rng(0).uniform(0, 0.1, (points, 1, grid.data.horizon.slots))
+    flexible_kw = shares * grid.data.size_kw / points
+
+    def cost(*terms: DSOTerm) -> float:
+        return DSOProblem(replace(grid, terms=terms, cases=1)).linearise_at(flexible_kw).cost
+
+    _compare(term, cost(term, _SlowDSO()), cost(term))
 
 
 def _compare(term: Term, by_cost: float, by_coefficients: float) -> None:
     if _differ(by_cost, by_coefficients):
-        raise InputError(
+        raise TermError(
             f"the term {term.name} must say the same in cost and in coefficients, both before the weight. On a trial "
             f"schedule, cost gives {by_cost:.7g} and coefficients give {by_coefficients:.7g}"
         )

@@ -1,35 +1,38 @@
 """Charging without coordination."""
 
-import numpy as np
-from numba import njit
+from dataclasses import dataclass
+from typing import ClassVar
 
-from ...agents.devices.batteries import batteries_of
-from ...arrays import Floats, Ints
-from ..model.algorithms import Constant, Uncoordinated
-from ..model.evaluate import assess
-from ..model.problem import Problem
+from ..model.algorithm import Algorithm, Run
+from ..model.evaluate import solution_by_rule
 from ..model.solution import Solution
 
 
-def run_baseline(problem: Problem, algorithm: Uncoordinated | Constant) -> Solution:
-    outcome, layers = assess(problem, baseline_kw(problem, algorithm))
-    return outcome.solution("baseline", layers)
+@dataclass(frozen=True)
+class Uncoordinated(Algorithm):
+    """Each car charges at its rating from arrival until it has reached its target, and no other device is controlled.
+
+    Attributes:
+        tolerance: It has no effect.
+        max_iterations: It has no effect.
+    """
+
+    is_the_baseline: ClassVar[bool] = True
+
+    def solve(self, run: Run) -> Solution:
+        """Return each device's baseline."""
+        return solution_by_rule(run.problem, lambda cohort, data: cohort.device.baseline_kw(data))
 
 
-def baseline_kw(problem: Problem, algorithm: Uncoordinated | Constant) -> Floats:
-    """By entry of a schedule."""
-    hours = problem.day.step_hours
-    cars = batteries_of(problem.scenario.sessions, problem.scenario.horizon)
-    power = np.repeat(cars.rating_kw, np.diff(cars.offset)) * cars.share
-    power *= cars.steady(hours) if isinstance(algorithm, Constant) else cars.charge_limit
-    _stop_when_full(cars.offset, (cars.final_min_kwh - cars.initial_kwh) / (cars.charge_efficiency * hours), power)
-    return power
+@dataclass(frozen=True)
+class Constant(Algorithm):
+    """Each car charges at the constant power that reaches its target at departure.
 
+    Attributes:
+        tolerance: It has no effect.
+        max_iterations: It has no effect.
+    """
 
-@njit(cache=True)
-def _stop_when_full(offset: Ints, need_kw: Floats, power_kw: Floats) -> None:
-    for i in range(len(need_kw)):
-        left = max(need_kw[i], 0.0)
-        for k in range(offset[i], offset[i + 1]):
-            power_kw[k] = min(power_kw[k], left)
-            left -= power_kw[k]
+    def solve(self, run: Run) -> Solution:
+        """Return each device's steady schedule."""
+        return solution_by_rule(run.problem, lambda cohort, data: cohort.device.steady_kw(data))

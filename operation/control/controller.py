@@ -9,7 +9,8 @@ from ...agents.terms.battery import V2GOffer
 from ...agents.terms.objectives import Objectives
 from ...agents.terms.reserve_bids import market_hours
 from ...arrays import Bools, Floats
-from ...coordination.model.algorithms import Algorithm, SingleLoop
+from ...coordination.admm.algorithms import SingleLoop
+from ...coordination.model.algorithm import Algorithm
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...errors import InputError

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...agents.terms.objectives import Objectives
 from ...arrays import Floats, Ints
-from ...coordination.model.algorithms import Algorithm
+from ...coordination.model.algorithm import Algorithm
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...coordination.runtime.base import Runtime

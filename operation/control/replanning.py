@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agents.data import AggregatorData
 from ...agents.terms.aggregator import DemandCharge, PeakShaving, Tracking
 from ...agents.terms.base import AggregatorTerm
 from ...agents.terms.objectives import Objectives, Varied
-from ...agents.terms.views import AggregatorData
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...scenario.scenario import BaseLoad, Scenario

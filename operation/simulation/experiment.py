@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...agents.devices.batteries import batteries_of
 from ...agents.terms.objectives import Objectives
-from ...coordination.model.algorithms import Algorithm, SingleLoop
+from ...coordination.admm.algorithms import SingleLoop
+from ...coordination.model.algorithm import Algorithm
 from ...coordination.model.evaluate import evaluate
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Schedule, Solution

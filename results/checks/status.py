@@ -10,14 +10,10 @@ _LEAST_VIOLATING = (
     "The limits cannot all be met; this is the least-violating schedule. "
     "It prefers a shallow violation that lasts long to a deep one that is brief."
 )
-_APPROXIMATE = {
-    "linear": "The `linear` network model leaves out losses; `network.model=lossy` includes them.",
-    "alpha": "The `alpha` network model only approximates losses; `network.model=lossy` corrects them exactly.",
-}
 _TIGHTER_TOLERANCE = "A smaller `coordination.tolerance` holds the limits more closely."
 
 
-def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm: str, model: str) -> tuple[str, str]:
+def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm: str, caveat: str) -> tuple[str, str]:
     """Return the result's status, and the reason if it is `infeasible` or `iteration_limit`."""
     solution = checked.solution
     if solution.status not in ("optimal", "infeasible", "iteration_limit"):
@@ -32,11 +28,11 @@ def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm:
         if len(violations):
             return "infeasible", _join(_LEAST_VIOLATING, faults)
         opening = "The model's constraints cannot all be met, though this schedule keeps the network's limits in AC."
-        return "infeasible", _join(opening, _APPROXIMATE.get(model, ""), faults)
+        return "infeasible", _join(opening, caveat, faults)
     if faults:
         return "infeasible", _join("The model converged, but its schedule fails a replay of the batteries.", faults)
     if set(violations["kind"]) - {"cap", "export_cap"}:
-        cause = _likely_cause(algorithm, model)
+        cause = _likely_cause(algorithm, caveat)
         return "infeasible", _join("The model converged, but its schedule fails the AC check.", cause)
     if len(violations):
         return "infeasible", _join("The model converged, but its schedule breaks a connection cap.", _TIGHTER_TOLERANCE)
@@ -72,11 +68,11 @@ def collapse_notes(uncoordinated: CheckedSchedule | None) -> list[str]:
     return [f"Under uncoordinated charging the voltage collapses in {count} of the slots."] if count else []
 
 
-def _likely_cause(algorithm: str, model: str) -> str:
+def _likely_cause(algorithm: str, caveat: str) -> str:
     """Say why a schedule that the model accepts may fail in AC, and which setting helps."""
     if algorithm == "exchange":
         return "The `exchange` algorithm does not see the network; `coordination=single_loop` does."
-    return _APPROXIMATE.get(model, _TIGHTER_TOLERANCE)
+    return caveat or _TIGHTER_TOLERANCE
 
 
 def _join(*sentences: str) -> str:

@@ -39,11 +39,16 @@ def _sentence(row: _Row) -> str:
         cause = "Base load alone causes it" if row["base_alone"] else "Base load alone does not cause it"
         others = f" (one of {row['slots']} slots)" if row["slots"] > 1 else ""
         return f"The voltage collapses at {_when(row)}{others}: the feeder cannot carry the load. {cause}."
-    verb, side = _PHRASES[row["kind"]]
+    verb, side = _PHRASES.get(
+        row["kind"], (f"has a {row['kind'].replace('_', ' ')} of", "beyond its limit of {limit:g}")
+    )
     element = row["element"][:1].upper() + row["element"][1:]
     state = f"{element} {verb} {_amount(row['value'], row['unit'])} at {_when(row)}"
     others = f" (the worst of {row['slots']} slots)" if row["slots"] > 1 else ""
-    return f"{state}, {_excess(row)} {side.format(limit=row['limit'])}{others}. {_base_load_alone(row)}"
+    sentence = f"{state}, {_excess(row)} {side.format(limit=row['limit'])}{others}."
+    # A device's own limits have nothing to do with the base load.
+    has_base = row["kind"] in _PHRASES or np.isfinite(row["base_value"])
+    return f"{sentence} {_base_load_alone(row)}" if has_base else sentence
 
 
 def _when(row: _Row) -> str:
@@ -60,7 +65,7 @@ def _amount(value: float, unit: str) -> str:
         return f"{value:.5f} pu"
     if unit == "%":
         return f"{value:.2f}%"
-    return f"{value:,.2f} {unit}"
+    return f"{value:,.2f} {unit}".rstrip()
 
 
 def _excess(row: _Row) -> str:
@@ -68,7 +73,7 @@ def _excess(row: _Row) -> str:
     text = _amount(row["excess"], row["unit"])
     digits = text.removesuffix(row["unit"]).strip()
     if not digits.strip("0."):
-        return f"{row['excess']:.1g} {row['unit']}"
+        return f"{row['excess']:.1g} {row['unit']}".rstrip()
     return text
 
 

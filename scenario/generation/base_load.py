@@ -11,7 +11,7 @@ from ..checks import listed
 from ..scenario import BaseLoad
 from ..series import TimeSeries
 from .apportionment import apportion
-from .synthetic import NEIGHBOURHOOD_KW, NEIGHBOURHOODS, SyntheticWorld
+from .synthetic import NEIGHBOURHOOD_KW, NEIGHBOURHOODS, SyntheticSeries
 
 _FILLER_WORDS = {"bus", "node", "aggregator", "agg", "load", "w", "kw", "mw", "wh", "kwh", "mwh"}
 
@@ -84,7 +84,7 @@ class LoadModel:
         return self.base_load(power_kw, actual_kw=power_kw)
 
 
-def synthetic_load(world: SyntheticWorld, sites: Sites) -> LoadModel:
+def synthetic_load(world: SyntheticSeries, sites: Sites) -> LoadModel:
     """Give the sites the synthetic neighbourhoods in turn, aggregators first, scaled to their load and generation."""
     # The PV that all sites have in common is part of each profile, as a meter would see it.
     loaded = sites.peak_kw > 0

@@ -21,9 +21,6 @@ class FleetSessions:
     notes: tuple[str, ...] = ()
 
 
-Fleet = FleetSessions
-
-
 def day_starts(horizon: Horizon) -> list[np.datetime64]:
     """Return the local clock at the start of each day of a horizon. The 25th hour of a clock change starts no day."""
     first = to_clock(horizon.edges[:1], horizon.timezone)[0]

@@ -26,7 +26,7 @@ NEIGHBOURHOOD_KW = 150.0
 
 
 @dataclass(frozen=True)
-class SyntheticWorld:
+class SyntheticSeries:
     """Generates the synthetic series over the half-hours that cover `start` to `end`, which are in UTC."""
 
     start: np.datetime64

@@ -17,7 +17,9 @@ from gridchorus.agents.terms.aggregator import PeakShaving
 from gridchorus.agents.terms.dso import Losses, VoltageDeviation
 from gridchorus.agents.terms.ev import Cost, Wear
 from gridchorus.agents.terms.objectives import Objectives
-from gridchorus.coordination.model.algorithms import Central, Constant, Exchange, Nested, SingleLoop, Uncoordinated
+from gridchorus.coordination.admm.algorithms import Exchange, Nested, SingleLoop
+from gridchorus.coordination.reference.baselines import Constant, Uncoordinated
+from gridchorus.coordination.reference.central import Central
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError

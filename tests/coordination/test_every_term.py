@@ -17,8 +17,8 @@ from gridchorus.agents.terms.reserve import Reserve
 from gridchorus.agents.terms.transformer import TransformerAgeing
 from gridchorus.app.config.groups import options
 from gridchorus.app.config.settings import Settings
-from gridchorus.coordination.model.algorithms import Central
 from gridchorus.coordination.model.evaluate import evaluate
+from gridchorus.coordination.reference.central import Central
 from gridchorus.coordination.solve import solve
 
 OBJECTIVES = {

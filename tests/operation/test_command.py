@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridchorus.app.api.operation import operate
 from gridchorus.app.cli.main import main
-from gridchorus.app.cli.operate import operate
 from gridchorus.app.config.settings import Settings
 from gridchorus.app.study.simulation import build_experiment
 from gridchorus.errors import InputError

@@ -52,7 +52,7 @@ class AgentActor:
         if layer == "aggregator":
             import_module("....agents.aggregator.agent", __package__)
         else:
-            import_module("...precompile", __package__).load_kernels()
+            import_module("....agents.precompile", __package__).load_kernels()
         threadpool_limits(1)
         return package_version(), os.getpid()
 

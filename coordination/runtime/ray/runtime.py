@@ -77,7 +77,7 @@ class RayRuntime(Runtime):
                 return
             connection.open(self.address)
             try:
-                from ...precompile import load_kernels
+                from ....agents.precompile import load_kernels
 
                 # With an empty cache, one process compiles and the actors on this machine find the result.
                 load_kernels()

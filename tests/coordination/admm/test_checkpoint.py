@@ -17,7 +17,7 @@ from gridchorus.agents.site import Site
 from gridchorus.agents.terms.objectives import Objectives
 from gridchorus.app.cli.main import main
 from gridchorus.coordination.admm import checkpoint
-from gridchorus.coordination.admm.recovery import Saving
+from gridchorus.coordination.model.algorithm import Saving
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.coordination.solve import solve
 from gridchorus.network.feeder import Feeder

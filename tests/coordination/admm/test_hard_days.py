@@ -10,7 +10,9 @@ from gridchorus.agents.terms.aggregator import ConnectionCap, PeakShaving
 from gridchorus.agents.terms.dso import Losses, VoltageDeviation
 from gridchorus.agents.terms.ev import Cost, Wear
 from gridchorus.agents.terms.objectives import Objectives
-from gridchorus.coordination.model.algorithms import Central, Constant, Nested, SingleLoop, Uncoordinated
+from gridchorus.coordination.admm.algorithms import Nested, SingleLoop
+from gridchorus.coordination.reference.baselines import Constant, Uncoordinated
+from gridchorus.coordination.reference.central import Central
 from gridchorus.coordination.solve import solve
 from gridchorus.network.balanced.power_flow import solve_power_flow
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridchorus as gc
-from gridchorus.coordination.admm.links import Links
+from gridchorus.coordination.model.links import Links
 from gridchorus.coordination.runtime.base import Layout
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve

@@ -11,7 +11,7 @@ from gridchorus.agents.terms.aggregator import PeakShaving, Tracking
 from gridchorus.agents.terms.base import AggregatorTerm, DSOTerm, EVTerm
 from gridchorus.agents.terms.ev import ChargeEarly, Cost, Wear
 from gridchorus.agents.terms.objectives import Objectives, Varied
-from gridchorus.coordination.model.algorithms import Central
+from gridchorus.coordination.reference.central import Central
 from gridchorus.coordination.runtime.base import Runtime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 
 from gridchorus.errors import InputError
 from gridchorus.scenario.generation.base_load import Sites, measured_load, synthetic_load
-from gridchorus.scenario.generation.synthetic import SyntheticWorld
+from gridchorus.scenario.generation.synthetic import SyntheticSeries
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.series import TimeSeries
 
@@ -52,7 +52,7 @@ def test_a_mistyped_bus_is_not_taken_for_a_home():
 
 
 def test_synthetic_load_follows_each_site_s_load_and_generation():
-    world = SyntheticWorld(*HORIZON.edges[[0, -1]], HORIZON.timezone)
+    world = SyntheticSeries(*HORIZON.edges[[0, -1]], HORIZON.timezone)
     model = synthetic_load(world, SITES)
     expected = [10 * world.consumption(0) - 5 * world.pv(), 30 * world.consumption(1), -50 * world.pv()]
     assert model.actual(HORIZON.edges).power_kw == pytest.approx(np.array(expected)[:, :2])

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 from gridchorus.scenario.generation.noise import smooth_noise
-from gridchorus.scenario.generation.synthetic import SyntheticWorld
+from gridchorus.scenario.generation.synthetic import SyntheticSeries
 from gridchorus.scenario.horizon import Horizon
 
 SYDNEY = "Australia/Sydney"
 
 
 def world(start="2010-06-30T14:00", end="2013-06-30T13:30", zone=SYDNEY, seed=0):
-    return SyntheticWorld(np.datetime64(start), np.datetime64(end), zone, seed)
+    return SyntheticSeries(np.datetime64(start), np.datetime64(end), zone, seed)
 
 
 def table(world):

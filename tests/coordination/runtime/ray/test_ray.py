@@ -20,7 +20,7 @@ import psutil
 import pytest
 
 import gridchorus as gc
-from gridchorus.coordination.admm.links import Links
+from gridchorus.coordination.model.links import Links
 from gridchorus.coordination.runtime.ray import pool as ray_pool
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import ClusterError, TermError

@@ -1,0 +1,33 @@
+"""What every agent knows of the day, and what an aggregator knows of itself."""
+
+from dataclasses import dataclass
+
+from ..arrays import Floats
+from ..scenario.horizon import Horizon
+from ..scenario.scenario import Prices
+
+
+@dataclass(frozen=True)
+class Day:
+    """The slots and the prices, which every agent knows."""
+
+    horizon: Horizon
+    prices: Prices
+
+    @property
+    def step_hours(self) -> float:
+        """The length of a slot."""
+        return self.horizon.step_hours
+
+
+@dataclass(frozen=True)
+class AggregatorData(Day):
+    """One aggregator. Profiles are by slot."""
+
+    name: str
+    size_kw: float
+    """The nominal peak of the load that it serves."""
+    base_kw: Floats
+    """Its uncontrollable load."""
+    pv_share: Floats | None
+    """What PV can give, as a share of its peak, where the weather says."""

@@ -1,0 +1,120 @@
+"""Batteries as a device, and cars as the batteries that come and go."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ...arrays import Floats, Ints
+from ...scenario.sessions import Sessions
+from ..data import Day
+from ..devices.base import Device, Moment
+from ..devices.batteries import Batteries, batteries_of
+from ..devices.efficiency import stored_kw
+from ..devices.model import DeviceModel
+from ..devices.solver import DeviceSolver
+from ..devices.units import DeviceData
+from ..terms.base import EVTerm
+from .solver import CompiledSolver, restricted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage(Device):
+    """A device whose units are `Batteries`. A subclass writes `units`, and gets the model, the steps and the replay.
+
+    Attributes:
+        terms: What each battery wants. If all have coefficients, the step is compiled.
+        holds_reserve: Whether the batteries hold reserve for their aggregator.
+    """
+
+    terms: Sequence[EVTerm] = ()
+    holds_reserve: bool = False
+
+    def model(self, data: DeviceData) -> DeviceModel:
+        from .convex import storage_model
+
+        return storage_model(restricted(data, self.terms), self.terms, self.holds_reserve)
+
+    def solver(self, data: DeviceData) -> DeviceSolver:
+        if data.cases == 1 and all(term.compiled for term in self.terms):
+            return CompiledSolver(data, self.terms)
+        if data.cases > 1:
+            from .reserve_solver import ReserveSolver, kernel_takes
+
+            if kernel_takes(data, self.terms, self.holds_reserve):
+                return ReserveSolver(data, self.terms)
+        from .convex import ConvexStorageSolver
+
+        return ConvexStorageSolver(data, self.terms, self.holds_reserve)
+
+    def slow_parts(self, units: Any, day: Day, cases: int) -> list[str]:
+        slow = [term.name for term in self.terms if not term.compiled]
+        if slow or cases == 1:
+            return slow
+        from .reserve_solver import kernel_takes
+
+        data = DeviceData(horizon=day.horizon, prices=day.prices, units=self.on_slots(units, day), cases=cases)
+        return [] if kernel_takes(data, self.terms, self.holds_reserve) else ["reserve"]
+
+    def baseline_kw(self, data: DeviceData) -> Floats:
+        """Charge at the limit until the final energy is reached."""
+        return _until_full(data, data.units.charge_limit)
+
+    def steady_kw(self, data: DeviceData) -> Floats:
+        """Charge at the constant power that just reaches the final energy."""
+        return _until_full(data, data.units.steady(data.step_hours))
+
+    def initial_state(self, data: DeviceData) -> Floats:
+        """The state is the stored energy, in kWh."""
+        return data.units.initial_kwh
+
+    def next_state(self, data: DeviceData, now: Moment, power_kw: Floats) -> Floats:
+        batteries: Batteries = data.units
+        rate_kw = stored_kw(power_kw, batteries.charge_efficiency[now.unit], batteries.discharge_efficiency[now.unit])
+        return now.state + now.hours * rate_kw
+
+    def limits_now_kw(self, data: DeviceData, now: Moment) -> tuple[Floats, Floats]:
+        batteries: Batteries = data.units
+        unit = now.unit
+        connected_kw = batteries.connected_kw[now.entry]
+        emptying_kw = (now.state - batteries.min_kwh[unit]) * batteries.discharge_efficiency[unit] / now.hours
+        filling_kw = (batteries.max_kwh[unit] - now.state) / batteries.charge_efficiency[unit] / now.hours
+        discharge_kw = np.clip(emptying_kw, 0, batteries.discharge_limit[now.entry] * connected_kw)
+        charge_kw = np.clip(filling_kw, 0, batteries.charge_limit[now.entry] * connected_kw)
+        return -discharge_kw, charge_kw
+
+    def state_bounds(self, data: DeviceData) -> tuple[Floats, Floats]:
+        return data.units.energy_bounds_kwh()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cars(Storage):
+    """EVs. Their units are the scenario's sessions, which stay one row a car until they reach their shard."""
+
+    @property
+    def name(self) -> str:
+        return "ev"
+
+    def on_slots(self, units: Sessions, day: Day) -> Batteries:
+        return batteries_of(units, day.horizon)
+
+
+def _until_full(data: DeviceData, level: Floats) -> Floats:
+    """Return the power of charging at a share of the connected power, by entry, until the final energy is reached."""
+    batteries: Batteries = data.units
+    power_kw = batteries.to_entries(batteries.rating_kw) * batteries.share
+    power_kw *= level
+    need_kw = (batteries.final_min_kwh - batteries.initial_kwh) / (batteries.charge_efficiency * data.step_hours)
+    _stop_when_full(batteries.offset, need_kw, power_kw)
+    return power_kw
+
+
+@njit(cache=True)
+def _stop_when_full(offset: Ints, need_kw: Floats, power_kw: Floats) -> None:
+    for battery in range(len(need_kw)):
+        left = max(need_kw[battery], 0.0)
+        for entry in range(offset[battery], offset[battery + 1]):
+            power_kw[entry] = min(power_kw[entry], left)
+            left -= power_kw[entry]

@@ -1,0 +1,53 @@
+"""The settings that all forms of the ADMM loop share."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from ...agents.acceleration import Accelerator
+from ...errors import SettingError
+from ..model.algorithm import Algorithm, require
+from .channel import Channel
+from .penalty import PenaltyRule
+
+
+@dataclass(frozen=True)
+class AdmmSettings(Algorithm):
+    """The fields of `Admm`, which documents them, and what the parts of the loop ask of its form."""
+
+    uses_agents: ClassVar[bool] = True
+
+    relaxation: float = 1.7
+    penalty: float | None = None
+    dso_penalty: float | None = None
+    adaptive: bool = True
+    penalty_rule: PenaltyRule | None = field(default=None, kw_only=True)
+    accelerator: Accelerator | None = field(default=None, kw_only=True)
+    channel: Channel | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 < self.relaxation < 2, "relaxation", "between 0 and 2", self.relaxation)
+        for name in ("penalty", "dso_penalty"):
+            value = getattr(self, name)
+            require(value is None or 0 < value < math.inf, name, "positive", value)
+        for name, base in (("penalty_rule", PenaltyRule), ("accelerator", Accelerator), ("channel", Channel)):
+            value = getattr(self, name)
+            require(value is None or isinstance(value, base), name, f"an instance of {base.__name__}", value)
+        if self.penalty_rule is not None and not self.adaptive:
+            raise SettingError("coordination.adaptive=false and coordination.penalty_rule both set the rule: give one")
+
+    @property
+    def has_dso(self) -> bool:
+        """Whether the DSO takes part."""
+        return True
+
+    @property
+    def three_blocks(self) -> bool:
+        """Whether the DSO steps from its own last price. Over-relaxation is then not known to converge."""
+        return False
+
+    @property
+    def takes_stale_messages(self) -> bool:
+        """Whether the method is known to converge when messages are lost or late."""
+        return not self.three_blocks

@@ -1,0 +1,71 @@
+"""Adds to a result what its terms, its devices and its reserve have to report."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ...agents.terms.outcomes import Findings
+from ...coordination.model.problem import Problem
+from ...coordination.model.solution import Solution
+from ...network.network import Network
+from ..result import Result
+from ..summary import Section
+from ..tables import BEFORE
+from .by_term import aggregator_findings, dso_findings, ev_findings
+from .devices import device_schedules
+from .limits import Breach, limit_breaches
+from .reserve import reserve_findings
+
+
+def with_findings(result: Result, problem: Problem, network: Network, uncoordinated: Solution | None) -> Result:
+    """Return the result with its terms' figures, beside those of uncoordinated charging, and their limits checked."""
+    solution = result.solution
+    earlier = _findings(problem, network, uncoordinated) if uncoordinated else []
+    tables_before = {name: table.frame for each in earlier for name, table in each.tables.items()}
+    for findings in _findings(problem, network, solution):
+        result = _extended(result, findings, tables_before)
+    metrics_before = {name: value for each in earlier for name, value in each.metrics.items()}
+    result = result.extended(uncoordinated_metrics=metrics_before)
+
+    if "site" in result.tables:
+        result = result.extended(tables={"envelope": result.envelope})
+    devices = device_schedules(problem, solution)
+    if devices.table is not None:
+        result = result.extended(tables={"device_schedule": devices.table})
+    breaches = [*limit_breaches(problem, network, solution), *devices.breaches]
+    return _with_breaches(result, breaches) if breaches else result
+
+
+def _findings(problem: Problem, network: Network, solution: Solution) -> list[Findings]:
+    return [
+        *dso_findings(problem, network, solution),
+        reserve_findings(problem, network, solution),
+        aggregator_findings(problem, solution),
+        ev_findings(problem, solution),
+    ]
+
+
+def _extended(result: Result, findings: Findings, tables_before: dict[str, pd.DataFrame]) -> Result:
+    tables = {}
+    sections = []
+    for name, table in findings.tables.items():
+        tables[name] = table.frame
+        if table.compared and name in tables_before:
+            tables[name] = table.frame.join(tables_before[name].loc[:, list(table.compared)].add_prefix(BEFORE))
+        if table.title:
+            sections.append(Section(title=table.title, text=table.text, table=name))
+    if_zero = [note for metric, note in findings.notes_if_zero.items() if not findings.metrics.get(metric)]
+    return result.extended(
+        tables=tables, metrics=findings.metrics, notes=(*findings.notes, *if_zero), sections=sections
+    )
+
+
+def _with_breaches(result: Result, breaches: list[Breach]) -> Result:
+    """List the breaches among the violations. A plan that has one is not optimal."""
+    about = result.about
+    known = result.violations
+    if about.status == "optimal" or (about.status == "infeasible" and not len(known)):
+        about = replace(about, status="infeasible", reason=" ".join(dict.fromkeys(each.reason for each in breaches)))
+    rows = pd.DataFrame([each.row for each in breaches]).reindex(columns=known.columns).astype(known.dtypes.to_dict())
+    table = pd.concat([known, rows], ignore_index=True) if len(known) else rows
+    return replace(result, about=about, tables=result.tables | {"violations": table})
