@@ -14,8 +14,7 @@ from ...agents.data import AggregatorData
 from ...agents.dso.problem import DSOInputs, DSOProblem
 from ...agents.storage.solver import compiled_cost, kernel_costs, own_prices
 from ...agents.terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
-from ...agents.terms.convex import ev_cost
-from ...agents.terms.convex import model_of
+from ...agents.terms.convex import ev_cost, model_of
 from ...agents.terms.views import EVData, EVView
 from ...arrays import Floats
 from ...errors import InputError, TermError

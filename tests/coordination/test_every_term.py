@@ -85,7 +85,7 @@ def test_single_loop_reaches_the_central_optimum(name):
     for solution in (loop, central):
         assert_batteries_hold(problem, solution)
         assert lowest_voltage(problem, solution) >= problem.feeder.vmin - 1e-6
-        if problem.cases == 1 and not problem.devices:
+        if problem.cases == 1 and len(problem.populations) == 1:
             assert evaluate(problem, solution.schedule) == pytest.approx(solution.layer_objectives, rel=1e-5, abs=1e-6)
 
 

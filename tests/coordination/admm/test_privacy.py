@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import gridchorus as gc
+from gridchorus.agents.messages import PLANNED
 from gridchorus.coordination.model.links import Links
 from gridchorus.coordination.runtime.base import Layout
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 
-SHAPES = {(), (5, 48), (1, 48), (5,), (1,)}
-"""Of a number, of profiles by aggregator, and of a list of aggregators."""
+SHAPES = {(), (5, 1, 48), (1, 1, 48), (5,), (1,)}
+"""The shapes of a number, of [point, case, slot] profiles, and of a list of points."""
 
 
 @dataclass
@@ -124,8 +125,8 @@ def test_the_dso_sees_only_each_aggregators_total(recorded):
     seen = [call for call in calls if call.layer == "dso" and call.method != "build"]
     assert {type(message).__name__ for call in seen for message in call.given} == {"StepParameters", "DSOSignal"}
     for call in seen:
-        rows = np.concatenate([message.aggregators for message in call.given if hasattr(message, "aggregators")])
+        rows = np.concatenate([message.points for message in call.given if hasattr(message, "points")])
         assert sorted(rows) == list(range(5))
     np.testing.assert_allclose(
-        np.concatenate([signal.power_kw for signal in seen[-1].given]), solution.ev_kw, atol=1e-8
+        np.concatenate([signal.power_kw[:, PLANNED] for signal in seen[-1].given]), solution.ev_kw, atol=1e-8
     )

@@ -8,7 +8,8 @@ import pytest
 from cases import small_problem
 
 import gridchorus as gc
-from gridchorus.coordination.model.term_checks import screen
+from gridchorus.coordination.model.population import EVS
+from gridchorus.coordination.model.term_checks import check_terms
 from gridchorus.coordination.solve import solve
 
 
@@ -66,7 +67,7 @@ def within_cars(view):
 )
 def test_a_slip_is_refused_by_name(layer, mine, message):
     with pytest.raises(gc.InputError, match=message):
-        screen(small_problem(**{layer: [mine]}))
+        check_terms(small_problem(**{layer: [mine]}))
 
 
 @pytest.mark.parametrize(
@@ -81,8 +82,8 @@ def test_a_slip_is_refused_by_name(layer, mine, message):
 )
 def test_a_term_that_keeps_cars_apart_passes(mine):
     problem = small_problem(ev=[mine])
-    screen(problem)
-    assert problem.slow_terms == ["mine"]
+    check_terms(problem)
+    assert problem.slow_parts == {EVS: ["mine"]}
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_a_term_that_keeps_cars_apart_passes(mine):
 )
 def test_a_subclass_whose_two_forms_agree_stays_compiled(layer, kind):
     mine = type("Mine", (kind,), {"__module__": "mine"})()
-    screen(small_problem(**{layer: [mine]}))
+    check_terms(small_problem(**{layer: [mine]}))
     assert mine.compiled
 
 
