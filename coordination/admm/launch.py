@@ -44,7 +44,7 @@ def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) 
     notes = list(solution.notes)
     if solution.status == "infeasible" and channels:
         notes.append("Once the limits had proved impossible, each iteration waited until all its messages arrived.")
-    return replace(solution, notes=(*notes, *_slow_path_notes(run, solution)))
+    return replace(solution, notes=(*notes, *recovery.silences, *_slow_path_notes(run, solution)))
 
 
 def _penalty_rule(settings: AdmmSettings) -> PenaltyRule:

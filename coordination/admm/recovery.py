@@ -38,6 +38,7 @@ class Recovery:
 
     Attributes:
         began: The clock's time at which the run would have begun, had it never stopped.
+        silences: A sentence for each time that agents fell silent. Unlike other notes, no checkpoint keeps them.
     """
 
     def __init__(self, run: Run, max_iterations: int) -> None:
@@ -46,7 +47,7 @@ class Recovery:
         self._max_iterations = max_iterations
         self._checkpoint = Checkpoint(start_from(run.warm_start, run.problem))
         self._has_warm_start = run.warm_start is not None
-        self._silences: list[str] = []
+        self.silences: list[str] = []
         self._save_at = time.perf_counter() + run.saving.seconds
         if run.saving.resume:
             self._resume(run.saving.resume)
@@ -73,7 +74,7 @@ class Recovery:
             self._run.runtime.stand_ins = frozenset()
         # A bound for the cars that can still move is none for the whole problem.
         bound = None if self._checkpoint.start.held else solution.lower_bound
-        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._checkpoint.notes, *self._silences))
+        return replace(solution, lower_bound=bound, notes=(*solution.notes, *self._checkpoint.notes))
 
     @contextmanager
     def watching(self, loop: Loop) -> Iterator[None]:
@@ -187,12 +188,12 @@ class Recovery:
         cars = problem.populations[EVS].named(names, problem.scenario.aggregators.name).sum()
         listed = ", ".join([*names[:5], "..."] if len(names) > 5 else names)
         since = min(self._iterations, *(self._run.links.silent.get(name, self._iterations) for name in names))
-        self._silences.append(
+        self.silences.append(
             f"{listed} fell silent after iteration {since}{why}. "
             f"{cars:,} {'car is' if cars == 1 else 'cars are'} held at the last feasible schedule that is known, "
             "and the plan is optimal only for the rest."
         )
-        logger.info("%s", self._silences[-1])
+        logger.info("%s", self.silences[-1])
 
     def _note(self, sentence: str) -> None:
         if sentence not in self._checkpoint.notes:

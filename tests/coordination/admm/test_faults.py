@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridchorus as gc
-from gridchorus.coordination.admm.links import Links, Wire
+from gridchorus.coordination.admm.channel import Inbox
 from gridchorus.coordination.model.evaluate import evaluate
+from gridchorus.coordination.model.links import Links
 from gridchorus.coordination.runtime.base import AgentLostError, Layout
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
+from gridchorus.errors import ClusterError
 
 TIGHT = {"network.vmin": 0.978}
 
@@ -82,7 +84,13 @@ def test_impossible_limits_are_broken_no_further_for_lost_messages():
     assert_batteries_hold(problem, lossy)
 
 
-def test_wires_that_lose_nothing_change_nothing(tight):
+def test_the_note_on_the_silent_comes_last():
+    notes = solve(small_problem(vmin=0.999), links=Links(0.2, 1, silent={"675": 2})).notes
+    assert "each iteration waited" in notes[-2]
+    assert "675 fell silent" in notes[-1]
+
+
+def test_links_that_lose_nothing_change_nothing(tight):
     problem, clean = tight
     solution = solve(problem, links=Links(max_staleness=1))
     assert len({row.ev_penalty for row in clean.history}) > 1
@@ -117,11 +125,11 @@ def test_how_aggregators_are_grouped_changes_no_number(study):
 
 
 @given(st.lists(st.sampled_from([0, 1, 2, 3, np.inf]), max_size=30))
-def test_a_wire_gives_the_newest_message_that_has_arrived(delays):
-    wire = Wire(0)
+def test_an_inbox_gives_the_newest_message_that_has_arrived(delays):
+    inbox = Inbox(0)
     for now, delay in enumerate(delays, 1):
         arrived = [sent for sent, late in enumerate(delays[:now], 1) if sent + late <= now]
-        assert wire.carry(now, now, delay) == max(arrived, default=0)
+        assert inbox.receive(now, now, delay) == max(arrived, default=0)
 
 
 @pytest.mark.parametrize("links", [Links(0.2, 3), Links(0.5, 0), Links(0.0, 2)])
@@ -210,7 +218,7 @@ def test_a_car_that_never_answers_charges_steadily_while_messages_are_lost(study
 
 
 class Dying(LocalRuntime):
-    """Each of its first `lives` teams is lost at its `after`-th result."""
+    """Each of its first `lives` sets of agents is lost at its `after`-th result."""
 
     def __init__(self, lives, after):
         super().__init__()
@@ -227,7 +235,7 @@ class Dying(LocalRuntime):
         return super().get(futures)
 
 
-def test_a_run_that_loses_its_team_again_and_again_still_ends_at_the_optimum(tight):
+def test_a_run_that_loses_its_agents_again_and_again_still_ends_at_the_optimum(tight):
     problem, clean = tight
     solution = solve(problem, runtime=Dying(lives=5, after=4))
     assert solution.status == "optimal"
@@ -237,7 +245,7 @@ def test_a_run_that_loses_its_team_again_and_again_still_ends_at_the_optimum(tig
 
 
 def test_actors_that_always_die_end_the_run(study):
-    with pytest.raises(gc.InputError, match="the EV actor died, and 4 starts in a row"):
+    with pytest.raises(ClusterError, match="the EV actor died, and 4 starts in a row"):
         solve(study.problem, runtime=Dying(lives=99, after=1))
 
 
