@@ -14,6 +14,7 @@ from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...network.network import Network
 from ..checks.evaluation import check_in_ac
+from .reserve import RESERVE_PROFILES
 
 
 def dso_findings(problem: Problem, network: Network, solution: Solution) -> list[Findings]:
@@ -57,12 +58,16 @@ def _aggregator_outcome(problem: Problem, solution: Solution, row: int) -> Aggre
     data = problem.aggregators[row]
     # The agents' base load holds what is fixed, and so does `other_kw`.
     fixed_kw = sum(profiles[row] for profiles in problem.fixed_kw.values())
+    details = {name: profiles[row] for name, profiles in solution.details.items()}
+    if solution.status == "baseline":
+        # A baseline takes no part in the reserve market, which is not the same as a bid that earns nothing.
+        details = {name: profile for name, profile in details.items() if name not in RESERVE_PROFILES}
     return AggregatorOutcome(
         **vars(data),
         ev_kw=solution.ev_kw[row],
         other_kw=solution.other_kw[row],
         load_kw=data.base_kw - fixed_kw + solution.ev_kw[row] + solution.other_kw[row],
-        details={name: profiles[row] for name, profiles in solution.details.items()},
+        details=details,
         ev_terms=problem.objectives.of_ev(data.name, None),
     )
 

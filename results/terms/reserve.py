@@ -8,7 +8,7 @@ from ...coordination.model.solution import Solution
 from ...network.network import Network
 from ..checks.evaluation import check_in_ac
 
-_PROFILES = ("reserve_up_kw", "reserve_down_kw", "bid_up_kw", "bid_down_kw")
+RESERVE_PROFILES = ("reserve_up_kw", "reserve_down_kw", "bid_up_kw", "bid_down_kw")
 
 
 def reserve_findings(problem: Problem, network: Network, solution: Solution) -> Findings:
@@ -19,7 +19,8 @@ def reserve_findings(problem: Problem, network: Network, solution: Solution) -> 
     scenario = problem.scenario
     limited = network.feeder.limited
     planned_kw = solution.ev_kw + solution.other_kw
-    table = pd.DataFrame({"time": scenario.horizon.times, **{name: details[name].sum(axis=0) for name in _PROFILES}})
+    totals_kw = {name: details[name].sum(axis=0) for name in RESERVE_PROFILES}
+    table = pd.DataFrame({"time": scenario.horizon.times, **totals_kw})
     for side, sign in (("up", -1), ("down", 1)):
         on_call_kw = planned_kw + sign * details[f"reserve_{side}_kw"]
         ac = check_in_ac(scenario, network, scenario.load.power_kw, on_call_kw)

@@ -171,6 +171,11 @@ def test_a_day_of_regd_leaves_every_battery_within_its_bounds_unaided(bound, dat
     assert result.metrics["signal_followed_percent"] == pytest.approx(100, abs=1e-3)
 
 
+def test_a_baseline_has_no_figures_of_reserve():
+    assert "reserve_payment" not in by_hand([0.1], aggregator=sure(), coordination="constant").metrics
+    assert pd.isna(by_hand([0.1], aggregator=sure()).comparison.loc["reserve_payment", "uncoordinated"])
+
+
 def test_a_plan_without_reserve_has_no_signal_to_follow_and_no_plot():
     result = by_hand([0.1])
     with pytest.raises(gc.InputError, match="aggregator=reserve"):
