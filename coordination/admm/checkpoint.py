@@ -13,7 +13,7 @@ import numpy as np
 from ...agents.messages import StepParameters
 from ...errors import InputError, StorageError
 from ...files import replacing
-from ..model.fingerprint import fingerprint_of
+from ..model.fingerprint import differing_parts
 from ..model.population import EVS
 from ..model.problem import Problem
 from ..model.solution import Iteration
@@ -92,9 +92,7 @@ def _check_origin(path: Path, facts: dict[str, Any], problem: Problem) -> None:
             f"resume: the checkpoint {path} has format_version {facts['format_version']}, "
             f"and this release reads {FORMAT_VERSION}"
         )
-    ours = fingerprint_of(problem)
-    theirs = facts["fingerprint"]
-    differing = [part for part in ours | theirs if ours.get(part) != theirs.get(part)]
+    differing = differing_parts(problem, facts["fingerprint"])
     if differing:
         parts = ", ".join(differing)
         raise StorageError(f"resume: the checkpoint {path} is from another scenario. It differs in: {parts}")

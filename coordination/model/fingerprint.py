@@ -5,6 +5,7 @@ hashed under its name in `_STORED_NAMES`, and a renamed field keeps its old name
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import Field, fields, is_dataclass
 from typing import Any
 
@@ -25,9 +26,26 @@ _STORED_NAMES: dict[type, str] = {
 }
 """Any other class is public or the user's own, and is hashed under its own name."""
 
+_IsDefault = Callable[[Any, Field[Any]], bool]
+
 
 def fingerprint_of(problem: Problem) -> dict[str, str]:
     """Return a hash of each part of the problem, under the name by which a user knows that part."""
+    return _hashes(problem, _is_default)
+
+
+def differing_parts(problem: Problem, stored: dict[str, str]) -> list[str]:
+    """Return the names of the parts in which a problem differs from the one that has a stored fingerprint."""
+    ours = fingerprint_of(problem)
+    differing = [part for part in ours | stored if ours.get(part) != stored.get(part)]
+    if not differing:
+        return []
+    # Earlier checkpoints of the same format hashed a sequence that was a copy of its default, as a config file gives.
+    with_copies = _hashes(problem, _is_default_itself)
+    return [part for part in differing if with_copies.get(part) != stored.get(part)]
+
+
+def _hashes(problem: Problem, is_default: _IsDefault) -> dict[str, str]:
     scenario = problem.scenario
     load = scenario.load
     parts = {
@@ -45,24 +63,24 @@ def fingerprint_of(problem: Problem) -> dict[str, str]:
     hashes = {}
     for name, part in parts.items():
         digest = hashlib.sha256()
-        _feed(digest, part)
+        _feed(digest, part, is_default)
         hashes[name] = digest.hexdigest()
     return hashes
 
 
-def _feed(digest: Any, value: Any) -> None:
+def _feed(digest: Any, value: Any, is_default: _IsDefault) -> None:
     if isinstance(value, np.ndarray):
         plain = "\0".join(map(str, value.ravel())).encode() if value.dtype == object else value.tobytes()
         digest.update(repr(value.shape).encode())
         digest.update(plain)
     elif is_dataclass(value) and not isinstance(value, type):
         name = _STORED_NAMES.get(type(value), type(value).__name__)
-        _feed(digest, [name, _given_fields(value)])
+        _feed(digest, [name, _given_fields(value, is_default)], is_default)
     elif isinstance(value, dict):
-        _feed(digest, sorted(value.items(), key=lambda item: str(item[0])))
+        _feed(digest, sorted(value.items(), key=lambda item: str(item[0])), is_default)
     elif isinstance(value, list | tuple):
         for item in (len(value), *value):
-            _feed(digest, item)
+            _feed(digest, item, is_default)
     elif isinstance(value, int | float | np.integer | np.floating):
         digest.update(f"{float(value)!r},".encode())
     else:
@@ -70,14 +88,23 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(repr(value if isinstance(value, str) else type(value).__name__).encode())
 
 
-def _given_fields(record: Any) -> dict[str, Any]:
+def _given_fields(record: Any, is_default: _IsDefault) -> dict[str, Any]:
     """Leave out fields at their defaults, so that a release which adds a setting still accepts older checkpoints."""
     return {
         field.metadata.get("stored_as", field.name): getattr(record, field.name)
         for field in fields(record)
-        if not _is_default(getattr(record, field.name), field)
+        if not is_default(getattr(record, field.name), field)
     }
 
 
 def _is_default(value: Any, field: Field[Any]) -> bool:
+    """Return whether a value is its field's default, or a list or tuple of the same numbers or strings."""
+    if isinstance(value, list | tuple) and isinstance(field.default, tuple):
+        plain = all(isinstance(item, int | float | str) for item in value)
+        if plain and tuple(value) == field.default:
+            return True
+    return _is_default_itself(value, field)
+
+
+def _is_default_itself(value: Any, field: Field[Any]) -> bool:
     return value is field.default or (isinstance(value, int | float | str) and value == field.default)

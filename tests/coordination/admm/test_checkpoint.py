@@ -18,6 +18,9 @@ from gridchorus.agents.terms.objectives import Objectives
 from gridchorus.app.cli.main import main
 from gridchorus.coordination.admm import checkpoint
 from gridchorus.coordination.model.algorithm import Saving
+from gridchorus.coordination.model.fingerprint import differing_parts, fingerprint_of
+from gridchorus.coordination.model.links import Links
+from gridchorus.coordination.model.population import EVS
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.coordination.solve import solve
 from gridchorus.network.feeder import Feeder
@@ -25,6 +28,8 @@ from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "checkpoint_format_1"
 """Three iterations of `written_out_problem`. Later releases must go on reading it, so it is never written again."""
+FORMAT_1_SITE = FORMAT_1.with_name("checkpoint_format_1_site")
+"""The same for `written_out_site`."""
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +129,43 @@ def test_a_stored_checkpoint_of_format_1_resumes_to_the_central_optimum():
     assert_batteries_hold(problem, solution)
 
 
+def written_out_site():
+    """The same street with a battery, and with more PV than it may export."""
+    problem = written_out_problem()
+    site = Site(
+        pv_kw=30.0,
+        pv_share=(0.0, 0.25, 1.0, 0.75, 0.25, 0.0),
+        battery_kwh=8.0,
+        battery_kw=3.0,
+        battery_wear_per_kwh=0.005,
+        export_kw=2.0,
+        sell_discount=0.5,
+    )
+    return replace(problem, objectives=replace(problem.objectives, ev=problem.objectives.ev[1:], aggregator=(site,)))
+
+
+def test_a_stored_checkpoint_with_a_site_resumes_to_the_central_optimum():
+    problem = written_out_site()
+    stored = checkpoint.load(FORMAT_1_SITE, problem)
+    solution = solve(problem, saving=Saving(resume=FORMAT_1_SITE))
+    assert solution.status == "optimal"
+    assert "Resumed from a checkpoint after iteration 3." in solution.notes
+    assert [row.objective for row in solution.history[:3]] == [row.objective for row in stored.history]
+    # The release that wrote the checkpoint went on from it to these objectives.
+    assert [row.objective for row in solution.history[3:6]] == pytest.approx([2.643396, 1.978700, 1.889730], abs=1e-6)
+    assert solution.objective == pytest.approx(solve(problem, gc.Central()).objective, rel=2e-4)
+    assert_batteries_hold(problem, solution)
+
+
+def test_a_silent_site_keeps_the_stored_schedule_of_each_device():
+    with np.load(FORMAT_1_SITE / checkpoint.STATE) as file:
+        stored_kw = {"battery_kw": file["device_0"], "curtailed_kw": file["device_1"]}
+    solution = solve(written_out_site(), links=Links(silent={"street": 3}), saving=Saving(resume=FORMAT_1_SITE))
+    for name, power_kw in stored_kw.items():
+        assert np.abs(power_kw).max() > 1
+        np.testing.assert_allclose(solution.details[name], [power_kw], atol=1e-9)
+
+
 def test_a_setting_that_a_later_release_adds_counts_only_once_it_is_set():
     @dataclass(frozen=True)
     class PeakShaving(gc.PeakShaving):
@@ -136,6 +178,23 @@ def test_a_setting_that_a_later_release_adds_counts_only_once_it_is_set():
     assert len(checkpoint.load(FORMAT_1, having(PeakShaving(weight=0.03))).history) == 3
     with pytest.raises(gc.InputError, match="differs in: objectives"):
         checkpoint.load(FORMAT_1, having(PeakShaving(weight=0.03, added=2.0)))
+
+
+def test_a_run_whose_term_has_a_sequence_for_a_default_resumes_from_its_own_config(tmp_path):
+    keys = {"scale": 0.1, "horizon.step_minutes": 120, "forecast": "perfect", "ev": ["cost", "rate_wear"]}
+    gc.plan(keys, coordination={"max_iterations": 2}, out=tmp_path)
+    resumed = gc.plan({"coordination.max_iterations": 3}, resume=tmp_path)
+    assert "Resumed from a checkpoint after iteration 2." in resumed.notes
+
+
+def test_a_stored_hash_of_a_copied_default_is_still_accepted():
+    def having(c_rates):
+        return replace(written_out_problem(), objectives=Objectives((gc.RateWear(c_rates=tuple(c_rates)),), (), ()))
+
+    stored = fingerprint_of(having([0.5, 1.0, 2.0]))
+    stored["objectives"] = "0135f7c64e13fc6c2778ee13d6797ece363f4e075ddba1c48bee9113f9459c0e"
+    assert differing_parts(having([0.5, 1.0, 2.0]), stored) == []
+    assert differing_parts(having([0.5, 1.0, 3.0]), stored) == ["objectives"]
 
 
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch):
@@ -170,9 +229,9 @@ def test_devices_go_on_from_their_own_schedules(study, tmp_path):
     objectives = replace(study.problem.objectives, aggregator=(Site(battery_kwh=100.0, battery_wear_per_kwh=0.001),))
     problem = replace(study.problem, objectives=objectives)
     stopped = solve(problem, gc.SingleLoop(max_iterations=4), saving=Saving(tmp_path))
-    devices = checkpoint.load(tmp_path, problem).start.device_kw
+    by_population = checkpoint.load(tmp_path, problem).start.power_kw
     assert np.abs(stopped.other_kw).max() > 1
-    np.testing.assert_allclose([devices[row] for row in range(5)], stopped.other_kw, atol=1e-9)
+    np.testing.assert_allclose([by_population[EVS + 1 + row] for row in range(5)], stopped.other_kw, atol=1e-9)
 
 
 @pytest.mark.parametrize(
