@@ -5,7 +5,7 @@ import socket
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any
 
 from ....errors import ClusterError, InputError
@@ -50,9 +50,11 @@ class AgentActor:
         # The variables hold for libraries loaded later, and `threadpool_limits` for those that are loaded already.
         os.environ.update(ONE_THREAD)
         if layer == "aggregator":
-            import_module("....agents.aggregator.agent", __package__)
+            from ....agents.aggregator import agent  # noqa: F401
         else:
-            import_module("....agents.precompile", __package__).load_kernels()
+            from ....agents.precompile import load_kernels
+
+            load_kernels()
         threadpool_limits(1)
         return package_version(), os.getpid()
 
