@@ -5,7 +5,7 @@ The three base classes of terms, which ordinary users need too, are at the packa
 
 from .agents.acceleration import Accelerator
 from .agents.data import AggregatorData
-from .agents.devices.base import Device, Moment
+from .agents.devices.base import Device, UnitStates
 from .agents.devices.batteries import Batteries
 from .agents.devices.model import DeviceModel
 from .agents.devices.solver import DeviceSolver, Response
@@ -30,7 +30,7 @@ __all__ = [  # noqa: RUF022 (by seam)
     "AggregatorData",
     "DeviceData",
     "DeviceModel",
-    "Moment",
+    "UnitStates",
     "DeviceSolver",
     "Response",
     "Storage",

@@ -1,9 +1,11 @@
-"""The folders import each other in one order, and the light entry points stay light."""
+"""The package is whole, and its light entry points stay light. import-linter holds the order of imports."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from itertools import chain
 from pathlib import Path
 
@@ -14,45 +16,26 @@ from packaging.utils import canonicalize_name
 import gridchorus
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "scenario": set(),
-    "network": set(),
-    "forecasting": {"scenario"},
-    "agents": {"scenario", "network"},
-    "coordination": {"scenario", "network", "forecasting", "agents"},
-    "results": {"scenario", "network", "forecasting", "agents", "coordination"},
-    "operation": {"scenario", "network", "forecasting", "agents", "coordination", "results"},
-    "conf": {"scenario", "network", "forecasting", "agents", "coordination", "results", "operation"},
-    "app": {"scenario", "network", "forecasting", "agents", "coordination", "results", "operation", "conf"},
-}
 
 
-def imports(folder):
-    """Each import as its file, the number of its leading dots and its first name."""
-    for file in sorted((ROOT / folder).glob("*.py")):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if getattr(node, "module", None) else [alias.name for alias in node.names]
-                yield from ((file.name, getattr(node, "level", 0), name.split(".")[0]) for name in names)
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_a_folder_imports_only_those_before_it(folder):
-    allowed = MAY_IMPORT[folder] | {"arrays", "errors"}
-    assert [(file, name) for file, dots, name in imports(folder) if dots == 2 and name not in allowed] == []
-    assert [file for file, _, _ in imports(folder) if file == "__init__.py"] == []
-
-
-@pytest.mark.parametrize("folder", [folder for folder in MAY_IMPORT if folder != "app"])
-def test_only_the_app_knows_hydra_and_only_coordination_knows_ray(folder):
-    barred = {"hydra", "omegaconf"} | ({"ray"} if folder != "coordination" else set())
-    assert [(file, name) for file, dots, name in imports(folder) if not dots and name in barred] == []
+def packages():
+    """Every folder of the source that is a package, as a path from the root."""
+    tops = [file.parent for file in ROOT.glob("*/__init__.py")]
+    return [file.parent.relative_to(ROOT) for top in tops for file in top.rglob("__init__.py")]
 
 
 def test_every_folder_is_packaged():
-    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {file.parent.name for file in ROOT.glob("*/__init__.py")}
-    assert folders == set(MAY_IMPORT) == {name.removeprefix("gridchorus.") for name in packages} - {"gridchorus"}
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {"gridchorus", *(".".join(("gridchorus", *folder.parts)) for folder in packages())}
+    sources = {file.parent for top in packages() for file in (ROOT / top).rglob("*.py")}
+    assert sources == {ROOT / folder for folder in packages()}
+
+
+def test_no_two_classes_have_the_same_name():
+    files = [file for folder in packages() for file in (ROOT / folder).glob("*.py")]
+    trees = [ast.parse(file.read_text(encoding="utf-8")) for file in files]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
@@ -68,11 +51,18 @@ def test_nothing_heavy_is_loaded_until_it_is_needed(code, tmp_path):
     assert done.stdout.endswith("heavy: []\n"), done.stdout[-200:] + done.stderr
 
 
-def test_every_public_name_exists_and_is_known_to_type_checkers():
-    tree = ast.parse((ROOT / "__init__.py").read_text(encoding="utf-8"))
-    typed = {name.name for node in ast.walk(tree) if getattr(node, "level", 0) for name in node.names}
-    assert typed == set(gridchorus.__all__)
-    assert all(callable(getattr(gridchorus, name)) for name in gridchorus.__all__)
+@pytest.mark.parametrize("namespace", [gridchorus, gridchorus.extend])
+def test_every_public_name_exists_and_has_a_docstring_of_its_own(namespace):
+    assert len(namespace.__all__) > 20
+    for name in namespace.__all__:
+        thing = getattr(namespace, name)
+        # A dataclass without a docstring is given its signature as one.
+        assert callable(thing) and thing.__doc__ and not thing.__doc__.startswith(f"{name}("), name
+
+
+def test_the_yaml_files_name_public_classes():
+    targets = [name for file in ROOT.glob("conf/*/*.yaml") for name in re.findall(r"_target_: (\S+)", file.read_text())]
+    assert targets and set(targets) <= {f"gridchorus.{name}" for name in gridchorus.__all__}
 
 
 def test_the_tested_versions_lie_within_the_declared_ranges():

@@ -10,8 +10,7 @@ from ...arrays import Bools, Floats
 from ..convex import minimise, number
 from ..data import AggregatorData
 from ..terms.base import AggregatorTerm
-from ..terms.convex import assess
-from ..terms.convex import model_of
+from ..terms.convex import assess, model_of
 from ..terms.views import AggregatorView
 
 

@@ -15,7 +15,7 @@ from .units import DeviceData, Units, UnitTable
 
 
 @dataclass(frozen=True)
-class Moment:
+class UnitStates:
     """Some units of a batch at one time.
 
     Attributes:
@@ -76,11 +76,11 @@ class Device:
         """Return each unit's state when it connects. NaN stands for a device without a state."""
         return np.full(len(data.units), np.nan)
 
-    def next_state(self, data: DeviceData, now: Moment, power_kw: Floats, /) -> Floats:
+    def next_state(self, data: DeviceData, now: UnitStates, power_kw: Floats, /) -> Floats:
         """Return the states after `now.hours` at a power."""
         return now.state
 
-    def limits_now_kw(self, data: DeviceData, now: Moment, /) -> tuple[Floats, Floats]:
+    def limits_now_kw(self, data: DeviceData, now: UnitStates, /) -> tuple[Floats, Floats]:
         """Return the lowest and the highest power that the units can hold for `now.hours`."""
         connected_kw = data.units.connected_kw[now.entry]
         return -connected_kw, connected_kw

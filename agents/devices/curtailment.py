@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..data import AggregatorData
-from .base import Device, Moment
+from .base import Device, UnitStates
 from .model import DeviceModel
 from .solver import DeviceSolver, Response
 from .units import DeviceData, Units
@@ -38,7 +38,7 @@ class CurtailedGeneration(Device):
     def solver(self, data: DeviceData) -> DeviceSolver:
         return _CurtailmentSolver(data, self.available_kw[data.units.slot] / data.units.connected_kw)
 
-    def limits_now_kw(self, data: DeviceData, now: Moment) -> tuple[Floats, Floats]:
+    def limits_now_kw(self, data: DeviceData, now: UnitStates) -> tuple[Floats, Floats]:
         return np.zeros(len(now.entry)), self.available_kw[data.units.slot[now.entry]]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from .base import Device, Moment
+from .base import Device, UnitStates
 from .units import DeviceData
 
 
@@ -32,7 +32,7 @@ def replay_device(device: Device, data: DeviceData, power_kw: Floats) -> DeviceR
     for position in range(counts.max(initial=0)):
         unit = np.flatnonzero(counts > position)
         entry = offset[unit] + position
-        now = Moment(unit=unit, entry=entry, state=state[unit], hours=data.step_hours)
+        now = UnitStates(unit=unit, entry=entry, state=state[unit], hours=data.step_hours)
         lowest_kw[entry], highest_kw[entry] = device.limits_now_kw(data, now)
         state[unit] = device.next_state(data, now, power_kw[entry])
         states[entry] = state[unit]

@@ -126,7 +126,7 @@ class DeviceSolver:
         points, _, slots = total_kw.shape
         for case, entries in enumerate(shares):
             part = np.zeros((points, slots))
-            _add_up(*self._layout, entries, part)
+            _add_up(self._layout, entries, part)
             total_kw[:, case] += part
 
     def _respond(self, price: Floats, penalty: float) -> Response:
@@ -140,9 +140,18 @@ class DeviceSolver:
         return self.units.aggregator[self.units.owner], np.arange(self.data.cases)[:, None], self.units.slot
 
     @cached_property
-    def _layout(self) -> tuple[np.ndarray, ...]:
-        names = ("aggregator", "first_slot", "offset", "rating_kw", "share")
-        return tuple(for_numba(getattr(self.units, name)) for name in names)
+    def _layout(self) -> "_UnitArrays":
+        return _UnitArrays(**{name: for_numba(getattr(self.units, name)) for name in _UnitArrays._fields})
+
+
+class _UnitArrays(NamedTuple):
+    """The fields of `Units`, in a form that numba takes."""
+
+    aggregator: Ints
+    first_slot: Ints
+    offset: Ints
+    rating_kw: Floats
+    share: Floats
 
 
 def for_numba(array: np.ndarray) -> np.ndarray:
@@ -151,14 +160,12 @@ def for_numba(array: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _add_up(
-    aggregator: Ints, first_slot: Ints, offset: Ints, rating_kw: Floats, share: Floats, entries: Floats, total: Floats
-) -> None:
+def _add_up(units: _UnitArrays, entries: Floats, total: Floats) -> None:
     # Unsigned indices spare numba the check for negative ones, which would stop it from vectorising.
-    for unit in range(len(aggregator)):
-        row = np.uint64(aggregator[unit])
-        first = np.uint64(first_slot[unit])
-        at = np.uint64(offset[unit])
-        rating = rating_kw[unit]
-        for t in range(np.uint64(offset[unit + 1] - offset[unit])):
-            total[row, first + t] += rating * share[at + t] * entries[at + t]
+    for unit in range(len(units.aggregator)):
+        row = np.uint64(units.aggregator[unit])
+        first = np.uint64(units.first_slot[unit])
+        at = np.uint64(units.offset[unit])
+        rating = units.rating_kw[unit]
+        for t in range(np.uint64(units.offset[unit + 1] - units.offset[unit])):
+            total[row, first + t] += rating * units.share[at + t] * entries[at + t]

@@ -13,8 +13,7 @@ import numpy as np
 from ...arrays import Floats
 from ...network.model import ConvexFlow, NetworkState
 from ..convex import ConvexModel, minimise, number, solved
-from ..terms.convex import assess
-from ..terms.convex import model_of
+from ..terms.convex import assess, model_of
 from ..terms.views import DSOView
 from .base import DSOModel, DSOStep
 

@@ -10,7 +10,7 @@ from numba import njit
 from ...arrays import Floats, Ints
 from ...scenario.sessions import Sessions
 from ..data import Day
-from ..devices.base import Device, Moment
+from ..devices.base import Device, UnitStates
 from ..devices.batteries import Batteries, batteries_of
 from ..devices.efficiency import stored_kw
 from ..devices.model import DeviceModel
@@ -70,12 +70,12 @@ class Storage(Device):
         """The state is the stored energy, in kWh."""
         return data.units.initial_kwh
 
-    def next_state(self, data: DeviceData, now: Moment, power_kw: Floats) -> Floats:
+    def next_state(self, data: DeviceData, now: UnitStates, power_kw: Floats) -> Floats:
         batteries: Batteries = data.units
         rate_kw = stored_kw(power_kw, batteries.charge_efficiency[now.unit], batteries.discharge_efficiency[now.unit])
         return now.state + now.hours * rate_kw
 
-    def limits_now_kw(self, data: DeviceData, now: Moment) -> tuple[Floats, Floats]:
+    def limits_now_kw(self, data: DeviceData, now: UnitStates) -> tuple[Floats, Floats]:
         batteries: Batteries = data.units
         unit = now.unit
         connected_kw = batteries.connected_kw[now.entry]

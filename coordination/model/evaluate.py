@@ -56,7 +56,7 @@ def apply_rule(problem: Problem, rule: Rule) -> tuple[SolutionBuilder, dict[str,
             power_kw = rule(cohort, data)
             ev_cost += solver_of(cohort.device, data).cost(power_kw)
             cells = data.units.aggregator[data.units.owner] * slots + data.units.slot
-            total_kw = np.bincount(cells, power_kw, points * slots).reshape(points, 1, slots)
+            total_kw = np.bincount(cells, power_kw, points * slots).astype(float).reshape(points, 1, slots)
             in_every_case = np.broadcast_to(power_kw, (cases, len(power_kw)))
             builder.add(cohort, BatchSchedule(in_every_case, np.broadcast_to(total_kw, problem.shape)))
     flexible_kw = builder.flexible_kw

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -157,6 +158,6 @@ class CentralModel:
             capped = np.isfinite(cap)
             if capped.any():
                 excess = cp.hstack([excess, sign * (share[capped] - cap[capped])])
-        cost = cp.sum([model.cost for model in models])
+        cost: Any = cp.sum([model.cost for model in models])
         constraints = [self._balance, *(constraint for model in models for constraint in model.constraints)]
         return ConvexModel(cost, constraints), excess

@@ -7,6 +7,7 @@ import pandas as pd
 from ...agents.terms.outcomes import Findings
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
+from ...errors import TermError
 from ...network.network import Network
 from ..result import Result
 from ..summary import Section
@@ -22,7 +23,11 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
     solution = result.solution
     earlier = _findings(problem, network, uncoordinated) if uncoordinated else []
     tables_before = {name: table.frame for each in earlier for name, table in each.tables.items()}
+    standard = {*result.metrics, *result.tables}
     for findings in _findings(problem, network, solution):
+        taken = sorted(standard & {*findings.metrics, *findings.tables})
+        if taken:
+            raise TermError(f"a term reports {', '.join(taken)}, which every result has already: choose another name")
         result = _extended(result, findings, tables_before)
     metrics_before = {name: value for each in earlier for name, value in each.metrics.items()}
     result = result.extended(uncoordinated_metrics=metrics_before)

@@ -50,7 +50,8 @@ def _limits(problem: Problem, network: Network, flexible_kw: Floats) -> list[Lim
     outcome = dso_outcome(problem, network, flexible_kw)
     if np.isnan(outcome.squared_voltage).any():
         return []
-    view = DSOView(**vars(problem.grid.data), **{name: cp.Constant(getattr(outcome, name)) for name in _STATES})
+    states: dict[str, Any] = {name: cp.Constant(getattr(outcome, name)) for name in _STATES}
+    view = DSOView(**vars(problem.grid.data), **states)
     return [limit for term in problem.objectives.dso for limit in term.own_limits(view)]
 
 

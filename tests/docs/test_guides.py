@@ -85,3 +85,13 @@ def test_replication_gives_the_pages_figures_in_the_published_order():
 
     cheapest = {"experiment": "kiani2023", "aggregator": "none"}
     assert [gc.plan({"network.model": model}, **cheapest).ok for model in ("alpha", "lossy")] == [False, True]
+
+
+def test_architecture():
+    names = run("architecture.md")
+    plain = gc.plan(names["day"])
+    assert all(names[name].ok for name in ("with_batteries", "on_a_busbar", "under_contract", "doubled"))
+    assert names["with_batteries"].objective < plain.objective
+    assert names["on_a_busbar"].slots.load_kw.max() == pytest.approx(60, rel=1e-3)
+    assert names["under_contract"].metrics["highest_supply_kw"] == pytest.approx(50, rel=1e-3)
+    assert names["doubled"].objective == pytest.approx(plain.objective, rel=1e-4)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from gridchorus.network.model import ConvexFlow, NetworkEquations, NetworkLimit, NetworkModel, NetworkState
+from gridchorus.extend import ConvexFlow, NetworkEquations, NetworkLimit, NetworkModel, NetworkState
 
 
 @dataclass(frozen=True)
