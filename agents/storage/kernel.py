@@ -12,11 +12,25 @@ import numpy as np
 from numba import njit
 
 from ...arrays import Bools, Floats, Ints
+from ...compiling import njit_borrowing
 
-_FAR = 1e200
-_WASTE = 1e-7
+_UNBOUNDED = 1e200
+"""Stands for infinity, which fast math does not allow."""
+_SIMULTANEOUS = 1e-7
+"""A car charges and discharges at once if the lesser of the two, summed over its slots, is above this share."""
+_SEARCH_STEPS = 200
 _U = np.uint64
 """Unsigned indices spare numba the check for negative ones, which would stop it from vectorising."""
+
+# The fields of the ramps, which are [piece, field, slot of the stay]. Charging starts above one marginal value and
+# discharging below another, and each rises to its most.
+_CHARGE_ABOVE = 0
+_DISCHARGE_BELOW = 1
+_MOST_CHARGE = 2
+_MOST_DISCHARGE = 3
+_RAMP_FIELDS = 4
+
+_inlined = njit_borrowing(forceinline=True, fastmath=True, error_model="numpy")
 
 
 class BatteryArrays(NamedTuple):
@@ -39,69 +53,82 @@ class BatteryArrays(NamedTuple):
 
 
 class Costs(NamedTuple):
+    """The cars' own prices.
+
+    Attributes:
+        charge_per_kwh: By slot, like `discharge_per_kwh`.
+        quadratic_per_kwh: The price of the square of each direction's share.
+        knots: [car, piece + 1]: the ends of the pieces of a convex piecewise-linear cost. One row may serve all.
+        charge_extra: [car, piece]: the price on top within each piece, like `discharge_extra`.
+    """
+
     charge_per_kwh: Floats
-    """By slot, like `discharge_per_kwh`."""
     discharge_per_kwh: Floats
     quadratic_per_kwh: float
     knots: Floats
-    """[car, piece + 1]: where the pieces of a convex piecewise-linear cost start and end. One row may serve all."""
     charge_extra: Floats
-    """[car, piece]: the price on top within each piece, like `discharge_extra`."""
     discharge_extra: Floats
     step_hours: float
 
 
 class Memory(NamedTuple):
-    """What the cars keep between steps."""
+    """What the cars keep between steps.
+
+    Attributes:
+        state: By entry, like `power`.
+        value: By car: the marginal value of stored energy at which the next search starts.
+        simultaneous: By car: whether it has wanted to charge and discharge at once.
+    """
 
     state: Floats
-    """By entry, like `power`."""
     power: Floats
     value: Floats
-    """By car: the marginal value of stored energy at which the next search starts."""
     simultaneous: Bools
-    """By car: whether it has wanted to charge and discharge at once."""
 
 
-@njit(inline="always", fastmath=True, error_model="numpy")
-def _gain(ramps: Floats, weight: Floats, a: int, b: int, value: float, car: tuple) -> tuple[float, float]:
-    """The energy stored over the entries `a:b` at a marginal value, and its derivative."""
-    into, out_of, rise, fall = car
-    charged = discharged = charging = discharging = 0.0
-    for piece in range(ramps.shape[0]):
-        for t in range(_U(a), _U(b)):
-            c, d = (value - ramps[piece, 0, t]) * rise, (ramps[piece, 1, t] - value) * fall
-            most_c, most_d, w = ramps[piece, 2, t], ramps[piece, 3, t], weight[t]
-            charged += w * min(max(c, 0.0), most_c)
-            discharged += w * min(max(d, 0.0), most_d)
-            charging += w if (c > 0.0) & (c < most_c) else 0.0
-            discharging += w if (d > 0.0) & (d < most_d) else 0.0
-    return into * charged - out_of * discharged, into * rise * charging + out_of * fall * discharging
+class _Stay(NamedTuple):
+    """Where one car's numbers are, and the constants of its ramps.
+
+    Attributes:
+        cost_row: Its row of the knots and the extra prices.
+        stored_kwh: What a slot of charging at the rating adds to the battery.
+        drawn_kwh: What a slot of discharging at the rating takes from it.
+        charge_slope: How fast charging rises with the marginal value.
+        discharge_slope: How fast discharging falls with it.
+    """
+
+    car: int
+    point: np.uint64
+    first_slot: np.uint64
+    first_entry: np.uint64
+    slots: int
+    cost_row: int
+    rating_kw: float
+    stored_kwh: float
+    drawn_kwh: float
+    charge_slope: float
+    discharge_slope: float
 
 
-@njit(inline="always", fastmath=True, error_model="numpy")
-def _value_for(ramps: Floats, weight: Floats, a: int, b: int, need: float, value: float, car: tuple) -> float:
-    """The marginal value at which the entries `a:b` store `need`: Newton's method within a bracket."""
-    low, high, reach, close = -_FAR, _FAR, max(0.25 / car[2], 1e-3 * abs(value)), 1e-10 * car[0]
-    for _ in range(200):
-        stored, slope = _gain(ramps, weight, a, b, value, car)
-        if abs(need - stored) <= close:
-            break
-        if stored < need:
-            low = value
-        else:
-            high = value
-        guess = value + (need - stored) / slope if slope > 0.0 else value
-        if not low < guess < high:
-            if low > -_FAR and high < _FAR:
-                guess = 0.5 * (low + high)
-                if not low < guess < high:
-                    break
-            else:
-                guess = value + reach if stored < need else value - reach
-                reach *= 4.0
-        value = guess
-    return value
+class _StayArrays(NamedTuple):
+    """The work space of one car, by slot of its stay.
+
+    Attributes:
+        share: The share of the slot for which the car is plugged in.
+        target: The power towards which the penalty pulls.
+        extra: The cost of the pieces' extra prices.
+        cuts: A stack of the slots before which the stored energy is fixed, the nearest on top.
+        cut_kwh: The stored energy at each cut.
+    """
+
+    ramps: Floats
+    share: Floats
+    target: Floats
+    charge: Floats
+    discharge: Floats
+    extra: Floats
+    cuts: Ints
+    cut_kwh: Floats
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -121,100 +148,283 @@ def step(
     With no relaxation nothing moves: the cars answer the price alone, and the cost is a lower bound on what they then
     pay, the price included. `penalty` then only gives the ramps a slope, and should be tiny.
     """
-    slots, pieces, hours = price.shape[1], costs.charge_extra.shape[1], costs.step_hours
+    slots = price.shape[1]
+    pieces = costs.charge_extra.shape[1]
+    work = _StayArrays(
+        ramps=np.empty((pieces, _RAMP_FIELDS, slots)),
+        share=np.empty(slots),
+        target=np.empty(slots),
+        charge=np.empty(slots),
+        discharge=np.empty(slots),
+        extra=np.empty(slots),
+        cuts=np.empty(slots + 1, np.int64),
+        cut_kwh=np.empty(slots + 1),
+    )
     moving = relaxation > 0.0
-    pull, curvature, compliance = penalty if moving else 0.0, 2.0 * costs.quadratic_per_kwh + penalty, 1.0 / penalty
-    ramps, weight, target = np.empty((pieces, 4, slots)), np.empty(slots), np.empty(slots)
-    charge, discharge, extra = np.empty(slots), np.empty(slots), np.empty(slots)
-    cuts, levels = np.empty(slots + 1, np.int64), np.empty(slots + 1)
-    state, power = memory.state, memory.power
-    cost = squared_step = 0.0
+    pull = penalty if moving else 0.0
+    curvature = 2.0 * costs.quadratic_per_kwh + penalty
+    cost = 0.0
+    squared_step = 0.0
     simultaneous = 0
-    for i in range(len(fleet.aggregator)):
-        j, first, at = _U(fleet.aggregator[i]), _U(fleet.first_slot[i]), _U(fleet.offset[i])
-        count, row = fleet.offset[i + 1] - fleet.offset[i], min(i, len(costs.knots) - 1)
-        rating, eta_c, eta_d = fleet.rating_kw[i], fleet.charge_efficiency[i], fleet.discharge_efficiency[i]
-        car = (hours * rating * eta_c, hours * rating / eta_d, eta_c / curvature, 1.0 / (eta_d * curvature))
-        per_stored = 1.0 / eta_c
-        for t in range(_U(count)):
-            weight[t] = fleet.share[at + t]
-            target[t] = state[at + t] + shift[j, first + t]
-        for piece in range(pieces):
-            knot = costs.knots[row, piece]
-            width = costs.knots[row, piece + 1] - knot
-            on_c = costs.charge_extra[row, piece] + curvature * knot
-            on_d = costs.discharge_extra[row, piece] + curvature * knot
-            for t in range(_U(count)):
-                seen = price[j, first + t] - pull * target[t]
-                ramps[piece, 0, t] = (costs.charge_per_kwh[first + t] + on_c + seen) * per_stored
-                ramps[piece, 1, t] = (seen - costs.discharge_per_kwh[first + t] - on_d) * eta_d
-            for t in range(_U(count)):
-                ramps[piece, 2, t] = min(max(fleet.charge_limit[at + t] - knot, 0.0), width)
-                ramps[piece, 3, t] = min(max(fleet.discharge_limit[at + t] - knot, 0.0), width)
-
-        # `cuts` and `levels` are a stack of the entries before which the stored energy is fixed, the nearest on top.
-        a, energy, depth, value, whole = 0, fleet.initial_kwh[i], 0, memory.value[i], True
-        cuts[0], levels[0] = count, fleet.final_min_kwh[i]
-        lowest, highest = fleet.min_kwh[i], fleet.max_kwh[i]
-        while depth >= 0:
-            b = cuts[depth]
-            if depth == 0 and fleet.final_max_kwh[i] > fleet.final_min_kwh[i]:
-                free = energy + _gain(ramps, weight, a, b, 0.0, car)[0]
-                levels[0], value = min(max(free, fleet.final_min_kwh[i]), fleet.final_max_kwh[i]), 0.0
-            value = _value_for(ramps, weight, a, b, levels[depth] - energy, value, car)
-            if whole:
-                memory.value[i], whole = value, False
-            for t in range(_U(a), _U(b)):
-                charge[t] = discharge[t] = extra[t] = 0.0
-            for piece in range(pieces):
-                on_c, on_d = costs.charge_extra[row, piece], costs.discharge_extra[row, piece]
-                for t in range(_U(a), _U(b)):
-                    c = min(max((value - ramps[piece, 0, t]) * car[2], 0.0), ramps[piece, 2, t])
-                    d = min(max((ramps[piece, 1, t] - value) * car[3], 0.0), ramps[piece, 3, t])
-                    charge[t] += c
-                    discharge[t] += d
-                    extra[t] += on_c * c + on_d * d
-            stored, worst, cut, level = energy, 1e-8 * car[0], -1, 0.0
-            for t in range(_U(a), _U(b - 1)):
-                stored += weight[t] * (car[0] * charge[t] - car[1] * discharge[t])
-                beyond = max(stored - highest, lowest - stored)
-                if beyond > worst:
-                    worst, cut, level = beyond, np.int64(t) + 1, min(max(stored, lowest), highest)
-            if cut < 0:
-                a, energy, depth = b, levels[depth], depth - 1
-            else:
-                depth += 1
-                cuts[depth], levels[depth] = cut, level
-
-        paid = both = stepped = 0.0
-        for t in range(_U(count)):
-            c, d = charge[t], discharge[t]
-            own = c * costs.charge_per_kwh[first + t] + d * costs.discharge_per_kwh[first + t] + extra[t]
-            own += costs.quadratic_per_kwh * (c * c + d * d)
-            paid += weight[t] * own
-            both += min(c, d)
+    for car in range(len(fleet.aggregator)):
+        stay = _stay_of(fleet, costs, car, curvature)
+        _set_targets(work, stay, fleet, memory, shift)
+        _set_ramps(work, stay, fleet, costs, price, pull, curvature)
+        _schedule(work, stay, fleet, costs, memory)
+        paid, both_ways = _own_cost(work, stay, costs)
         if moving:
-            for t in range(_U(count)):
-                net = charge[t] - discharge[t]
-                stepped += weight[t] * (net - target[t]) ** 2
-                power[at + t] = net
-                target[t] += price[j, first + t] * compliance + relaxation * (net - target[t])
-            if both > _WASTE:
-                # What is delivered stores the same energy in one direction only.
-                for t in range(_U(count)):
-                    gained = car[0] * charge[t] - car[1] * discharge[t]
-                    power[at + t] = gained / (car[0] if gained > 0.0 else car[1])
-            for t in range(_U(count)):
-                state[at + t] = target[t]
-                power_kw[j, first + t] += rating * weight[t] * power[at + t]
-                state_kw[j, first + t] += rating * weight[t] * target[t]
+            squared_step += _move(work, stay, memory, price, penalty, relaxation) * stay.rating_kw
+            if both_ways > _SIMULTANEOUS:
+                _deliver_one_way(work, stay, memory)
+            _add_to_sums(work, stay, memory, power_kw, state_kw)
         else:
-            for t in range(_U(count)):
-                c, d = charge[t], discharge[t]
-                paid += weight[t] * (price[j, first + t] * (c - d) + 0.5 * penalty * (c * c + d * d - 2.0))
-        if both > _WASTE:
-            memory.simultaneous[i] = True
+            paid += _least_payment(work, stay, price, penalty)
+        if both_ways > _SIMULTANEOUS:
+            memory.simultaneous[car] = True
             simultaneous += 1
-        cost += paid * rating * hours
-        squared_step += stepped * rating
+        cost += paid * stay.rating_kw * costs.step_hours
     return cost, squared_step, simultaneous
+
+
+@_inlined
+def _stay_of(fleet: BatteryArrays, costs: Costs, car: int, curvature: float) -> _Stay:
+    rating_kw = fleet.rating_kw[car]
+    return _Stay(
+        car=car,
+        point=_U(fleet.aggregator[car]),
+        first_slot=_U(fleet.first_slot[car]),
+        first_entry=_U(fleet.offset[car]),
+        slots=fleet.offset[car + 1] - fleet.offset[car],
+        cost_row=min(car, len(costs.knots) - 1),
+        rating_kw=rating_kw,
+        stored_kwh=costs.step_hours * rating_kw * fleet.charge_efficiency[car],
+        drawn_kwh=costs.step_hours * rating_kw / fleet.discharge_efficiency[car],
+        charge_slope=fleet.charge_efficiency[car] / curvature,
+        discharge_slope=1.0 / (fleet.discharge_efficiency[car] * curvature),
+    )
+
+
+@_inlined
+def _set_targets(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, memory: Memory, shift: Floats) -> None:
+    """Fill in the car's shares of its slots, and its targets."""
+    for t in range(_U(stay.slots)):
+        entry = stay.first_entry + t
+        work.share[t] = fleet.share[entry]
+        work.target[t] = memory.state[entry] + shift[stay.point, stay.first_slot + t]
+
+
+@_inlined
+def _set_ramps(
+    work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs, price: Floats, pull: float, curvature: float
+) -> None:
+    """Fill in the car's ramps. `pull` is the penalty on the distance from the target."""
+    ramps = work.ramps
+    per_stored = 1.0 / fleet.charge_efficiency[stay.car]
+    discharge_efficiency = fleet.discharge_efficiency[stay.car]
+    for piece in range(len(ramps)):
+        knot = costs.knots[stay.cost_row, piece]
+        width = costs.knots[stay.cost_row, piece + 1] - knot
+        on_charge = costs.charge_extra[stay.cost_row, piece] + curvature * knot
+        on_discharge = costs.discharge_extra[stay.cost_row, piece] + curvature * knot
+        for t in range(_U(stay.slots)):
+            slot = stay.first_slot + t
+            net_price = price[stay.point, slot] - pull * work.target[t]
+            ramps[piece, _CHARGE_ABOVE, t] = (costs.charge_per_kwh[slot] + on_charge + net_price) * per_stored
+            earned = net_price - costs.discharge_per_kwh[slot] - on_discharge
+            ramps[piece, _DISCHARGE_BELOW, t] = earned * discharge_efficiency
+        for t in range(_U(stay.slots)):
+            entry = stay.first_entry + t
+            ramps[piece, _MOST_CHARGE, t] = min(max(fleet.charge_limit[entry] - knot, 0.0), width)
+            ramps[piece, _MOST_DISCHARGE, t] = min(max(fleet.discharge_limit[entry] - knot, 0.0), width)
+
+
+@_inlined
+def _schedule(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs, memory: Memory) -> None:
+    """Fill in the car's best charging and discharging, one run of slots after another."""
+    final_min_kwh = fleet.final_min_kwh[stay.car]
+    final_max_kwh = fleet.final_max_kwh[stay.car]
+    start = 0
+    start_kwh = fleet.initial_kwh[stay.car]
+    value = memory.value[stay.car]
+    whole_stay = True
+    top = 0
+    work.cuts[top] = stay.slots
+    work.cut_kwh[top] = final_min_kwh
+    while top >= 0:
+        stop = work.cuts[top]
+        if top == 0 and final_max_kwh > final_min_kwh:
+            # Energy at the end is worth nothing, unless a final bound is met.
+            value = 0.0
+            gain_kwh, _ = _gain(work, stay, start, stop, value)
+            work.cut_kwh[top] = min(max(start_kwh + gain_kwh, final_min_kwh), final_max_kwh)
+        value = _value_for(work, stay, start, stop, work.cut_kwh[top] - start_kwh, value)
+        if whole_stay:
+            memory.value[stay.car] = value
+            whole_stay = False
+        _set_powers(work, stay, costs, start, stop, value)
+        cut, bound_kwh = _worst_breach(work, stay, fleet, start, stop, start_kwh)
+        if cut < 0:
+            start = stop
+            start_kwh = work.cut_kwh[top]
+            top -= 1
+        else:
+            top += 1
+            work.cuts[top] = cut
+            work.cut_kwh[top] = bound_kwh
+
+
+@_inlined
+def _gain(work: _StayArrays, stay: _Stay, start: int, stop: int, value: float) -> tuple[float, float]:
+    """Return the energy that a run of slots stores at a marginal value, and its derivative."""
+    ramps = work.ramps
+    charged = 0.0
+    discharged = 0.0
+    on_charge_ramp = 0.0
+    on_discharge_ramp = 0.0
+    for piece in range(len(ramps)):
+        for t in range(_U(start), _U(stop)):
+            charge = (value - ramps[piece, _CHARGE_ABOVE, t]) * stay.charge_slope
+            discharge = (ramps[piece, _DISCHARGE_BELOW, t] - value) * stay.discharge_slope
+            most_charge = ramps[piece, _MOST_CHARGE, t]
+            most_discharge = ramps[piece, _MOST_DISCHARGE, t]
+            share = work.share[t]
+            charged += share * min(max(charge, 0.0), most_charge)
+            discharged += share * min(max(discharge, 0.0), most_discharge)
+            # `&` does not branch as `and` does, so the loop vectorises.
+            on_charge_ramp += share if (charge > 0.0) & (charge < most_charge) else 0.0
+            on_discharge_ramp += share if (discharge > 0.0) & (discharge < most_discharge) else 0.0
+    gain_kwh = stay.stored_kwh * charged - stay.drawn_kwh * discharged
+    slope = stay.stored_kwh * stay.charge_slope * on_charge_ramp
+    slope += stay.drawn_kwh * stay.discharge_slope * on_discharge_ramp
+    return gain_kwh, slope
+
+
+@_inlined
+def _value_for(work: _StayArrays, stay: _Stay, start: int, stop: int, need_kwh: float, value: float) -> float:
+    """Return the marginal value at which a run of slots stores `need_kwh`, by Newton's method within a bracket."""
+    low = -_UNBOUNDED
+    high = _UNBOUNDED
+    reach = max(0.25 / stay.charge_slope, 1e-3 * abs(value))
+    tolerance_kwh = 1e-10 * stay.stored_kwh
+    for _ in range(_SEARCH_STEPS):
+        gain_kwh, slope = _gain(work, stay, start, stop, value)
+        if abs(need_kwh - gain_kwh) <= tolerance_kwh:
+            break
+        if gain_kwh < need_kwh:
+            low = value
+        else:
+            high = value
+        guess = value + (need_kwh - gain_kwh) / slope if slope > 0.0 else value
+        if not low < guess < high:
+            if low > -_UNBOUNDED and high < _UNBOUNDED:
+                guess = 0.5 * (low + high)
+                if not low < guess < high:
+                    break
+            else:
+                guess = value + reach if gain_kwh < need_kwh else value - reach
+                reach *= 4.0
+        value = guess
+    return value
+
+
+@_inlined
+def _set_powers(work: _StayArrays, stay: _Stay, costs: Costs, start: int, stop: int, value: float) -> None:
+    """Fill in a run's charging, discharging and extra cost at a marginal value."""
+    ramps = work.ramps
+    for t in range(_U(start), _U(stop)):
+        work.charge[t] = 0.0
+        work.discharge[t] = 0.0
+        work.extra[t] = 0.0
+    for piece in range(len(ramps)):
+        on_charge = costs.charge_extra[stay.cost_row, piece]
+        on_discharge = costs.discharge_extra[stay.cost_row, piece]
+        for t in range(_U(start), _U(stop)):
+            charge = (value - ramps[piece, _CHARGE_ABOVE, t]) * stay.charge_slope
+            discharge = (ramps[piece, _DISCHARGE_BELOW, t] - value) * stay.discharge_slope
+            charge = min(max(charge, 0.0), ramps[piece, _MOST_CHARGE, t])
+            discharge = min(max(discharge, 0.0), ramps[piece, _MOST_DISCHARGE, t])
+            work.charge[t] += charge
+            work.discharge[t] += discharge
+            work.extra[t] += on_charge * charge + on_discharge * discharge
+
+
+@_inlined
+def _worst_breach(
+    work: _StayArrays, stay: _Stay, fleet: BatteryArrays, start: int, stop: int, start_kwh: float
+) -> tuple[int, float]:
+    """Return the slot before which a run's energy is furthest out of bounds, or -1 if it never is, and that bound."""
+    min_kwh = fleet.min_kwh[stay.car]
+    max_kwh = fleet.max_kwh[stay.car]
+    energy_kwh = start_kwh
+    worst_kwh = 1e-8 * stay.stored_kwh
+    cut = -1
+    bound_kwh = 0.0
+    for t in range(_U(start), _U(stop - 1)):
+        energy_kwh += work.share[t] * (stay.stored_kwh * work.charge[t] - stay.drawn_kwh * work.discharge[t])
+        beyond_kwh = max(energy_kwh - max_kwh, min_kwh - energy_kwh)
+        if beyond_kwh > worst_kwh:
+            worst_kwh = beyond_kwh
+            cut = int(np.int64(t)) + 1
+            bound_kwh = min(max(energy_kwh, min_kwh), max_kwh)
+    return cut, bound_kwh
+
+
+@_inlined
+def _own_cost(work: _StayArrays, stay: _Stay, costs: Costs) -> tuple[float, float]:
+    """Return the car's own cost for each kWh of a slot at its rating, and how much it charges while it discharges."""
+    paid = 0.0
+    both_ways = 0.0
+    for t in range(_U(stay.slots)):
+        slot = stay.first_slot + t
+        charge = work.charge[t]
+        discharge = work.discharge[t]
+        own = charge * costs.charge_per_kwh[slot] + discharge * costs.discharge_per_kwh[slot] + work.extra[t]
+        own += costs.quadratic_per_kwh * (charge * charge + discharge * discharge)
+        paid += work.share[t] * own
+        both_ways += min(charge, discharge)
+    return paid, both_ways
+
+
+@_inlined
+def _least_payment(work: _StayArrays, stay: _Stay, price: Floats, penalty: float) -> float:
+    """Return what the car pays at the price, in the unit of `_own_cost`, less the most that the penalty can add."""
+    paid = 0.0
+    for t in range(_U(stay.slots)):
+        charge = work.charge[t]
+        discharge = work.discharge[t]
+        at_price = price[stay.point, stay.first_slot + t] * (charge - discharge)
+        paid += work.share[t] * (at_price + 0.5 * penalty * (charge * charge + discharge * discharge - 2.0))
+    return paid
+
+
+@_inlined
+def _move(work: _StayArrays, stay: _Stay, memory: Memory, price: Floats, penalty: float, relaxation: float) -> float:
+    """Store the car's new power, turn its targets into its new state, and return its squared step for each kW."""
+    per_penalty = 1.0 / penalty
+    squared_step = 0.0
+    for t in range(_U(stay.slots)):
+        net = work.charge[t] - work.discharge[t]
+        distance = net - work.target[t]
+        squared_step += work.share[t] * distance**2
+        memory.power[stay.first_entry + t] = net
+        work.target[t] += price[stay.point, stay.first_slot + t] * per_penalty + relaxation * distance
+    return squared_step
+
+
+@_inlined
+def _deliver_one_way(work: _StayArrays, stay: _Stay, memory: Memory) -> None:
+    """Replace the car's power by one that stores the same energy in one direction only."""
+    for t in range(_U(stay.slots)):
+        gain_kwh = stay.stored_kwh * work.charge[t] - stay.drawn_kwh * work.discharge[t]
+        memory.power[stay.first_entry + t] = gain_kwh / (stay.stored_kwh if gain_kwh > 0.0 else stay.drawn_kwh)
+
+
+@_inlined
+def _add_to_sums(work: _StayArrays, stay: _Stay, memory: Memory, power_kw: Floats, state_kw: Floats) -> None:
+    """Store the car's new state, and add it and the power to the sums."""
+    for t in range(_U(stay.slots)):
+        entry = stay.first_entry + t
+        slot = stay.first_slot + t
+        memory.state[entry] = work.target[t]
+        power_kw[stay.point, slot] += stay.rating_kw * work.share[t] * memory.power[entry]
+        state_kw[stay.point, slot] += stay.rating_kw * work.share[t] * work.target[t]

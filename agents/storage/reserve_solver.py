@@ -1,19 +1,23 @@
 """The compiled step of batteries that are coordinated in three cases."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import SolverError
-from ..devices.solver import Response
+from ..devices.solver import Response, for_numba
 from ..devices.units import DeviceData
 from ..messages import HIGHEST, LOWEST
 from ..terms.base import EVTerm
 from ..terms.reserve import Headroom, may_hold
+from .banded_qp import ITERATION_LIMIT, MAX_ITERATIONS, NUMERICAL_FAILURE, QPResult
 from .directions import one_way, simultaneous
-from .reserve_kernel import Rules, answer
+from .reserve_kernel import CHARGE, DISCHARGE, DOWN, PARTS, UP, Rules, answer
 from .solver import StorageSolver, own_prices, restricted
+
+logger = logging.getLogger(__name__)
 
 _BREACH = 1e-6
 """The most by which the kernel may leave a constraint unmet, as a share of the rating."""
@@ -22,7 +26,8 @@ _BREACH = 1e-6
 def kernel_takes(data: DeviceData, terms: Sequence[EVTerm], holds_reserve: bool) -> bool:
     """Return whether the kernel can solve these batteries. It knows one `Headroom`, and no price by power."""
     headrooms = [term for term in terms if isinstance(term, Headroom)]
-    if len(headrooms) != int(holds_reserve) or not all(term.compiled for term in terms):
+    expected = 1 if holds_reserve else 0
+    if len(headrooms) != expected or not all(term.compiled for term in terms):
         return False
     surcharges = own_prices(restricted(data, terms), terms).surcharges
     return not any(np.any(surcharge.above_kw) for surcharge in surcharges)
@@ -40,9 +45,10 @@ class ReserveSolver(StorageSolver):
         if headroom is None:
             headroom = Headroom(weight=0.0, sustain_minutes=0.0)
             holds = np.zeros_like(holds)
-        self._rules = Rules(
+        self.rules = Rules(
             holds=holds,
-            room=np.array([batteries.discharge_limit, batteries.charge_limit]),
+            discharger_limit=for_numba(batteries.discharge_limit),
+            charger_limit=for_numba(batteries.charge_limit),
             symmetric=bool(headroom.symmetric),
             sustain_slots=float(headroom.sustain_minutes / data.horizon.step_minutes),
             deployment=float(headroom.deployment),
@@ -50,23 +56,21 @@ class ReserveSolver(StorageSolver):
             quadratic_per_kwh=float(self.prices.quadratic_per_kwh),
             step_hours=float(data.step_hours),
         )
-        no_price = np.zeros(len(cars.slot))
-        # The rows are the kernel's: charge, discharge, reserve up and reserve down.
-        self._own = np.array(
-            [self._by_entry("charge_per_kwh"), self._by_entry("discharge_per_kwh"), no_price, no_price]
-        )
+        self._own = np.zeros((PARTS, len(cars.slot)))
+        self._own[CHARGE] = self._by_entry("charge_per_kwh")
+        self._own[DISCHARGE] = self._by_entry("discharge_per_kwh")
 
     def prox(self, price: Floats, penalty: float) -> Response:
         batteries = self.cars.batteries
-        rules = self._rules
-        all_cases = price.sum(axis=0)
-        prices = self._own + np.array([all_cases, -all_cases, -price[LOWEST], price[HIGHEST]])
+        rules = self.rules
+        prices = self.part_prices(price)
         shares = np.empty(prices.shape)
-        gap, breach = answer(self.arrays, rules, prices, float(penalty), shares)
-        if breach > _BREACH:
-            names = ", ".join(term.name for term in self.terms)
-            raise SolverError(f"an EV cannot meet the limits of the terms {names}")
-        charge, discharge, up, down = shares
+        result = answer(self.arrays, rules, prices, float(penalty), shares, MAX_ITERATIONS)
+        self._check(result)
+        charge = shares[CHARGE]
+        discharge = shares[DISCHARGE]
+        up = shares[UP]
+        down = shares[DOWN]
         up[~rules.holds] = 0.0
         down[~rules.holds] = 0.0
         per_kwh = (self._own * shares).sum(axis=0) + rules.quadratic_per_kwh * (charge**2 + discharge**2)
@@ -77,8 +81,31 @@ class ReserveSolver(StorageSolver):
             cost=rules.step_hours * float(per_kwh @ batteries.connected_kw),
             delivered=one_way(batteries, charge, discharge),
             simultaneous=simultaneous(batteries, charge, discharge),
-            gap=gap,
+            gap=result.gap,
         )
+
+    def part_prices(self, price: Floats) -> Floats:
+        """Return the kernel's [part, entry] prices: the cars' own, plus what a [case, entry] price makes of each."""
+        all_cases = price.sum(axis=0)
+        prices = self._own.copy()
+        prices[CHARGE] += all_cases
+        prices[DISCHARGE] -= all_cases
+        prices[UP] -= price[LOWEST]
+        prices[DOWN] += price[HIGHEST]
+        return prices
+
+    def _check(self, result: QPResult) -> None:
+        """Raise `SolverError` unless the kernel's answer can be used.
+
+        An unfinished answer can, if it keeps the limits: its gap is wide enough for the lower bound to hold.
+        """
+        names = ", ".join(term.name for term in self.terms)
+        if result.status == NUMERICAL_FAILURE:
+            raise SolverError(f"an EV's step failed numerically under the terms {names}")
+        if result.breach > _BREACH:
+            raise SolverError(f"an EV cannot meet the limits of the terms {names}")
+        if result.status == ITERATION_LIMIT:
+            logger.debug("An EV's step met the iteration limit; its batch is within %.3g of the least cost", result.gap)
 
     def _by_entry(self, price: str) -> Floats:
         """Return one of the cars' own prices for each entry, surcharges included."""

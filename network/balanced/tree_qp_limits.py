@@ -5,15 +5,13 @@ were active in the last step are tried first, and that set is corrected a few ti
 interior-point method takes over. Either way each try is one pass up and down the tree.
 """
 
-import inspect
-import zlib
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ...arrays import Bools, Floats
+from ...compiling import njit_cached_with
 from . import axes, tree_qp
 from .axes import LIMITS_PER_NODE, STATE_SIZE, P, Q, V
 from .tree_qp import PENALTY_WORK, SUBTREE, LimitPenalties, Tree, solve_slot
@@ -59,8 +57,8 @@ class _Scratch(NamedTuple):
     excess: Floats
 
 
-@njit(error_model="numpy")
-def _solve_slots(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolution:
+@njit_cached_with(tree_qp, axes, error_model="numpy")
+def solve_within_limits(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolution:
     """Solve each slot's problem, starting from the `active` limits by [slot, node, limit], which are updated."""
     slots, nodes = problems.load_kw.shape
     state = np.empty((slots, nodes, STATE_SIZE))
@@ -93,25 +91,6 @@ def _solve_slots(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolut
     return TreeSolution(
         state=state, price=price, limit_price=total_price, priced_excess=priced_excess, worst_excess=worst_excess
     )
-
-
-def _cached_kernel() -> Callable[[Tree, TreeProblems, Bools], TreeSolution]:
-    """Return `_solve_slots` with a cache on disk that an edit of the other files in it makes stale too.
-
-    numba watches only the cached function's own file, but its key holds the values in the function's closure. The
-    other kernels of this file must have no cache of their own, or they would bring the old code back.
-    """
-    checksum = zlib.crc32((inspect.getsource(tree_qp) + inspect.getsource(axes)).encode())
-
-    @njit(cache=True, error_model="numpy")
-    def kernel(tree: Tree, problems: TreeProblems, active: Bools) -> TreeSolution:
-        _ = checksum
-        return _solve_slots(tree, problems, active)
-
-    return kernel
-
-
-solve_within_limits = _cached_kernel()
 
 
 @njit(error_model="numpy")

@@ -40,7 +40,8 @@ def test_interior_point_and_active_set_agree(network, monkeypatch):
     grid, size = grid_of(network)
     arguments = (3 * size * np.ones(4), size * np.full(4, 5.0), 1e-4)
     expected = DSOProblem(grid).prox(*arguments)
-    monkeypatch.setattr("gridchorus.network.balanced.prox.solve_within_limits", tree_qp_limits._solve_slots.py_func)
+    uncompiled = tree_qp_limits.solve_within_limits.py_func
+    monkeypatch.setattr("gridchorus.network.balanced.prox.solve_within_limits", uncompiled)
     monkeypatch.setattr(tree_qp_limits, "_active_set", lambda *_: False)
     found = DSOProblem(grid).prox(*arguments)
     assert expected.margin_price > 0

@@ -1,3 +1,5 @@
+"""The compiled step of a single case, against cvxpy and against schedules that are known."""
+
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -6,14 +8,16 @@ import pytest
 from cases import horizon_of, sessions_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from storage_cases import awkward_fleet, random_profile, take_step
 
 from gridchorus.agents.devices.batteries import batteries_of
-from gridchorus.agents.storage.convex import ConvexCohort
-from gridchorus.agents.storage.solver import CompiledCohort
+from gridchorus.agents.devices.units import DeviceData
+from gridchorus.agents.messages import PLANNED
+from gridchorus.agents.storage.convex import ConvexStorageSolver
+from gridchorus.agents.storage.solver import CompiledSolver
 from gridchorus.agents.terms.base import EVTerm
 from gridchorus.agents.terms.coefficients import EVCoefficients, Surcharge
 from gridchorus.agents.terms.ev import ChargeEarly, Cost, Wear
-from gridchorus.agents.terms.views import EVData
 from gridchorus.scenario.scenario import Prices
 
 
@@ -30,28 +34,6 @@ class Steep(EVTerm):
         return EVCoefficients(surcharges=(Surcharge(3.0, 0.05, 0.08), Surcharge(1.0, 0.02)))
 
 
-def awkward_fleet(random, cars=12):
-    """Part slots, one-slot stays, starts outside the bounds or above the target, and targets out of reach."""
-    horizon = horizon_of(int(random.integers(1, 16)), int(random.choice([15, 60])))
-    hours = horizon.slots * horizon.step_hours
-    arrival = random.uniform(0, 0.6 * hours, cars)
-    sessions = sessions_of(
-        horizon,
-        arrival,
-        np.minimum(arrival + random.uniform(0.02, 1.2 * hours, cars), hours),
-        charge_kw=random.uniform(2, 11, cars),
-        discharge_kw=random.uniform(1, 11, cars) * (random.random(cars) < 0.7),
-        charge_efficiency=random.uniform(0.8, 1, cars),
-        discharge_efficiency=random.uniform(0.8, 1, cars),
-        initial_kwh=random.uniform(1, 14, cars),
-        target_kwh=random.uniform(4, 12, cars),
-        min_kwh=3,
-        max_kwh=12,
-    )
-    bought = random.normal(0.1, 0.15, horizon.slots)
-    return EVData(horizon, Prices(bought, bought - random.choice([0, 0.05])), batteries_of(sessions, horizon))
-
-
 TERMS = [(Cost(),), (Cost(), Wear()), (Cost(2.0), Wear(per_kwh=0.0), ChargeEarly()), (Cost(), Steep(0.7))]
 
 
@@ -60,32 +42,31 @@ TERMS = [(Cost(),), (Cost(), Wear()), (Cost(2.0), Wear(per_kwh=0.0), ChargeEarly
 def test_kernel_takes_the_same_step_as_cvxpy(seed, terms, penalty):
     random = np.random.default_rng(seed)
     data = awkward_fleet(random)
-    shift, price = random.normal(0, 0.3, (2, 1, data.horizon.slots))
-    kernel, reference = CompiledCohort(data, terms), ConvexCohort(data, terms)
-    sums, expected_sums = np.zeros((2, 2, 1, data.horizon.slots))
-    step, expected = (
-        kernel.step(shift, price, penalty, 1.7, sums),
-        reference.step(shift, price, penalty, 1.7, expected_sums),
-    )
+    shift = random_profile(random, data)
+    price = random_profile(random, data)
+    kernel = CompiledSolver(data, terms)
+    reference = ConvexStorageSolver(data, terms)
+    step = take_step(kernel, shift, price, penalty)
+    expected = take_step(reference, shift, price, penalty)
 
-    np.testing.assert_allclose(kernel.power_kw(), reference.power_kw(), atol=0.02)
-    np.testing.assert_allclose(sums, expected_sums, atol=0.05)
-    assert step.cost == pytest.approx(expected.cost, abs=2e-3)
-    assert step.squared_step == pytest.approx(expected.squared_step, rel=2e-3, abs=1e-3)
-    assert kernel.bound(price).cost == pytest.approx(reference.bound(price).cost, abs=1e-4)
+    np.testing.assert_allclose(kernel.schedule_kw(), reference.schedule_kw(), atol=0.02)
+    np.testing.assert_allclose(step.power_kw, expected.power_kw, atol=0.05)
+    np.testing.assert_allclose(step.state_kw, expected.state_kw, atol=0.05)
+    assert step.totals.cost == pytest.approx(expected.totals.cost, abs=2e-3)
+    assert step.totals.squared_step == pytest.approx(expected.totals.squared_step, rel=2e-3, abs=1e-3)
+    assert kernel.bound(price).value == pytest.approx(reference.bound(price).value, abs=1e-4)
 
 
-def answer(prices, terms=TERMS[0], **car):
-    """The schedule of one car that is plugged in throughout, under a penalty too small to matter."""
-    horizon, prices = horizon_of(len(prices)), np.array(prices, dtype=float)
-    stay = car.pop("stay", (0, len(prices)))
-    cohort = CompiledCohort(
-        EVData(horizon, Prices(prices, prices), batteries_of(sessions_of(horizon, stay[:1], stay[1:], **car), horizon)),
-        terms,
-    )
-    zero = np.zeros((1, len(prices)))
-    step = cohort.step(zero, zero, 1e-6, 1.0, np.zeros((2, *zero.shape)))
-    return cohort.power_kw(), step
+def answer(prices, terms=TERMS[0], stay=None, **car):
+    """Return the schedule and the totals of one car, under a penalty too small to matter."""
+    horizon = horizon_of(len(prices))
+    prices = np.array(prices, dtype=float)
+    arrival_h, departure_h = stay or (0, len(prices))
+    batteries = batteries_of(sessions_of(horizon, [arrival_h], [departure_h], **car), horizon)
+    solver = CompiledSolver(DeviceData(horizon=horizon, prices=Prices(prices, prices), units=batteries), terms)
+    zero = np.zeros((1, 1, len(prices)))
+    step = take_step(solver, zero, zero, penalty=1e-6, relaxation=1.0)
+    return solver.schedule_kw()[PLANNED], step.totals
 
 
 def test_a_car_sells_down_to_its_floor_and_buys_back_with_both_losses():
@@ -111,7 +92,7 @@ def test_a_car_above_its_target_may_sell_down_to_it_but_need_not():
 
 def test_waste_at_a_negative_price_is_flagged_and_not_delivered():
     power, step = answer([-1.0], target_kwh=11, charge_efficiency=0.8, discharge_efficiency=0.8)
-    assert step.wasteful == 1
+    assert step.simultaneous == 1
     np.testing.assert_allclose(power, [1 / 0.8], atol=1e-6)
 
 

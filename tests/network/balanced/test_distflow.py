@@ -6,7 +6,6 @@ import pytest
 from cases import study_problem
 
 from gridchorus.agents.dso.problem import DSOProblem
-from gridchorus.network.balanced import tree_qp, tree_qp_limits
 from gridchorus.network.balanced.power_flow import solve_power_flow
 from gridchorus.network.limits import LIMIT_KINDS, limit_excess
 from gridchorus.network.models import network_model
@@ -82,14 +81,3 @@ def test_sensitivities_predict_a_small_change_and_leave_the_linearisation():
     found = equations.state_at(load_kw + change_kw).excess - equations.state_at(load_kw).excess
     np.testing.assert_allclose(predicted, found, rtol=1e-3, atol=1e-10)
     assert equations.form is form
-
-
-def test_an_edit_of_the_tree_solver_changes_the_cache_key_of_its_caller(monkeypatch):
-    def cache_key():
-        kernel = tree_qp_limits._cached_kernel()
-        return kernel._cache._index_key((), kernel.targetctx.codegen())
-
-    before = cache_key()
-    assert cache_key() == before
-    monkeypatch.setattr("inspect.getsource", lambda module: "edited" if module is tree_qp else "")
-    assert cache_key() != before
