@@ -8,22 +8,22 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def njit_borrowing(*, from_python: bool = False, **options: Any) -> Callable[[_Function], _Function]:
-    """Compile a part of a kernel that only borrows its arrays: it may neither create nor return one.
+def njit_borrowing(**options: Any) -> Callable[[_Function], _Function]:
+    """Compile, into its callers, a part of a kernel that only borrows its arrays: it may neither create nor return one.
 
     numba then counts no references in it. Counting those of a record of arrays costs more than a small function does.
+    Called from Python the function runs uncompiled, which spares numba a wrapper that is slow to compile.
 
     Args:
-        from_python: Whether Python may call it too. Otherwise it compiles sooner, but a call from Python crashes.
-            To debug such a function, set `NUMBA_DISABLE_JIT=1`.
         **options: The options of `njit`.
     """
-    compiler: Any = njit
-    return compiler(_nrt=False, no_cpython_wrapper=not from_python, no_cfunc_wrapper=True, **options)
+    register: Any = register_jitable
+    return register(_nrt=False, no_cfunc_wrapper=True, **options)
 
 
 def njit_cached_with(*modules: ModuleType, **options: Any) -> Callable[[_Function], _Function]:

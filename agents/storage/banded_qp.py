@@ -105,7 +105,7 @@ def empty_rows(most: int) -> Rows:
     )
 
 
-@njit_borrowing(from_python=True)
+@njit_borrowing()
 def begin(rows: Rows, kind: int, bound: float) -> None:
     """Add a row that has no terms yet."""
     r = rows.used[0]
@@ -115,7 +115,7 @@ def begin(rows: Rows, kind: int, bound: float) -> None:
     rows.used[0] = r + 1
 
 
-@njit_borrowing(from_python=True)
+@njit_borrowing()
 def put(rows: Rows, column: int, value: float) -> None:
     """Add a term to the last row, keeping its columns in order. A negative column stands for zero."""
     if column < 0 or value == 0.0:

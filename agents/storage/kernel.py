@@ -30,7 +30,7 @@ _MOST_CHARGE = 2
 _MOST_DISCHARGE = 3
 _RAMP_FIELDS = 4
 
-_inlined = njit_borrowing(forceinline=True, fastmath=True, error_model="numpy")
+_inlined = njit(inline="always", fastmath=True, error_model="numpy")
 
 
 class BatteryArrays(NamedTuple):
@@ -160,6 +160,23 @@ def step(
         cuts=np.empty(slots + 1, np.int64),
         cut_kwh=np.empty(slots + 1),
     )
+    return _step_cars(work, fleet, costs, memory, shift, price, penalty, relaxation, power_kw, state_kw)
+
+
+@njit_borrowing(fastmath=True, error_model="numpy")
+def _step_cars(
+    work: _StayArrays,
+    fleet: BatteryArrays,
+    costs: Costs,
+    memory: Memory,
+    shift: Floats,
+    price: Floats,
+    penalty: float,
+    relaxation: float,
+    power_kw: Floats,
+    state_kw: Floats,
+) -> tuple[float, float, int]:
+    """Do the work of `step`. It stands apart because it allocates nothing, and so need count no references."""
     moving = relaxation > 0.0
     pull = penalty if moving else 0.0
     curvature = 2.0 * costs.quadratic_per_kwh + penalty
