@@ -16,7 +16,9 @@ LIMIT_MS_PER_CAR = 0.01
 
 
 def fleet(count: int, aggregators: int, random: np.random.Generator) -> PluggedInCars:
-    now, ones = np.datetime64("2025-01-01T18:00", "ns"), np.ones(count)
+    """Return cars that have just plugged in, with random needs and plans."""
+    now = np.datetime64("2025-01-01T18:00", "ns")
+    ones = np.ones(count)
     stored = random.uniform(15, 45, count)
     sessions = Sessions(
         session_id=np.arange(count),
@@ -34,12 +36,17 @@ def fleet(count: int, aggregators: int, random: np.random.Generator) -> PluggedI
         max_kwh=60 * ones,
     )
     return PluggedInCars(
-        now, STEP_SECONDS, sessions, stored, 0 * ones, random.uniform(0, 1, count) * sessions.charge_kw
+        time=now,
+        step_seconds=STEP_SECONDS,
+        sessions=sessions,
+        stored_kwh=stored,
+        measured_kw=np.zeros(count),
+        planned_kw=random.uniform(0, 1, count) * sessions.charge_kw,
     )
 
 
 def measure(name: str, count: int, aggregators: int, steps: int) -> tuple[float, float, float, float]:
-    """Median and 99th percentile in ms, mean tracking error in percent, and switchings a car and hour."""
+    """Return the median and 99th percentile in ms, the mean error in percent, and switchings a car and hour."""
     cars = fleet(count, aggregators, np.random.default_rng(0))
     dispatcher = dispatcher_of(OperationSettings(dispatcher=name))
     size = np.bincount(cars.sessions.aggregator, minlength=aggregators)
@@ -72,7 +79,7 @@ def main() -> int:
         figures = measure(name, options.cars, options.aggregators, options.steps)
         print(f"| `{name}` |", " | ".join(f"{figure:.2f}" for figure in figures), "|")
         slowest = max(slowest, figures[0])
-    return int(slowest > LIMIT_MS_PER_CAR * max(options.cars, 1000))
+    return 1 if slowest > LIMIT_MS_PER_CAR * max(options.cars, 1000) else 0
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ COLD_EVERY = 5
 
 
 def real_days(data: Path) -> Settings:
+    """Return the settings of two weeks of measured load, prices and sessions."""
     return Settings().replace(
         {
             "load": data / "load/ausgrid_totals_aest_30min.csv",
@@ -46,7 +47,8 @@ def real_days(data: Path) -> Settings:
 
 
 def policies(settings: Settings) -> dict[str, bool]:
-    _, trial = build_experiment(settings)
+    """Print the table of policies, and return whether each check holds."""
+    _, experiment = build_experiment(settings)
     iterations = []
 
     def solve_cold(slot: int, controller: Controller) -> None:
@@ -58,7 +60,7 @@ def policies(settings: Settings) -> dict[str, bool]:
     runs = {}
     for policy in POLICIES:
         print(f"Playing {policy}", file=sys.stderr)
-        runs[policy] = trial.run(replace(settings.operation, policy=policy), watch=solve_cold)
+        runs[policy] = experiment.run(replace(settings.operation, policy=policy), watch=solve_cold)
     table = compare(runs)
     print(
         "| Policy | Energy cost | Total cost | Peak, kW | Unmet, kWh | Delivered | Outside limits | Objective | Gain |"
@@ -71,9 +73,11 @@ def policies(settings: Settings) -> dict[str, bool]:
             "{improvement_share:z.1%} |".format(**row)
         )
 
-    best, totals, plans = runs["perfect"].limits, runs["replan"].settlement.totals, runs["replan"].played.plans
+    best = runs["perfect"].limits
+    totals = runs["replan"].settlement.totals
+    plans = runs["replan"].played.plans
     assert plans is not None
-    binding = (best.lowest_voltage_pu < trial.feeder.vmin + 1e-4) | (best.highest_loading > 0.999)
+    binding = (best.lowest_voltage_pu < experiment.feeder.vmin + 1e-4) | (best.highest_loading > 0.999)
     warm, cold = np.mean(iterations, axis=0)
     print(f"\n{totals['sessions']:,.0f} sessions ask for {totals['requested_kwh']:,.0f} kWh.")
     print(f"With perfect foresight a limit binds in {binding.mean():.1%} of the slots.")
@@ -96,14 +100,15 @@ def policies(settings: Settings) -> dict[str, bool]:
 
 
 def regulation(settings: Settings, data: Path) -> dict[str, bool]:
+    """Print the scores of a day of regulation, and return whether each check holds."""
     signal = str(data / "regulation/pjm_regd_2020-07-16_2s.csv")
     settings = settings.replace({"operation.days": 1, "operation.step_seconds": 2, "operation.regulation.path": signal})
-    _, trial = build_experiment(settings)
+    _, experiment = build_experiment(settings)
     print("\n| Reaction, s | Score | Hours with a bid | Mean bid, kW | Payment | Delivered | Outside limits |")
     print("|---|---|---|---|---|---|---|")
     scores = []
     for seconds in (0, 8):
-        bill = trial.run(replace(settings.operation, reaction_seconds=seconds)).settlement
+        bill = experiment.run(replace(settings.operation, reaction_seconds=seconds)).settlement
         bids = bill.regulation.groupby("time")["bid_kw"].sum()
         print(
             f"| {seconds} | {bill.totals['regulation_score']:.3f} | {len(bids)} | {bids.mean():.0f} |",
@@ -123,14 +128,15 @@ def main() -> int:
         return 0
     data = Path(os.environ["GRIDCHORUS_DATA"])
     changes = {key: yaml.safe_load(value) for key, _, value in (entry.partition("=") for entry in options.keys)}
-    settings, checks = real_days(data).replace(changes), {}
+    settings = real_days(data).replace(changes)
+    checks = {}
     if options.only != "regulation":
         checks |= policies(settings)
     if options.only != "policies":
         checks |= regulation(settings, data)
     failed = [name for name, holds in checks.items() if not holds]
     print(f"\nFailed: {'; '.join(failed)}." if failed else "\nEvery check holds.")
-    return int(bool(failed))
+    return 1 if failed else 0
 
 
 if __name__ == "__main__":

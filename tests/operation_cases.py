@@ -41,16 +41,28 @@ def sessions(arrival, departure, need_kwh, **changes):
 def cars(departure, need_kwh, planned_kw=0.0, measured_kw=0.0, step_seconds=60, **changes):
     fleet = sessions(0, departure, need_kwh, **changes)
     zeros = np.zeros(len(fleet))
-    return PluggedInCars(START, step_seconds, fleet, fleet.initial_kwh.copy(), zeros + measured_kw, zeros + planned_kw)
+    return PluggedInCars(
+        time=START,
+        step_seconds=step_seconds,
+        sessions=fleet,
+        stored_kwh=fleet.initial_kwh.copy(),
+        measured_kw=zeros + measured_kw,
+        planned_kw=zeros + planned_kw,
+    )
+
+
+def sometimes(rng, values, chance):
+    """Keep each value with a chance, and make the others zero."""
+    return np.where(rng.random(len(values)) < chance, values, 0.0)
 
 
 def random_cars(rng, count, aggregators=3):
     discharge = rng.choice([0.0, 7.0], count)
     return cars(
         rng.uniform(0.01, 12, count),
-        rng.uniform(0, 30, count) * (rng.random(count) < 0.9),
-        planned_kw=rng.uniform(-discharge, 7) * (rng.random(count) < 0.6),
-        measured_kw=rng.uniform(0, 7, count) * (rng.random(count) < 0.5),
+        sometimes(rng, rng.uniform(0, 30, count), 0.9),
+        planned_kw=sometimes(rng, rng.uniform(-discharge, 7), 0.6),
+        measured_kw=sometimes(rng, rng.uniform(0, 7, count), 0.5),
         aggregator=rng.integers(aggregators, size=count),
         discharge_kw=discharge,
         charge_efficiency=0.92,
@@ -61,7 +73,8 @@ def random_cars(rng, count, aggregators=3):
 def feeder(parent=(-1, 0, 1), resistance=(0, 2e-4, 2e-4), rating=np.inf):
     """Bus numbers are node numbers. 100 kW over 1e-4 of resistance lose about 0.01 pu."""
     count = len(parent)
-    zeros, rating = np.zeros(count), np.zeros(count) + rating
+    zeros = np.zeros(count)
+    rating = np.zeros(count) + rating
     return Feeder(
         parent=np.array(parent),
         resistance=np.array(resistance, dtype=float),
@@ -99,11 +112,11 @@ def evening(seed, count=24, hours=12):
     )
     buses = np.array([1, 2])
     return Scenario(
-        horizon,
-        Aggregators(("near", "far"), buses, np.array([35.0, 35.0])),
-        fleet,
-        BaseLoad(buses, np.arange(2), power, 0.2 * power),
-        Prices(price, 0.5 * price),
+        horizon=horizon,
+        aggregators=Aggregators(("near", "far"), buses, np.array([35.0, 35.0])),
+        sessions=fleet,
+        load=BaseLoad(buses, np.arange(2), power, 0.2 * power),
+        prices=Prices(price, 0.5 * price),
     )
 
 

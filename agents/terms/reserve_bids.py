@@ -1,4 +1,7 @@
-"""From the reserve that cars hold to hourly bids that survive early departures (Cai 2021, 5.2 and 6.3.2)."""
+"""Hourly reserve bids: the market's hours, what a signal calls of a bid, and how well a call was followed.
+
+Plans and operated days share these rules. A plan's bids also survive early departures (Cai 2021, 5.2 and 6.3.2).
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +9,11 @@ from scipy import sparse
 from ...arrays import Floats, Ints
 from ...scenario.horizon import Horizon
 from .views import Holdings
+
+UP = 0
+"""On the first axis of a reserve or a bid, the part by which the cars can draw less."""
+DOWN = 1
+"""The part by which they can draw more."""
 
 _DRAWS_IN_TAIL = 20
 """The Monte Carlo sample is as large as puts this many draws below the bid."""
@@ -18,10 +26,27 @@ def market_hours(horizon: Horizon) -> Ints:
     return np.unique(local.astype("M8[h]"), return_index=True)[1]
 
 
+def hourly_to_slots(horizon: Horizon, hourly: np.ndarray) -> np.ndarray:
+    """Repeat each market hour's value, on the last axis, for each of its slots."""
+    return np.repeat(hourly, np.diff(market_hours(horizon), append=horizon.slots), axis=-1)
+
+
 def hourly_least(horizon: Horizon, profiles: Floats) -> Floats:
     """Lower each slot's value, on the last axis, to the least of its market hour."""
-    starts = market_hours(horizon)
-    return np.repeat(np.minimum.reduceat(profiles, starts, axis=-1), np.diff(starts, append=horizon.slots), axis=-1)
+    return hourly_to_slots(horizon, np.minimum.reduceat(profiles, market_hours(horizon), axis=-1))
+
+
+def called_kw(signal: Floats | float, bid_kw: Floats) -> Floats:
+    """Return by how much a signal from -1 to 1 asks the cars to draw less, given a [(up, down), ...] bid."""
+    return signal * np.where(signal > 0, bid_kw[UP], bid_kw[DOWN])
+
+
+def precision(request_kw: Floats, response_kw: Floats) -> float:
+    """Return 1 less the mean error of a response as a share of the mean request, or NaN if nothing was requested."""
+    mean_request_kw = np.abs(request_kw).mean()
+    if mean_request_kw == 0:
+        return np.nan
+    return float(1 - np.abs(response_kw - request_kw).mean() / mean_request_kw)
 
 
 def early_slot(chance: Floats, slots: Ints) -> Ints:
@@ -61,4 +86,4 @@ def safe_bid_kw(horizon: Horizon, held: Holdings, stay_probability: float, risk:
         leaving = sparse.csr_array((np.ones(len(draw)), (draw, entry)), (len(chance), len(car)))
         least.append(np.minimum.reduceat(total - (leaving @ lost).reshape(-1, 2, slots), starts, axis=-1))
     bid = np.maximum(np.quantile(np.concatenate(least), risk, axis=0, method="lower"), 0)
-    return np.repeat(bid, np.diff(starts, append=slots), axis=-1)
+    return hourly_to_slots(horizon, bid)

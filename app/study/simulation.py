@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Instants
+from ...arrays import Instants
 from ...errors import DataError, SettingError
 from ...operation.control.replanning import window
 from ...operation.dispatch.state import duration
@@ -20,8 +20,9 @@ from ...operation.simulation.experiment import Experiment
 from ...operation.simulation.plant import Realisation
 from ...scenario.checks import check_scenario
 from ...scenario.generation.fleet import FleetSource
+from ...scenario.generation.regulation import signal_by_step
 from ...scenario.generation.stays import FleetSessions
-from ...scenario.horizon import Horizon, to_clock
+from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
 from ...scenario.sessions import Sessions
 from ..config.settings import Settings
@@ -38,7 +39,6 @@ _OTHER_SEEDS = 2**32
 """Added to the seed, it gives draws that no true fleet has."""
 _WEEKS_BACK = 4
 _SHORTEST_STAY = np.timedelta64(1, "s")
-_SECONDS_A_DAY = 86400
 
 
 class _ActualAndExpected(NamedTuple):
@@ -79,7 +79,7 @@ def build_experiment(settings: Settings, progress: Progress | None = None) -> tu
     notes = (*sources.notes, *load_notes, *fleets.actual.notes, *fleets.notes, *departures.notes)
     regulation = None
     if signal is not None:
-        regulation = _signal_by_step(signal, horizon, operation.step_seconds)
+        regulation = signal_by_step(signal, horizon, operation.step_seconds)
         hours = len(signal.signal) * signal.step_seconds / 3600
         repeats = f"The regulation signal is played by time of day, and repeats after {hours:.3g} h."
         notes = (*notes, *signal.notes, repeats)
@@ -105,7 +105,7 @@ def build_experiment(settings: Settings, progress: Progress | None = None) -> tu
         return forecast
 
     return study, Experiment(
-        truth=Realisation(scenario=scenario, declared_departure=departures.declared, regulation=regulation),
+        realisation=Realisation(scenario=scenario, declared_departure=departures.declared, regulation=regulation),
         feeder=study.network.feeder,
         outlook=outlook,
         # Only the ANN learns from the latest readings. Other forecasts are corrected by the controller itself.
@@ -189,13 +189,3 @@ def _checked_signal(settings: OperationSettings) -> RegulationSignal | None:
             f"less, not {settings.step_seconds}."
         )
     return read_signal(settings)
-
-
-def _signal_by_step(signal: RegulationSignal, horizon: Horizon, step_seconds: int) -> Floats:
-    """Return the signal's latest value at the start of each step, by time of day."""
-    clock = to_clock(horizon.edges[:1], horizon.timezone)[0]
-    time_of_day_seconds = (clock - clock.astype("M8[D]")) / np.timedelta64(1, "s")
-    first_seconds = (time_of_day_seconds - signal.start_seconds) % _SECONDS_A_DAY
-    seconds = first_seconds + np.arange(0, horizon.slots * horizon.step_minutes * 60, step_seconds)
-    sample = (seconds // signal.step_seconds).astype(np.int64)
-    return np.take(signal.signal, sample, mode="wrap")

@@ -1,40 +1,63 @@
 """Turns measurements into commands. It is given an outlook and the present, and never the future."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ...agents.terms.battery import V2GOffer
 from ...agents.terms.objectives import Objectives
-from ...agents.terms.reserve_bids import market_hours
+from ...agents.terms.reserve_bids import DOWN, UP, called_kw
 from ...arrays import Bools, Floats
 from ...coordination.admm.algorithms import SingleLoop
 from ...coordination.model.algorithm import Algorithm
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
-from ...errors import InputError
+from ...errors import DataError, SettingError
 from ...network.feeder import Feeder
+from ...network.model import NetworkModel
 from ...scenario.scenario import BaseLoad, Scenario
 from ..dispatch.rules import Dispatcher
-from ..dispatch.state import PluggedInCars, duration, fraction, total
-from ..grid.supervision import GridSupervisor
+from ..dispatch.state import PluggedInCars, duration, sum_by_aggregator
 from ..settings import OperationSettings
-from .bids import reserve_kw
-from .measurement import Commands, Measurement
-from .planner import Plan, Planner
+from .base_load import base_by_aggregator
+from .bids import bids_kw, slots_to_revise
+from .day import CommittedDay
+from .following import planned_by_car_kw, refused_later_kw
+from .measurement import Commands, Measurement, check_measurement
+from .planner import SOUND_STATUSES, Plan, Planner
 from .policies import POLICIES, dispatcher_of
-from .replanning import by_aggregator, caps_kw, carried_on, corrected, window
+from .terms import carried_over, check_replanning, with_commitment
 
-_ERROR_HOURS = 3.0
-"""Time constant with which a re-plan expects the forecast's present error to fade."""
+logger = logging.getLogger(__name__)
 
 
 class Controller:
-    """Call `commit` once a day, and `step` every `settings.step_seconds`. A step in a new slot re-plans first.
+    """Operates the cars on a feeder from live measurements.
 
-    `commitment` and `plan` are the latest of each. `reserve_kw` is the bid, as [(up, down), aggregator, slot]. With
-    `bids`, the controller fills it from its plans, and revises each hour's bid until an hour before it starts.
+    Call `commit` once a day, and `step` every `settings.step_seconds`. A step in a new slot re-plans first.
+
+    Args:
+        feeder: The network and its limits, such as `study.network.feeder`.
+        objectives: The terms of each layer. By default they are those of a default run.
+        settings: The keys under `operation`. Those that only describe a played day are ignored.
+        algorithm: What solves the plans. By default it is single-loop ADMM.
+        runtime: What hosts the plans' agents. By default they run in this process.
+        model: The network model that the plans use, or a built-in one's name. Curtailment is always exact.
+        dispatcher: A rule that shares power among the cars, in place of the one that the settings choose.
+        bids: Whether to fill `reserve_kw` from the plans. Each hour's bid is revised until an hour before it starts.
+
+    Attributes:
+        settings: As given, or the defaults.
+        objectives: As given, or the defaults.
+        dispatcher: As given, or the one that the settings choose.
+        policy: What `settings.policy` does: whether it `commits`, `replans` and `watches_feeder`.
+        commitment: The plan that the latest `commit` made, with its `problem` and `solution`, or None.
+        plan: The latest plan, which is the commitment or a re-plan, or None.
+        reserve_kw: The reserve bids in kW, as [(up, down), aggregator, slot]. `commit` renews the array. Without
+            `bids` it is all zero, for the caller to write.
+
+    Raises:
+        SettingError: A setting is out of range, the policy is `perfect`, or a term cannot be planned again and again.
     """
 
     def __init__(
@@ -45,214 +68,236 @@ class Controller:
         *,
         algorithm: Algorithm | None = None,
         runtime: Runtime | None = None,
-        model: str = "lossy",
+        model: str | NetworkModel = "lossy",
         dispatcher: Dispatcher | None = None,
         bids: bool = False,
     ) -> None:
-        self.settings = settings = settings or OperationSettings()
-        settings.check()
-        if settings.policy == "perfect":
-            raise InputError("a controller sees only the present, so operation.policy cannot be perfect")
-        self.objectives, self.dispatcher = objectives or Objectives(), dispatcher or dispatcher_of(settings)
-        offers = (term for term in self.objectives.every("ev") if isinstance(term, V2GOffer))
-        if POLICIES[settings.policy].commits and any(term.energy_kwh is not None for term in offers):
-            raise InputError("ev.v2g_offer.energy_kwh cannot be operated: every new plan would sell that much again")
+        self.settings = settings or OperationSettings()
+        self.settings.check()
+        if self.settings.policy == "perfect":
+            raise SettingError("a controller sees only the present, so operation.policy cannot be perfect")
+        self.policy = POLICIES[self.settings.policy]
+        self.objectives = objectives or Objectives()
+        self.dispatcher = dispatcher or dispatcher_of(self.settings)
         self.commitment: Plan | None = None
         self.plan: Plan | None = None
         self.reserve_kw = np.zeros((2, 0, 0))
-        self.policy, self._bids = POLICIES[settings.policy], bids
-        margin = settings.departure_margin_minutes / 60 * self.policy.commits
-        algorithm, runtime = algorithm or SingleLoop(), runtime or LocalRuntime(1)
-        self._planner = Planner(feeder, model, algorithm, runtime, margin, settings.replan_tolerance)
-        self._margin, self._step = duration(margin), np.timedelta64(int(settings.step_seconds), "s")
-        self._outlook: Scenario | None = None
-        self._time: np.datetime64 | None = None
+        margin_hours = 0.0
+        if self.policy.commits:
+            check_replanning(self.objectives)
+            margin_hours = self.settings.departure_margin_minutes / 60
+        self._planner = Planner(
+            feeder=feeder,
+            model=model,
+            algorithm=algorithm or SingleLoop(),
+            runtime=runtime or LocalRuntime(1),
+            margin_hours=margin_hours,
+            replan_tolerance=self.settings.replan_tolerance,
+        )
+        self._makes_bids = bids
+        self._margin = duration(margin_hours)
+        self._step = np.timedelta64(int(self.settings.step_seconds), "s")
+        self._committed_day: CommittedDay | None = None
+        self._last_time: np.datetime64 | None = None
 
     def commit(
         self, outlook: Scenario, now: Measurement | None = None, objectives: Objectives | None = None
     ) -> Plan | None:
-        """Plan a horizon from its forecast load, prices and expected sessions, and from the cars that are here `now`.
+        """Start a new horizon, and plan it if the policy commits.
 
-        `objectives` stand in for the controller's own, for this horizon only.
+        Args:
+            outlook: The forecast load, the prices and the expected sessions. Any actual load in it is ignored.
+            now: The cars that are here, from before the end of the first slot. Without it, the expected ones stand in.
+            objectives: Terms that stand in for the controller's own, for this horizon only.
+
+        Returns:
+            The commitment, or None under a policy that makes none.
+
+        Raises:
+            SettingError: The steps do not divide the slots, or a term cannot be operated.
+            DataError: The measurement does not fit the outlook, or is too late.
         """
         self.settings.check(outlook.horizon.step_minutes)
+        if objectives is not None and self.policy.commits:
+            check_replanning(objectives)
         outlook = replace(outlook, load=replace(outlook.load, actual_kw=None))
-        guard = GridSupervisor(self._planner.feeder, outlook, self.settings)
-        if self._outlook is not None and self._outlook.aggregators.name == outlook.aggregators.name:
-            guard.envelope = self._guard.envelope
-        self._guard = guard
-        self._outlook, self._forecast, self._edges = outlook, outlook.load, outlook.horizon.edges
-        self._objectives = objectives or self.objectives
-        self._caps = np.array(caps_kw(outlook, self._objectives))
-        self._error = np.zeros((2, len(outlook.load.bus)))
-        self._peak_kw, self._slot_kw = np.zeros(len(outlook.aggregators)), []
-        self.reserve_kw = np.zeros(self._caps.shape)
+        day = self._start_day(outlook, objectives or self.objectives)
         if now is not None:
-            self._check(now)
-            if now.time >= self._edges[1]:
-                raise InputError("the measurement given to commit must be from before the end of the first slot")
-            now = replace(now, time=max(now.time, self._edges[0]))
+            check_measurement(now, outlook)
+            if now.time >= day.edges[1]:
+                raise DataError("the measurement given to commit must be from before the end of the first slot")
+            now = replace(now, time=max(now.time, day.edges[0]))
+            day.planned_slot = 0
         if self.policy.commits:
-            self.plan = self.commitment = self._planner.plan(outlook, self._objectives, now, 0, None)
-            self._planned_slot, self._ahead_kw = -1 if now is None else 0, self._refused_kw(self.plan)
-            self._bid(self.plan, np.ones(outlook.horizon.slots, dtype=bool))
+            self.commitment = self._planner.plan(outlook, day.objectives, now, slot=0, previous=None)
+            self._adopt(self.commitment, "Commitment", bid_slots=np.ones(outlook.horizon.slots, dtype=bool))
         return self.commitment
 
     def refresh(self, forecast: BaseLoad) -> None:
-        """Take a newer load forecast for the committed horizon. The next re-plan uses it."""
-        shape = self._committed().load.power_kw.shape
+        """Take a newer load forecast for the committed horizon. The next re-plan uses it.
+
+        Args:
+            forecast: The base load, with the rows and slots of the outlook's.
+
+        Raises:
+            SettingError: `commit` has not been called.
+            DataError: The forecast has another shape, or a value that is not finite.
+        """
+        day = self._day
+        shape = day.outlook.load.power_kw.shape
         if forecast.power_kw.shape != shape or not np.isfinite(forecast.power_kw).all():
-            raise InputError(f"a forecast needs finite values of shape {shape}, and has {forecast.power_kw.shape}")
-        self._forecast = replace(forecast, actual_kw=None)
+            raise DataError(f"a forecast needs finite values of shape {shape}, and has {forecast.power_kw.shape}")
+        day.estimator.forecast = replace(forecast, actual_kw=None)
 
     def step(self, now: Measurement, regulation: float = 0.0) -> Commands:
-        """Commands for the next step. `regulation` is from -1 to 1; at 1 the cars draw less by the whole bid."""
-        outlook, slot = self._committed(), self._slot_of(now)
+        """Choose each car's power for the next step. The first step of a slot re-plans, if the policy does.
+
+        Args:
+            now: The present, within the committed horizon and no older than the last measurement.
+            regulation: The regulation signal, from -1 to 1. At 1 the cars draw less by the whole bid.
+
+        Returns:
+            The power of each car in kW, and each aggregator's setpoint, baseline and bid.
+
+        Raises:
+            SettingError: `commit` has not been called, or the signal is out of range.
+            DataError: The measurement does not fit the outlook, is outside its horizon, or is older than the last.
+        """
+        day = self._day
+        slot = self._accept(now)
         if not -1 <= regulation <= 1:
-            raise InputError(f"the regulation signal must be from -1 to 1, not {regulation}")
-        self._observe(now)
-        notes = self._replan(now, slot) if self.policy.replans and slot != self._planned_slot else ()
-        owner, count = now.sessions.aggregator, len(outlook.aggregators)
+            raise SettingError(f"the regulation signal must be from -1 to 1, not {regulation}")
+        day.estimator.observe(now)
+        notes = ()
+        if self.policy.replans and slot != day.planned_slot:
+            notes = self._replan(now, slot)
+
+        aggregator = now.sessions.aggregator
+        count = len(day.outlook.aggregators)
         silent = np.zeros(count, dtype=bool) if now.silent is None else now.silent
-        base = (
-            self._forecast.power_kw[:, slot] + self._error[0],
-            self._forecast.reactive_kvar[:, slot] + self._error[1],
-        )
-        own_kw = by_aggregator(outlook, base[0])
-        up_kw, down_kw = self.reserve_kw[:, :, slot]
-        bid_kw, asked_kw = (up_kw + down_kw) / 2, regulation * (up_kw if regulation > 0 else down_kw)
+        base = day.estimator.present(slot)
+        base_kw = base_by_aggregator(day.outlook, base.power_kw)
+        reserve_kw = self.reserve_kw[:, :, slot]
+        bid_kw = (reserve_kw[UP] + reserve_kw[DOWN]) / 2
+        regulation_kw = called_kw(regulation, reserve_kw)
 
-        sessions = replace(now.sessions, departure=now.sessions.departure - self._margin)
-        planned = self._planned_kw(now, slot)
-        cars = PluggedInCars(
-            now.time, self.settings.step_seconds, sessions, now.stored_kwh, now.power_kw, planned, bid_kw[owner] > 0
-        )
+        cars = self._cars(now, slot, regulating=bid_kw[aggregator] > 0)
         limits = cars.limits()
-        urgent, most = total(owner, limits[1], count), total(owner, limits[2], count)
-        baseline = most
-        if self.plan is not None:
-            column = slot - self.plan.first_slot
-            # Regulation is scored against a baseline that holds still, so it takes the place of the correction.
-            gain = self.settings.correction * self.policy.replans * (bid_kw == 0)
-            baseline = self.plan.solution.ev_kw[:, column] - gain * (own_kw - self.plan.base_kw[:, column])
-            baseline += self._ahead_kw
-        setpoint = np.clip(baseline - asked_kw * ~silent, urgent, most)
+        urgent_kw = sum_by_aggregator(aggregator, limits.urgent_kw, count)
+        most_kw = sum_by_aggregator(aggregator, limits.most_kw, count)
+        baseline_kw = most_kw if self.plan is None else self._baseline_kw(self.plan, slot, base_kw, bid_kw)
+        setpoint_kw = np.clip(baseline_kw - np.where(silent, 0.0, regulation_kw), urgent_kw, most_kw)
         if self.policy.watches_feeder:
-            floor, ceiling = self._caps[:, :, slot] - own_kw
-            most = np.minimum(most, np.maximum(ceiling, np.minimum(setpoint, 0)))
-            setpoint = np.minimum(np.maximum(setpoint, floor), most)
-            if self._guard.due(now.time, silent):
-                self._renew(now.time, slot, base[1], setpoint, silent)
-            setpoint = self._guard.setpoints(base, setpoint, urgent, most, silent, now.time + self._step)
-        power = self.dispatcher.dispatch(cars, setpoint, limits)
-        self._slot_kw.append(own_kw + total(owner, power, count))
-        return Commands(now.sessions.session_id, power, setpoint, baseline, bid_kw, asked_kw, notes)
+            setpoint_kw, most_kw = day.within_caps(slot, base_kw, setpoint_kw, most_kw)
+            if day.supervisor.due(now.time, silent):
+                day.renew_fallbacks(now.time, slot, setpoint_kw, self.plan, silent)
+            setpoint_kw = day.supervisor.setpoints(base, setpoint_kw, urgent_kw, most_kw, silent, now.time + self._step)
 
-    def _committed(self) -> Scenario:
-        if self._outlook is None:
-            raise InputError("the controller has no outlook yet: call commit first")
-        return self._outlook
+        power_kw = self.dispatcher.dispatch(cars, setpoint_kw, limits)
+        day.record_step(base_kw + sum_by_aggregator(aggregator, power_kw, count))
+        return Commands(
+            session_id=now.sessions.session_id,
+            power_kw=power_kw,
+            setpoint_kw=setpoint_kw,
+            baseline_kw=baseline_kw,
+            bid_kw=bid_kw,
+            regulation_kw=regulation_kw,
+            notes=notes,
+        )
 
-    def _slot_of(self, now: Measurement) -> int:
-        self._check(now)
-        if not self._edges[0] <= now.time < self._edges[-1]:
-            times = (np.datetime_as_string(time, "s") for time in (now.time, *self._edges[[0, -1]]))
-            raise InputError("{} UTC is outside the committed horizon, {} to {}: call commit".format(*times))
-        if self._time is not None and now.time < self._time:
-            raise InputError(f"the measurement of {np.datetime_as_string(now.time, 's')} UTC is older than the last")
-        self._time = now.time
-        return int(np.searchsorted(self._edges, now.time, "right")) - 1
+    @property
+    def _day(self) -> CommittedDay:
+        if self._committed_day is None:
+            raise SettingError("the controller has no outlook yet: call commit first")
+        return self._committed_day
 
-    def _check(self, now: Measurement) -> None:
-        outlook = self._committed()
-        cars, rows = len(now.sessions), len(outlook.load.bus)
-        sizes = {
-            "stored_kwh": cars,
-            "power_kw": cars,
-            "base_kw": rows,
-            "base_kvar": rows,
-            "silent": len(outlook.aggregators),
-        }
-        for name, size in sizes.items():
-            if (values := getattr(now, name)) is not None and values.shape != (size,):
-                raise InputError(f"the measurement's {name} needs {size} values, and has the shape {values.shape}")
-        if not (finite := np.isfinite(now.stored_kwh + now.power_kw)).all():
-            raise InputError(f"session {now.sessions.session_id[np.argmin(finite)]}: a measured value is not finite")
+    def _start_day(self, outlook: Scenario, objectives: Objectives) -> CommittedDay:
+        """Forget the last horizon, apart from the fallback envelopes that the same aggregators still hold."""
+        day = CommittedDay(outlook, self._planner.feeder, objectives, self.settings)
+        last = self._committed_day
+        if last is not None and last.outlook.aggregators.name == outlook.aggregators.name:
+            day.supervisor.fallback = last.supervisor.fallback
+        self._committed_day = day
+        self.reserve_kw = np.zeros((2, len(outlook.aggregators), outlook.horizon.slots))
+        return day
 
-    def _observe(self, now: Measurement) -> None:
-        """Hold the readings against the forecast for the step in which they were taken."""
-        before = int(np.searchsorted(self._edges, now.time, "left")) - 1
-        forecasts = (self._forecast.power_kw, self._forecast.reactive_kvar)
-        for error, reading, forecast in zip(self._error, (now.base_kw, now.base_kvar), forecasts, strict=True):
-            if reading is not None and before >= 0:
-                np.copyto(error, reading - forecast[:, before], where=np.isfinite(reading))
+    def _accept(self, now: Measurement) -> int:
+        """Check a step's measurement, move the clock to it, and return its slot."""
+        edges = self._day.edges
+        check_measurement(now, self._day.outlook)
+        if not edges[0] <= now.time < edges[-1]:
+            raise DataError(
+                f"{_text(now.time)} UTC is outside the committed horizon, {_text(edges[0])} to {_text(edges[-1])}: "
+                "call commit"
+            )
+        if self._last_time is not None and now.time < self._last_time:
+            raise DataError(f"the measurement of {_text(now.time)} UTC is older than the last")
+        self._last_time = now.time
+        return int(np.searchsorted(edges, now.time, "right")) - 1
 
     def _replan(self, now: Measurement, slot: int) -> tuple[str, ...]:
-        outlook, settings = self._committed(), self.settings
+        """Plan the rest of the horizon again, and return a note if that did not end well."""
+        day = self._day
         assert self.commitment is not None
-        if self._slot_kw:
-            self._peak_kw, self._slot_kw = np.maximum(self._peak_kw, np.mean(self._slot_kw, axis=0)), []
-        rest = window(replace(outlook, load=self._forecast), slice(slot, None))
-        ahead = (np.arange(rest.horizon.slots) + 1) * rest.horizon.step_hours
-        fading = np.exp(-ahead / _ERROR_HOURS)
-        rest = replace(rest, load=corrected(rest.load, self._error[0], self._error[1], fading))
-        weight = settings.deviation_weight * settings.deviation_per_kwh
-        objectives = carried_on(self._objectives, outlook, slot, self.commitment.load_kw, self._peak_kw, weight)
-        self.plan, self._planned_slot = self._planner.plan(rest, objectives, now, slot, self.plan), slot
-        self._ahead_kw = self._refused_kw(self.plan)
-        if self._bids:
-            firsts = market_hours(rest.horizon)
-            starts = np.repeat(rest.horizon.edges[firsts], np.diff(firsts, append=rest.horizon.slots))
-            self._bid(self.plan, (starts >= now.time + duration(1)) & (starts < now.time + duration(3)))
-        if self.plan.solution.status in ("optimal", "baseline"):
+        day.end_slot()
+        rest = day.estimator.outlook_from(slot)
+        objectives = with_commitment(
+            carried_over(day.objectives, day.outlook, slot, day.peak_kw),
+            names=day.outlook.aggregators.name,
+            committed_kw=self.commitment.load_kw[:, slot:],
+            weight=self.settings.deviation_weight * self.settings.deviation_per_kwh,
+        )
+        plan = self._planner.plan(rest, objectives, now, slot, previous=self.plan)
+        day.planned_slot = slot
+        self._adopt(plan, "Re-plan", bid_slots=slots_to_revise(rest.horizon, now.time))
+        if plan.solution.status in SOUND_STATUSES:
             return ()
-        return (f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {self.plan.solution.status}.",)
+        return (f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {plan.solution.status}.",)
 
-    def _refused_kw(self, plan: Plan) -> Floats:
-        """By aggregator: the charging of later slots that the headroom will refuse, as power in the present one.
+    def _adopt(self, plan: Plan, kind: str, bid_slots: Bools) -> None:
+        """Follow a new plan from now on, and take the bids of some of its slots from it."""
+        day = self._day
+        self.plan = plan
+        logger.info(
+            "%s from %s UTC, with %d cars plugged in: %s after %d iterations",
+            kind,
+            _text(plan.solution.start),
+            len(plan.plugged),
+            plan.solution.status,
+            len(plan.solution.history),
+        )
+        caps = day.caps.from_slot(plan.first_slot)
+        if self.policy.watches_feeder:
+            day.advanced_kw = refused_later_kw(plan, caps, day.supervisor)
+        if self._makes_bids:
+            new_bids_kw = bids_kw(plan, caps, day.supervisor, self.settings.regulation, bid_slots)
+            np.copyto(self.reserve_kw[:, :, plan.first_slot :], new_bids_kw, where=bid_slots)
 
-        A plan that cannot meet the limits breaks them to fill the cars, but the headroom keeps them. Cars that waited
-        or discharged for that plan would leave short, so they take the energy while the feeder has room.
-        """
-        load, ev_kw = plan.problem.scenario.load, plan.solution.ev_kw
-        refused = np.zeros(len(ev_kw))
-        if plan.solution.status == "infeasible" and self.policy.watches_feeder:
-            room = self._caps[1, :, plan.first_slot :] - plan.base_kw
-            for slot in range(1, ev_kw.shape[1]):
-                base, wanted = (load.power_kw[:, slot], load.reactive_kvar[:, slot]), ev_kw[:, slot]
-                capped = np.minimum(wanted, np.maximum(room[:, slot], 0))
-                refused += wanted - self._guard.limit(base, capped, [np.zeros(len(wanted))], [])
-        return refused
-
-    def _bid(self, plan: Plan, slots: Bools) -> None:
-        if self._bids:
-            rest = np.s_[:, :, plan.first_slot :]
-            reserve = reserve_kw(plan, self._caps[rest], self._guard, self.settings.regulation, slots)
-            np.copyto(self.reserve_kw[rest], reserve, where=slots)
-
-    def _planned_kw(self, now: Measurement, slot: int) -> Floats:
-        """Cars that came after the plan was made take over the power of those it expected."""
-        planned = np.zeros(len(now.sessions))
-        if self.plan is None:
-            return planned
-        index = self.plan.plugged.get_indexer(pd.Index(now.sessions.session_id))
-        known = (index >= 0) & self.policy.replans
-        planned[known] = self.plan.rates_kw(index[known], slot, now.time)
-        owner, planned_total = now.sessions.aggregator, self.plan.solution.ev_kw[:, slot - self.plan.first_slot]
-        spare = planned_total - total(owner, planned, len(planned_total))
-        rating = np.where(spare[owner] > 0, now.sessions.charge_kw, -now.sessions.discharge_kw) * ~known
-        share = rating * fraction(np.abs(spare), np.abs(total(owner, rating, len(spare))))[owner]
-        missing_kwh = np.maximum(now.sessions.target_kwh - now.stored_kwh, 0)
-        return planned + np.minimum(share, missing_kwh * 3600 / self.settings.step_seconds)
-
-    def _renew(self, time: np.datetime64, slot: int, base_kvar: Floats, setpoint: Floats, silent: Bools) -> None:
-        ahead = slice(slot, max(int(np.searchsorted(self._edges, time + self._guard.validity)), slot + 1))
-        load, requests = self._forecast, setpoint[:, None]
+    def _cars(self, now: Measurement, slot: int, regulating: Bools) -> PluggedInCars:
+        """Return the cars as a dispatcher is shown them: with their planned power, and due a margin early."""
+        step_seconds = self.settings.step_seconds
+        planned_kw = np.zeros(len(now.sessions))
         if self.plan is not None:
-            requests = np.hstack(
-                [requests, self.plan.solution.ev_kw[:, slot - self.plan.first_slot :][:, : ahead.stop - slot]]
-            )
-        doubt = self.settings.envelope_margin * np.abs(load.power_kw).max(axis=1)
-        low, high = ((load.power_kw if band is None else band)[:, ahead] for band in (load.low_kw, load.high_kw))
-        band = np.array([low.min(axis=1) - doubt, high.max(axis=1) + doubt]) + self._error[0]
-        self._guard.renew(time, band, base_kvar, np.array([requests.min(axis=1), requests.max(axis=1)]), silent)
+            planned_kw = planned_by_car_kw(self.plan, now, slot, step_seconds, own_schedules=self.policy.replans)
+        return PluggedInCars(
+            time=now.time,
+            step_seconds=step_seconds,
+            sessions=replace(now.sessions, departure=now.sessions.departure - self._margin),
+            stored_kwh=now.stored_kwh,
+            measured_kw=now.power_kw,
+            planned_kw=planned_kw,
+            regulating=regulating,
+        )
+
+    def _baseline_kw(self, plan: Plan, slot: int, base_kw: Floats, bid_kw: Floats) -> Floats:
+        """Return the aggregators' planned EV power, less a share of the base load's error since the plan."""
+        own_slot = slot - plan.first_slot
+        correction = self.settings.correction if self.policy.replans else 0.0
+        # Regulation is scored against a baseline that holds still, so it takes the place of the correction.
+        gain = np.where(bid_kw == 0, correction, 0.0)
+        error_kw = base_kw - plan.base_kw[:, own_slot]
+        return plan.solution.ev_kw[:, own_slot] - gain * error_kw + self._day.advanced_kw
+
+
+def _text(time: np.datetime64) -> str:
+    return str(np.datetime_as_string(time, "s"))

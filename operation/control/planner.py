@@ -13,39 +13,56 @@ from ...coordination.model.solution import Solution
 from ...coordination.runtime.base import Runtime
 from ...coordination.solve import solve
 from ...network.feeder import Feeder
+from ...network.model import NetworkModel
 from ...scenario.scenario import Scenario
 from ..dispatch.state import HOUR
+from .base_load import base_by_aggregator
 from .measurement import Measurement
-from .replanning import by_aggregator, fleet_to_plan, for_groups
+from .replanning import fleet_to_plan
+from .terms import for_groups
+
+SOUND_STATUSES = ("optimal", "baseline")
+"""A plan that ends otherwise is used all the same, with a note."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A solved problem whose first sessions are the cars that were plugged in, named by `plugged`."""
+    """A commitment or a re-plan.
+
+    Attributes:
+        problem: What was solved. Its first sessions are the cars that were plugged in, and the others are expected.
+        algorithm: What solved it.
+        solution: The schedules, from `first_slot` on.
+        first_slot: The slot of the committed horizon in which the plan starts.
+        plugged: The session ids of the cars that were plugged in, in the problem's order.
+        base_kw: The base load that it assumed, as [aggregator, slot].
+    """
 
     problem: Problem
     algorithm: Algorithm
     solution: Solution
     first_slot: int
-    """Of the outlook."""
     plugged: pd.Index
     base_kw: Floats
-    """The base load that it assumed, as [aggregator, slot]."""
 
     @property
     def load_kw(self) -> Floats:
+        """The aggregators' planned load, base load included, as [aggregator, slot]."""
         return self.base_kw + self.solution.ev_kw
 
     def rates_kw(self, cars: Ints, slot: int, time: np.datetime64) -> Floats:
-        """Planned power of some of its cars at a time in a slot, spread over the part of it for which each is due."""
-        horizon, schedule = self.problem.scenario.horizon, self.solution.schedule
-        sessions, slot = self.problem.scenario.sessions, slot - self.first_slot
-        step = np.timedelta64(horizon.step_minutes, "m")
-        start = self.solution.start + slot * step
+        """Return some cars' planned power at a time in a slot, spread over the part of it for which each is due."""
+        horizon = self.problem.scenario.horizon
+        sessions = self.problem.scenario.sessions
+        schedule = self.solution.schedule
+        own_slot = slot - self.first_slot
+        length = np.timedelta64(horizon.step_minutes, "m")
+        start = self.solution.start + own_slot * length
         departure = sessions.departure[cars]
-        hours = (np.minimum(departure, start + step) - np.maximum(sessions.arrival[cars], start)) / HOUR
-        entry = np.minimum(schedule.offset[cars] + slot, schedule.offset[cars + 1] - 1)
-        return np.where(departure > time, schedule.power_kw[entry] * horizon.step_hours / np.maximum(hours, 1e-9), 0)
+        due_hours = (np.minimum(departure, start + length) - np.maximum(sessions.arrival[cars], start)) / HOUR
+        entry = np.minimum(schedule.offset[cars] + own_slot, schedule.offset[cars + 1] - 1)
+        rate_kw = schedule.power_kw[entry] * horizon.step_hours / np.maximum(due_hours, 1e-9)
+        return np.where(departure > time, rate_kw, 0)
 
 
 @dataclass(frozen=True)
@@ -53,7 +70,7 @@ class Planner:
     """Solves every plan with the same algorithm, on the same runtime."""
 
     feeder: Feeder
-    model: str
+    model: str | NetworkModel
     algorithm: Algorithm
     runtime: Runtime
     margin_hours: float
@@ -62,22 +79,42 @@ class Planner:
     def plan(
         self, scenario: Scenario, objectives: Objectives, now: Measurement | None, slot: int, previous: Plan | None
     ) -> Plan:
-        """`scenario` starts at `slot` of the outlook. With no measurement, the cars expected at its start stand in."""
+        """Plan a scenario that starts at `slot` of the committed horizon, warm-started from any previous plan.
+
+        With no measurement, the cars that are expected at its start stand in for those that are here.
+        """
         start, end = scenario.horizon.edges[[0, -1]]
         expected = scenario.sessions
         if now is None:
-            time, here, stored_kwh = start - np.timedelta64(1, "ns"), expected.take(slice(0)), np.zeros(0)
+            time = start - np.timedelta64(1, "ns")
+            here = expected.take(slice(0))
+            stored_kwh = np.zeros(0)
         else:
-            time, here, stored_kwh = now.time, now.sessions, now.stored_kwh
+            time = now.time
+            here = now.sessions
+            stored_kwh = now.stored_kwh
         sessions, kept = fleet_to_plan(here, stored_kwh, expected, time, end, self.margin_hours)
         scenario = replace(scenario, sessions=sessions)
-        problem = Problem(scenario, self.feeder, for_groups(objectives, scenario), self.model)
-        algorithm, earlier = self.algorithm, None
+        problem = Problem(
+            scenario=scenario, feeder=self.feeder, objectives=for_groups(objectives, scenario), model=self.model
+        )
+        algorithm = self.algorithm
+        warm_start = None
         if previous is not None:
-            algorithm, earlier = replace(algorithm, tolerance=self.replan_tolerance), previous.solution
-            if earlier.status != "optimal":
-                # Prices that were climbing against a limit which cannot be met are no guide to the next plan.
-                earlier = replace(earlier, coordination_per_kwh=None, network_per_kwh=None, penalty=None)
-        solution = solve(problem, algorithm, self.runtime, warm_start=earlier)
-        base_kw = by_aggregator(scenario, scenario.load.power_kw)
-        return Plan(problem, algorithm, solution, slot, pd.Index(here.session_id[kept]), base_kw)
+            algorithm = replace(algorithm, tolerance=self.replan_tolerance)
+            warm_start = _warm_start(previous.solution)
+        return Plan(
+            problem=problem,
+            algorithm=algorithm,
+            solution=solve(problem, algorithm, self.runtime, warm_start=warm_start),
+            first_slot=slot,
+            plugged=pd.Index(here.session_id[kept]),
+            base_kw=base_by_aggregator(scenario, scenario.load.power_kw),
+        )
+
+
+def _warm_start(previous: Solution) -> Solution:
+    if previous.status == "optimal":
+        return previous
+    # Prices that were climbing against a limit which cannot be met are no guide to the next plan.
+    return replace(previous, coordination_per_kwh=None, network_per_kwh=None, penalty=None)

@@ -12,7 +12,7 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import SettingError
 from .filling import water_fill
 from .rules import Dispatcher
-from .state import HOUR, PluggedInCars, fraction, total
+from .state import HOUR, PluggedInCars, fraction, sum_by_aggregator
 from .switching import SwitchingCosts, allocate
 
 _CHANGE_KW = 0.1
@@ -88,7 +88,7 @@ class Fair(Dispatcher):
         memory = self._recall(cars, session_ids)
 
         discharge_kw = _discharge_kw(cars, low_kw, high_kw, setpoint_kw)
-        wanted_kw = setpoint_kw - total(aggregator, discharge_kw, count)
+        wanted_kw = setpoint_kw - sum_by_aggregator(aggregator, discharge_kw, count)
         most_kw = np.where(discharge_kw < 0, 0, high_kw)
         urgent_kw = np.clip(low_kw, 0, most_kw)
         need = _need(cars)
@@ -118,8 +118,8 @@ class Fair(Dispatcher):
         least_kw = np.where(locked, held_kw, least_unlocked_kw)
 
         # The setpoint may be the feeder's limit: it overrides first the locks, then the urgent cars.
-        locks_fit = total(aggregator, least_kw, count) <= wanted_kw + 1e-9
-        urgent_cars_fit = total(aggregator, least_unlocked_kw, count) <= wanted_kw + 1e-9
+        locks_fit = sum_by_aggregator(aggregator, least_kw, count) <= wanted_kw + 1e-9
+        urgent_cars_fit = sum_by_aggregator(aggregator, least_unlocked_kw, count) <= wanted_kw + 1e-9
         locked &= locks_fit[aggregator]
         urgent &= urgent_cars_fit[aggregator]
         return _OnRange(
@@ -215,9 +215,9 @@ def _discharge_kw(cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint
     planned_kw = np.clip(cars.planned_kw, deepest_kw, 0)
 
     # The discharge shrinks to what the other cars can take up, and grows to what the urgent cars need.
-    others_most_kw = total(aggregator, np.where(planned_kw == 0, high_kw, 0.0), count)
-    urgent_kw = total(aggregator, np.maximum(low_kw, 0), count)
-    total_kw = np.maximum(total(aggregator, planned_kw, count), setpoint_kw - others_most_kw)
+    others_most_kw = sum_by_aggregator(aggregator, np.where(planned_kw == 0, high_kw, 0.0), count)
+    urgent_kw = sum_by_aggregator(aggregator, np.maximum(low_kw, 0), count)
+    total_kw = np.maximum(sum_by_aggregator(aggregator, planned_kw, count), setpoint_kw - others_most_kw)
     total_kw = np.minimum(total_kw, np.minimum(setpoint_kw - urgent_kw, 0))
     discharge_kw = water_fill(aggregator, planned_kw, np.ones(len(cars)), deepest_kw, np.zeros(len(cars)), total_kw)
     return np.where(discharge_kw < -1e-9, discharge_kw, 0)

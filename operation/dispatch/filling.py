@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from ...arrays import Floats, Ints
-from .state import total
+from .state import sum_by_aggregator
 
 
 def fill_by_rank(aggregator: Ints, rank: Floats, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:
@@ -18,7 +18,7 @@ def fill_by_rank(aggregator: Ints, rank: Floats, low_kw: Floats, high_kw: Floats
     order = np.lexsort((rank, aggregator))
     idle_kw = np.clip(0.0, low_kw, high_kw)
     power_kw = low_kw.copy()
-    left_kw = setpoint_kw - total(aggregator, low_kw, len(setpoint_kw))
+    left_kw = setpoint_kw - sum_by_aggregator(aggregator, low_kw, len(setpoint_kw))
     for ceiling_kw in (idle_kw, high_kw):
         _raise_in_order(order, aggregator, rank, power_kw, ceiling_kw, left_kw)
     return power_kw

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import SettingError
 from .filling import fill_by_rank, water_fill
-from .state import PluggedInCars, fraction, total
+from .state import PluggedInCars, fraction, sum_by_aggregator
 
 
 class Dispatcher(ABC):
@@ -53,11 +53,11 @@ class Dispatcher(ABC):
             raise SettingError(f"a car belongs to aggregator {aggregator.max()}, but there are only {count} setpoints")
 
         low_kw, urgent_kw, high_kw = limits or cars.limits()
-        lowest_total_kw = total(aggregator, low_kw, count)
-        setpoint_kw = np.clip(setpoint_kw, lowest_total_kw, total(aggregator, high_kw, count))
+        lowest_total_kw = sum_by_aggregator(aggregator, low_kw, count)
+        setpoint_kw = np.clip(setpoint_kw, lowest_total_kw, sum_by_aggregator(aggregator, high_kw, count))
         if self.serves_urgent_first:
             # The setpoint may be all that the feeder can carry, so even urgent cars give way to it, pro rata.
-            served = fraction(setpoint_kw - lowest_total_kw, total(aggregator, urgent_kw - low_kw, count))
+            served = fraction(setpoint_kw - lowest_total_kw, sum_by_aggregator(aggregator, urgent_kw - low_kw, count))
             low_kw = low_kw + served[aggregator] * (urgent_kw - low_kw)
         return np.clip(self.split(cars, low_kw, high_kw, setpoint_kw), low_kw, high_kw)
 

@@ -108,7 +108,7 @@ class PluggedInCars:
         return plug_kw(rate_kw, self.sessions.charge_efficiency, self.sessions.discharge_efficiency)
 
 
-def total(aggregator: Ints, values: Floats, count: int) -> Floats:
+def sum_by_aggregator(aggregator: Ints, values: Floats, count: int) -> Floats:
     """Sum the cars' values by aggregator, for `count` aggregators."""
     return np.bincount(aggregator, values, count).astype(float, copy=False)
 

@@ -80,7 +80,7 @@ class Curtailment:
             self._shared_resistance[node] = self._shared_resistance[feeder.parent[node]] + branch
 
     def limit(
-        self, base_kw: Floats, base_kvar: Floats, wanted_kw: Floats, down: list[Floats], up: list[Floats]
+        self, base_kw: Floats, base_kvar: Floats, wanted_kw: Floats, down_kw: list[Floats], up_kw: list[Floats]
     ) -> Floats:
         """Return setpoints by aggregator that mend the broken limits, the worst first.
 
@@ -90,8 +90,8 @@ class Curtailment:
             base_kw: The base load by node.
             base_kvar: Its reactive power.
             wanted_kw: The setpoints to start from.
-            down: The powers to which the setpoints may be lowered, in stages. Each is used up before the next.
-            up: The powers to which they may be raised against overvoltage and reverse overload, likewise.
+            down_kw: The powers to which the setpoints may be lowered, in stages. Each is used up before the next.
+            up_kw: The powers to which they may be raised against overvoltage and reverse overload, likewise.
         """
         base = _NodeLoad(base_kw, base_kvar)
         power_kw = wanted_kw
@@ -102,7 +102,7 @@ class Curtailment:
             broken = self._worst_limit(np.where(given_up, -1, exceeded), flows_back)
             if broken is None:
                 break
-            for stage_kw in up if broken.needs_more_load else down:
+            for stage_kw in up_kw if broken.needs_more_load else down_kw:
                 room_kw = _room_kw(broken, stage_kw - power_kw, lowered)
                 if room_kw.any() and exceeded[broken.kind, broken.node] > _TOLERANCE:
                     lowered |= room_kw < 0

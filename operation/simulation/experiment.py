@@ -1,12 +1,14 @@
 """One stretch of days on which policies are played, settled and compared."""
 
+import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ...agents.devices.batteries import batteries_of
+from ...agents.devices.efficiency import total_stored_kw
 from ...agents.terms.objectives import Objectives
 from ...coordination.admm.algorithms import SingleLoop
 from ...coordination.model.algorithm import Algorithm
@@ -17,16 +19,19 @@ from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...coordination.solve import solve
 from ...network.feeder import Feeder
+from ...network.model import NetworkModel
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
+from ..control.caps import LoadCaps, caps_of
 from ..control.controller import Controller
-from ..control.replanning import caps_kw
 from ..dispatch.rules import Dispatcher
 from ..settings import OperationSettings
-from .limit_check import Limits, check_limits
+from .limit_check import LimitCheck, check_limits
 from .plant import Realisation
 from .run import Played, as_planned, play
 from .settlement import Settlement, settle
+
+logger = logging.getLogger(__name__)
 
 _COMPARED = (
     "energy_cost",
@@ -42,31 +47,49 @@ _COMPARED = (
 
 @dataclass(frozen=True)
 class Operated:
-    """A policy's record, its bill, and what the cars did as a schedule of slot means."""
+    """A policy's record, its check of the limits, its bill, and what the cars did as a schedule of slot means."""
 
     played: Played
-    limits: Limits
+    limits: LimitCheck
     settlement: Settlement
     solution: Solution
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`outlook` and `forecast` are as `play` takes them."""
+    """Days that turn out in one way, and what is expected of them beforehand.
 
-    truth: Realisation
+    Attributes:
+        realisation: What really happens.
+        feeder: The network and its limits.
+        outlook: Gives what is expected of a horizon at its start.
+        forecast: Gives a later forecast of a horizon's load, at a time within it.
+        objectives: The terms of each layer.
+        algorithm: What solves the plans.
+        model: The network model that the plans use, or a built-in one's name.
+        seed: The seed of the lost messages.
+    """
+
+    realisation: Realisation
     feeder: Feeder
     outlook: Callable[[Horizon], Scenario]
     forecast: Callable[[Horizon, pd.Timestamp], BaseLoad] | None = None
-    objectives: Objectives = Objectives()  # noqa: RUF009 (frozen, like the algorithm)
-    algorithm: Algorithm = SingleLoop()  # noqa: RUF009
-    model: str = "lossy"
+    objectives: Objectives = field(default_factory=Objectives)
+    algorithm: Algorithm = field(default_factory=SingleLoop)
+    model: str | NetworkModel = "lossy"
     seed: int = 0
+
+    @property
+    def truth(self) -> Realisation:
+        """Another name for `realisation`."""
+        return self.realisation
 
     @property
     def problem(self) -> Problem:
         """What a planner with perfect foresight would solve."""
-        return Problem(self.truth.scenario, self.feeder, self.objectives, self.model)
+        return Problem(
+            scenario=self.realisation.scenario, feeder=self.feeder, objectives=self.objectives, model=self.model
+        )
 
     def run(
         self,
@@ -76,67 +99,83 @@ class Experiment:
         watch: Callable[[int, Controller], None] | None = None,
     ) -> Operated:
         """Play and settle `settings.policy`. `watch` is called after each slot."""
-        scenario, runtime = self.truth.scenario, runtime or LocalRuntime(1)
-        settings.check(scenario.horizon.step_minutes)
-        caps = caps_kw(scenario, self.objectives)
+        problem = self.problem
+        runtime = runtime or LocalRuntime(1)
+        settings.check(problem.scenario.horizon.step_minutes)
+        caps = caps_of(problem)
         if settings.policy == "perfect":
-            plan = solve(self.problem, self.algorithm, runtime)
-            played, seconds = as_planned(scenario, plan), plan.solve_seconds
+            plan = solve(problem, self.algorithm, runtime)
+            played = as_planned(problem.scenario, plan)
+            solve_seconds = plan.solve_seconds
         else:
-            tools = {"algorithm": self.algorithm, "runtime": runtime, "model": self.model, "dispatcher": dispatcher}
-            bids = self.truth.regulation is not None
-            controller = Controller(self.feeder, self.objectives, settings, bids=bids, **tools)
-            played = play(self.truth, controller, self.outlook, self.forecast, self.seed, watch)
-            seconds = 0.0 if played.plans is None else float(played.plans["solve_seconds"].to_numpy().sum())
-        schedule = _schedule(played)
-        layers = evaluate(self.problem, schedule)
-        ev_kw, horizon = played.by_slot(played.steps.ev_kw), scenario.horizon
-        solution = Solution(
-            status="baseline",
-            start=horizon.edges[0],
-            step_minutes=horizon.step_minutes,
-            aggregators=scenario.aggregators.name,
-            schedule=schedule,
-            ev_kw=ev_kw,
-            other_kw=np.zeros(ev_kw.shape),
-            objective=sum(layers.values()),
-            layer_objectives=layers,
-            solve_seconds=seconds,
-            import_cap_kw=caps[1],
-        )
-        limits = check_limits(played, self.feeder, self.objectives)
-        settlement = settle(played, limits, self.objectives, settings)
+            controller = Controller(
+                self.feeder,
+                self.objectives,
+                settings,
+                algorithm=self.algorithm,
+                runtime=runtime,
+                model=self.model,
+                dispatcher=dispatcher,
+                bids=self.realisation.regulation is not None,
+            )
+            played = play(self.realisation, controller, self.outlook, self.forecast, self.seed, watch)
+            solve_seconds = 0.0 if played.plans is None else float(played.plans["solve_seconds"].to_numpy().sum())
+
+        logger.info("Checking and settling %d steps of the policy %s", len(played.steps.ev_kw), settings.policy)
+        solution = _as_solution(played, problem, caps, solve_seconds)
+        limits = check_limits(played, self.feeder, caps)
+        settlement = settle(played, limits, problem, settings)
         # Energy that a policy failed to deliver must not count as a saving.
         objective = solution.objective + settings.unmet_per_kwh * settlement.totals["avoidable_unmet_kwh"]
         settlement = replace(settlement, totals=settlement.totals | {"objective_with_unmet": objective})
-        return Operated(played, limits, settlement, solution)
+        return Operated(played=played, limits=limits, settlement=settlement, solution=solution)
 
 
 def compare(runs: Mapping[str, Operated]) -> pd.DataFrame:
-    """One row a policy. `improvement_share` is its part of what perfect foresight gains on uncoordinated charging."""
+    """Return one row a policy. `improvement_share` is its part of what `perfect` gains on `uncoordinated`."""
     table = pd.DataFrame(
         {"policy": policy, **{name: run.settlement.totals[name] for name in _COMPARED}} for policy, run in runs.items()
     )
-    if {"uncoordinated", "perfect"} <= set(runs):
-        worst, best = (
-            runs[policy].settlement.totals["objective_with_unmet"] for policy in ("uncoordinated", "perfect")
-        )
-        table["improvement_share"] = (
-            (worst - table["objective_with_unmet"]) / (worst - best) if worst > best else np.nan
-        )
+    if "uncoordinated" in runs and "perfect" in runs:
+        worst = runs["uncoordinated"].settlement.totals["objective_with_unmet"]
+        best = runs["perfect"].settlement.totals["objective_with_unmet"]
+        gain = worst - table["objective_with_unmet"]
+        table["improvement_share"] = gain / (worst - best) if worst > best else np.nan
     return table
 
 
+def _as_solution(played: Played, problem: Problem, caps: LoadCaps, solve_seconds: float) -> Solution:
+    """Return what the cars did as slot means, with its objective on the actual load."""
+    horizon = played.scenario.horizon
+    schedule = _schedule(played)
+    layer_objectives = evaluate(problem, schedule)
+    ev_kw = played.by_slot(played.steps.ev_kw)
+    return Solution(
+        status="baseline",
+        start=horizon.edges[0],
+        step_minutes=horizon.step_minutes,
+        aggregators=played.scenario.aggregators.name,
+        schedule=schedule,
+        ev_kw=ev_kw,
+        other_kw=np.zeros(ev_kw.shape),
+        objective=sum(layer_objectives.values()),
+        layer_objectives=layer_objectives,
+        solve_seconds=solve_seconds,
+        import_cap_kw=caps.highest_kw,
+    )
+
+
 def _schedule(played: Played) -> Schedule:
-    """Its shortfall is what a replay of these slot means gives."""
-    sessions, horizon = played.scenario.sessions, played.scenario.horizon
+    """Return each car's mean power by slot, with the shortfall that a replay of those means gives."""
+    sessions = played.scenario.sessions
+    horizon = played.scenario.horizon
     batteries = batteries_of(sessions, horizon)
     net_kwh = played.meters.charged_kwh - played.meters.discharged_kwh
-    gain_kwh = (
-        batteries.total(np.maximum(net_kwh, 0)) * sessions.charge_efficiency
-        + batteries.total(np.minimum(net_kwh, 0)) / sessions.discharge_efficiency
-    )
-    shortfall_kwh = np.maximum(sessions.target_kwh - sessions.initial_kwh - gain_kwh, 0)
+    gain_kwh = total_stored_kw(batteries.offset, net_kwh, batteries.charge_efficiency, batteries.discharge_efficiency)
     return Schedule(
-        sessions.session_id, batteries.first_slot, batteries.offset, net_kwh / horizon.step_hours, shortfall_kwh
+        session_id=sessions.session_id,
+        first_slot=batteries.first_slot,
+        offset=batteries.offset,
+        power_kw=net_kwh / horizon.step_hours,
+        shortfall_kwh=np.maximum(sessions.target_kwh - sessions.initial_kwh - gain_kwh, 0),
     )

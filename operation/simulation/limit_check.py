@@ -1,15 +1,15 @@
 """Whether a played day kept the feeder within its limits, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...agents.terms.objectives import Objectives
 from ...arrays import Bools, Floats
-from ...network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from ...network.balanced.power_flow import solve_power_flow
 from ...network.feeder import Feeder
-from ..control.replanning import by_aggregator, caps_kw
+from ...network.limits import beyond_tolerance
+from ..control.base_load import base_by_aggregator
+from ..control.caps import LoadCaps
 from ..grid.curtailment import excess, paths
 from .run import Played
 
@@ -17,8 +17,18 @@ _CAP_TOLERANCE_KW = 1e-2
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The exact AC power flow of every step, against the feeder's limits and the aggregators' caps."""
+class LimitCheck:
+    """The exact AC power flow of every step, against the feeder's limits and the aggregators' caps.
+
+    Attributes:
+        lowest_voltage_pu: By step, among the nodes to which the voltage limits apply.
+        highest_voltage_pu: Likewise.
+        highest_loading: By step, as a share of the rating.
+        outside: Whether any limit or cap is broken in a step.
+        outside_without_evs: Whether one would be broken by the base load alone.
+        outside_by_aggregator: As [step, aggregator], whether one is broken at the aggregator's connection, or on the
+            way from there to the substation.
+    """
 
     lowest_voltage_pu: Floats
     highest_voltage_pu: Floats
@@ -26,25 +36,43 @@ class Limits:
     outside: Bools
     outside_without_evs: Bools
     outside_by_aggregator: Bools
-    """[step, aggregator]: a limit is broken at its connection, or on the way from there to the substation."""
 
 
-def check_limits(played: Played, feeder: Feeder, objectives: Objectives) -> Limits:
-    scenario, per_slot = played.scenario, played.steps_per_slot
-    load, nodes = scenario.load, feeder.nodes_of(scenario.aggregators.bus)
-    base_kw, base_kvar = feeder.by_node(load.bus, load.power_kw), feeder.by_node(load.bus, load.reactive_kvar)
-    floor, ceiling = np.array(caps_kw(scenario, objectives)) - by_aggregator(scenario, load.power_kw)
-    tolerance = np.array([VOLTAGE_TOLERANCE_PU, VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE])[:, None]
-    carries, parts = paths(feeder, nodes), []
-    for slot, ev_kw in enumerate(played.steps.ev_kw.reshape(-1, per_slot, len(nodes))):
-        ev_kw = np.vstack([ev_kw, np.zeros(len(nodes))])  # The last row is the base load alone.
-        power = np.tile(base_kw[slot], (per_slot + 1, 1))
-        np.add.at(power.T, nodes, ev_kw.T)
-        flow = solve_power_flow(feeder, power, np.tile(base_kvar[slot], (per_slot + 1, 1)))
-        broken = (excess(feeder, flow) > tolerance).any(axis=1)
-        capped = np.maximum(ev_kw - ceiling[:, slot], floor[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
-        outside = np.asarray(np.hstack([broken, capped]).any(axis=-1))
-        voltage = flow.voltage_pu[:-1, feeder.limited]
-        extremes = voltage.min(axis=1), voltage.max(axis=1), flow.loading[:-1].max(axis=1)
-        parts.append((*extremes, outside[:-1], np.full(per_slot, outside[-1]), (broken @ carries | capped)[:-1]))
-    return Limits(*map(np.concatenate, zip(*parts, strict=True)))
+def check_limits(played: Played, feeder: Feeder, caps: LoadCaps) -> LimitCheck:
+    """Solve the power flow of every step, a slot at a time, and hold it against the limits and that slot's caps."""
+    scenario = played.scenario
+    load = scenario.load
+    steps_per_slot = played.steps_per_slot
+    nodes = feeder.nodes_of(scenario.aggregators.bus)
+    on_path = paths(feeder, nodes)
+    node_base_kw = feeder.by_node(load.bus, load.power_kw)
+    node_base_kvar = feeder.by_node(load.bus, load.reactive_kvar)
+    own_base_kw = base_by_aggregator(scenario, load.power_kw)
+    floor_kw = caps.lowest_kw - own_base_kw
+    ceiling_kw = caps.highest_kw - own_base_kw
+    # A slot's power flows are those of its steps, and then one of the base load alone.
+    steps = slice(steps_per_slot)
+    without_evs = steps_per_slot
+
+    checks = []
+    for slot, step_ev_kw in enumerate(played.steps.ev_kw.reshape(-1, steps_per_slot, len(nodes))):
+        ev_kw = np.vstack([step_ev_kw, np.zeros(len(nodes))])
+        load_kw = np.tile(node_base_kw[slot], (len(ev_kw), 1))
+        np.add.at(load_kw.T, nodes, ev_kw.T)
+        flow = solve_power_flow(feeder, load_kw, np.tile(node_base_kvar[slot], (len(ev_kw), 1)))
+        broken_at_node = np.asarray(beyond_tolerance(excess(feeder, flow)).any(axis=1))
+        beyond_cap = np.maximum(ev_kw - ceiling_kw[:, slot], floor_kw[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
+        outside = np.asarray(broken_at_node.any(axis=1) | beyond_cap.any(axis=1))
+        voltage_pu = flow.voltage_pu[steps, feeder.limited]
+        checks.append(
+            LimitCheck(
+                lowest_voltage_pu=voltage_pu.min(axis=1),
+                highest_voltage_pu=voltage_pu.max(axis=1),
+                highest_loading=flow.loading[steps].max(axis=1),
+                outside=outside[steps],
+                outside_without_evs=np.full(steps_per_slot, outside[without_evs]),
+                outside_by_aggregator=((broken_at_node @ on_path) | beyond_cap)[steps],
+            )
+        )
+    names = [field.name for field in fields(LimitCheck)]
+    return LimitCheck(**{name: np.concatenate([getattr(check, name) for check in checks]) for name in names})

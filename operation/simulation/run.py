@@ -1,23 +1,30 @@
-"""Plays one day or many against the truth."""
+"""Plays one day or many: the controller in a loop with the plant."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...agents.devices.batteries import batteries_of
+from ...agents.devices.efficiency import total_stored_kw
+from ...agents.terms.outcomes import Metered
+from ...agents.terms.views import EVData
 from ...arrays import Bools, Floats
 from ...coordination.model.solution import Solution
-from ...errors import InputError
+from ...errors import DataError
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
 from ..control.controller import Controller
-from ..control.planner import Plan
-from ..control.replanning import on_slots, window
-from .plant import ON_KW, Meters, Plant, Realisation
+from ..control.measurement import Commands
+from ..control.planner import SOUND_STATUSES, Plan
+from ..control.replanning import window
+from ..control.terms import on_slots
+from .plant import Meters, Plant, Realisation, switched
 
-_REPLAN_COLUMNS = ("slot", "commitment", "status", "iterations", "solve_seconds", "cars", "expected_cars")
+_SHORTEST_DAY_HOURS = 23
 
 
 @dataclass(frozen=True)
@@ -30,35 +37,53 @@ class Steps:
     bid_kw: Floats
     regulation_kw: Floats
 
+    def record(self, step: int, commands: Commands, ev_kw: Floats) -> None:
+        """Fill in one step."""
+        self.ev_kw[step] = ev_kw
+        self.setpoint_kw[step] = commands.setpoint_kw
+        self.baseline_kw[step] = commands.baseline_kw
+        self.bid_kw[step] = commands.bid_kw
+        self.regulation_kw[step] = commands.regulation_kw
+
 
 @dataclass(frozen=True)
 class Played:
-    """The record of a play."""
+    """The record of the played days.
+
+    Attributes:
+        scenario: The actual load and sessions.
+        step_seconds: The length of a step.
+        meters: What the chargers counted.
+        stored_kwh: The energy of each session when it left.
+        steps: The aggregators' powers in each step.
+        committed_kw: The committed load, base load included, as [aggregator, slot]. None without a commitment.
+        committed_ev_kw: The EVs' part of it.
+        plans: One row for each commitment and re-plan.
+        notes: What the user should know about the forecasts and plans.
+    """
 
     scenario: Scenario
     step_seconds: int
     meters: Meters
     stored_kwh: Floats
-    """By session, when it left."""
     steps: Steps
     committed_kw: Floats | None = None
-    """Load with base load, as [aggregator, slot]."""
     committed_ev_kw: Floats | None = None
     plans: pd.DataFrame | None = None
-    """One row for each commitment and re-plan."""
     notes: tuple[str, ...] = ()
 
     @property
     def steps_per_slot(self) -> int:
+        """The number of steps in a slot."""
         return self.scenario.horizon.step_minutes * 60 // self.step_seconds
 
     def by_slot(self, steps: Floats | Bools) -> Floats:
-        """Means of [step, column], as [column, slot]."""
+        """Return the slot means of [step, column] values, as [column, slot]."""
         return steps.reshape(-1, self.steps_per_slot, steps.shape[1]).mean(axis=1).T
 
 
 def play(
-    truth: Realisation,
+    realisation: Realisation,
     controller: Controller,
     outlook: Callable[[Horizon], Scenario],
     forecast: Callable[[Horizon, pd.Timestamp], BaseLoad] | None = None,
@@ -70,79 +95,121 @@ def play(
     `outlook(horizon)` gives what is expected at a horizon's start, and `forecast(horizon, now)` a later forecast of
     its load. `watch` is called after each slot, with its number and the controller.
     """
-    scenario, settings, objectives = truth.scenario, controller.settings, controller.objectives
-    horizon, count = scenario.horizon, len(scenario.aggregators)
+    scenario = realisation.scenario
+    settings = controller.settings
+    horizon = scenario.horizon
+    count = len(scenario.aggregators)
     settings.check(horizon.step_minutes)
-    per_slot = horizon.step_minutes * 60 // settings.step_seconds
-    signal = np.zeros(horizon.slots * per_slot) if truth.regulation is None else truth.regulation
-    if len(signal) != horizon.slots * per_slot:
-        raise InputError(f"the regulation signal has {len(signal)} values for {horizon.slots * per_slot} steps")
-    world = Plant(truth, settings.step_seconds, settings.reaction_seconds)
+    steps_per_slot = horizon.step_minutes * 60 // settings.step_seconds
+    lookahead_slots = int(np.ceil(settings.lookahead_hours / horizon.step_hours))
+    signal = _signal(realisation, horizon.slots * steps_per_slot)
+    plant = Plant(realisation, settings.step_seconds, settings.reaction_seconds)
     random = np.random.default_rng(seed % 2**64)
-    steps = Steps(*np.zeros((len(fields(Steps)), len(signal), count)))
-    committed, plans, notes = np.zeros((2, count, horizon.slots)), [], []
-
-    def log(plan: Plan, slot: int) -> None:
-        solution, cars = plan.solution, len(plan.plugged)
-        outcome = (solution.status, len(solution.history), solution.solve_seconds)
-        plans.append((slot, plan is controller.commitment, *outcome, cars, len(plan.problem.scenario.sessions) - cars))
+    steps = Steps(**{field.name: np.zeros((len(signal), count)) for field in fields(Steps)})
+    committed_kw = np.zeros((count, horizon.slots))
+    committed_ev_kw = np.zeros((count, horizon.slots))
+    plan_rows = []
+    notes: list[str] = []
 
     for first, stop in _days(horizon):
-        reach = slice(first, stop + int(np.ceil(settings.lookahead_hours / horizon.step_hours)))
-        ahead = window(scenario, reach).horizon
-        for step in range(first * per_slot, stop * per_slot):
-            slot, within = divmod(step, per_slot)
-            now = world.measure(step, random.random(count) < settings.message_loss if settings.message_loss else None)
-            if (slot, within) == (first, 0):
-                expected = outlook(ahead)
+        planned_slots = slice(first, stop + lookahead_slots)
+        planned_horizon = window(scenario, planned_slots).horizon
+        for step in range(first * steps_per_slot, stop * steps_per_slot):
+            slot, step_in_slot = divmod(step, steps_per_slot)
+            silent = random.random(count) < settings.message_loss if settings.message_loss else None
+            now = plant.measure(step, silent)
+            if step == first * steps_per_slot:
+                expected = outlook(planned_horizon)
                 notes += expected.notes
-                if plan := controller.commit(expected, now, on_slots(objectives, horizon.slots, reach)):
-                    committed[:, :, first:stop] = np.array([plan.load_kw, plan.solution.ev_kw])[:, :, : stop - first]
-                    log(plan, slot)
-            elif not within and forecast and controller.policy.replans:
-                controller.refresh(forecast(ahead, horizon.start + (now.time - horizon.edges[0])))
-            before = controller.plan
+                objectives = on_slots(controller.objectives, horizon.slots, planned_slots)
+                commitment = controller.commit(expected, now, objectives)
+                if commitment is not None:
+                    committed_kw[:, first:stop] = commitment.load_kw[:, : stop - first]
+                    committed_ev_kw[:, first:stop] = commitment.solution.ev_kw[:, : stop - first]
+                    plan_rows.append(_plan_row(commitment, slot, is_commitment=True))
+            elif step_in_slot == 0 and forecast and controller.policy.replans:
+                controller.refresh(forecast(planned_horizon, horizon.start + (now.time - horizon.edges[0])))
+
+            previous_plan = controller.plan
             commands = controller.step(now, signal[step])
-            if controller.plan is not None and controller.plan is not before:
-                log(controller.plan, slot)
-            steps.ev_kw[step] = world.advance(step, commands.power_kw)
-            for name in ("setpoint_kw", "baseline_kw", "bid_kw", "regulation_kw"):
-                getattr(steps, name)[step] = getattr(commands, name)
-            if watch and within == per_slot - 1:
+            if controller.plan is not None and controller.plan is not previous_plan:
+                plan_rows.append(_plan_row(controller.plan, slot, is_commitment=False))
+            steps.record(step, commands, ev_kw=plant.advance(step, commands.power_kw))
+            if watch and step_in_slot == steps_per_slot - 1:
                 watch(slot, controller)
 
     played = Played(
-        scenario, settings.step_seconds, world.meters, world.stored_kwh, steps, notes=tuple(dict.fromkeys(notes))
+        scenario=scenario,
+        step_seconds=settings.step_seconds,
+        meters=plant.meters,
+        stored_kwh=plant.stored_kwh,
+        steps=steps,
+        notes=tuple(dict.fromkeys(notes)),
     )
-    if not plans:
+    if not plan_rows:
         return played
-    table = pd.DataFrame(plans, columns=pd.Index(_REPLAN_COLUMNS))
-    table.insert(0, "time", horizon.times[table.pop("slot").to_numpy()])
-    return replace(played, committed_kw=committed[0], committed_ev_kw=committed[1], plans=table)
+    plans = pd.DataFrame(plan_rows)
+    plans.insert(0, "time", horizon.times[plans.pop("slot").to_numpy()])
+    return replace(played, committed_kw=committed_kw, committed_ev_kw=committed_ev_kw, plans=plans)
 
 
 def as_planned(scenario: Scenario, solution: Solution) -> Played:
-    """The record of a plan that comes true, with one step a slot."""
-    batteries, hours = batteries_of(scenario.sessions, scenario.horizon), scenario.horizon.step_hours
-    power = solution.schedule.power_kw
-    charged, discharged = np.maximum(power, 0) * hours, np.maximum(-power, 0) * hours
-    before = np.roll(power, 1)
-    before[batteries.offset[:-1]] = 0
-    switchings = ((np.abs(power) > ON_KW) != (np.abs(before) > ON_KW)).astype(float)
-    meters = Meters(charged, discharged, power**2 * hours / batteries.share, np.abs(power - before), switchings)
-    stored = (
-        batteries.initial_kwh
-        + batteries.total(charged) * batteries.charge_efficiency
-        - batteries.total(discharged) / batteries.discharge_efficiency
+    """Return the record of a plan that comes true, with one step a slot."""
+    horizon = scenario.horizon
+    batteries = batteries_of(scenario.sessions, horizon)
+    power_kw = solution.schedule.power_kw
+    before_kw = np.roll(power_kw, 1)
+    before_kw[batteries.offset[:-1]] = 0
+    metered = Metered.of_plan(EVData(horizon=horizon, prices=scenario.prices, batteries=batteries), power_kw)
+    meters = Meters(
+        charged_kwh=metered.charged_kwh,
+        discharged_kwh=metered.discharged_kwh,
+        squared_kw2h=metered.squared_kw2h,
+        moved_kw=np.abs(power_kw - before_kw),
+        switchings=switched(before_kw, power_kw).astype(float),
+    )
+    gain_kwh = total_stored_kw(
+        batteries.offset, power_kw * horizon.step_hours, batteries.charge_efficiency, batteries.discharge_efficiency
     )
     ev_kw = solution.ev_kw.T
-    steps = Steps(ev_kw, ev_kw, ev_kw, 0 * ev_kw, 0 * ev_kw)
-    failed = () if solution.status in ("optimal", "baseline") else (f"The plan ended as {solution.status}.",)
-    return Played(scenario, scenario.horizon.step_minutes * 60, meters, stored, steps, notes=solution.notes + failed)
+    zero_kw = np.zeros(ev_kw.shape)
+    notes = solution.notes
+    if solution.status not in SOUND_STATUSES:
+        notes += (f"The plan ended as {solution.status}.",)
+    return Played(
+        scenario=scenario,
+        step_seconds=horizon.step_minutes * 60,
+        meters=meters,
+        stored_kwh=batteries.initial_kwh + gain_kwh,
+        steps=Steps(ev_kw=ev_kw, setpoint_kw=ev_kw, baseline_kw=ev_kw, bid_kw=zero_kw, regulation_kw=zero_kw),
+        notes=notes,
+    )
+
+
+def _signal(realisation: Realisation, steps: int) -> Floats:
+    """Return the regulation signal by step, which is zero if there is none."""
+    if realisation.regulation is None:
+        return np.zeros(steps)
+    if len(realisation.regulation) != steps:
+        raise DataError(f"the regulation signal has {len(realisation.regulation)} values for {steps} steps")
+    return realisation.regulation
+
+
+def _plan_row(plan: Plan, slot: int, is_commitment: bool) -> dict[str, Any]:
+    return {
+        "slot": slot,
+        "commitment": is_commitment,
+        "status": plan.solution.status,
+        "iterations": len(plan.solution.history),
+        "solve_seconds": plan.solution.solve_seconds,
+        "cars": len(plan.plugged),
+        "expected_cars": len(plan.problem.scenario.sessions) - len(plan.plugged),
+    }
 
 
 def _days(horizon: Horizon) -> list[tuple[int, int]]:
-    """The first slot of each day on the local clock, and the one after its last."""
-    starts = np.array([horizon.later(day).edges[0] for day in range(int(horizon.hours / 23) + 1)])
-    firsts = [slot for slot in np.unique(np.searchsorted(horizon.edges, starts)).tolist() if slot < horizon.slots]
-    return list(zip(firsts, [*firsts[1:], horizon.slots], strict=True))
+    """Return the first slot of each day on the local clock, and the one after its last."""
+    most_days = int(horizon.hours / _SHORTEST_DAY_HOURS) + 1
+    starts = np.array([horizon.later(day).edges[0] for day in range(most_days)])
+    firsts = np.unique(np.searchsorted(horizon.edges, starts))
+    return list(pairwise([*firsts[firsts < horizon.slots].tolist(), horizon.slots]))

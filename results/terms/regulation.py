@@ -1,12 +1,15 @@
 """Plays a recorded regulation signal against a result's bids (Cai 2021, 5.15-5.17)."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numba import njit
 
+from ...agents.terms.reserve_bids import DOWN, UP, called_kw, precision
 from ...arrays import Floats, Ints
-from ...errors import InputError
-from ...scenario.horizon import Horizon, to_clock
+from ...errors import SettingError
+from ...scenario.generation.regulation import signal_by_slot
 from ...scenario.readers.regulation import RegulationSignal, read_regulation
 from ...scenario.tables.table import Source
 from ..checks.replay import TOLERANCE_KWH
@@ -14,93 +17,184 @@ from ..result import Result
 from ..store.schedule_file import entries
 from ..summary import Section
 
-_DAY_SECONDS = 86_400
 _SHOWN_SECONDS = 60
+_SECTION_TEXT = (
+    "The change from the planned power that the signal asks of the bid, and what the cars give, as 1-minute means."
+)
+
+
+class _CalledCars(NamedTuple):
+    """The cars' batteries by car, and their plan by entry."""
+
+    initial_kwh: Floats
+    min_kwh: Floats
+    max_kwh: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    offset: Ints
+    slot: Ints
+    planned_kw: Floats
+    promised_kw: Floats
+    """Each car's part of its aggregator's bid, as [(up, down), entry]."""
+
+
+class _FollowedEnergies(NamedTuple):
+    """What following the signal did to each car's battery."""
+
+    final_kwh: Floats
+    lowest_kwh: Floats
+    highest_kwh: Floats
+    refused_kwh: Floats
+    """The energy at the plug, in either direction, that a bound of the battery kept it from giving."""
 
 
 def follow_signal(result: Result, signal: Source | RegulationSignal) -> Result:
-    """A copy of the result with what happens if every car follows its share of the bid, from a file or a table.
+    """Find what happens to a plan with reserve if every car follows its share of a regulation signal.
 
     A car shares the call in proportion to its reserve, stops at its battery's bounds, and makes nothing up afterwards.
-    The tables `regulation` and `regulation_by_session` are added.
+    The signal is matched by the time of day. It repeats after its last day, and is zero where it has no samples.
+
+    Args:
+        result: A plan that holds reserve, from `aggregator=reserve`.
+        signal: A file or table of the signal, as shares of the bid from -1 to 1. Positive asks for less consumption.
+
+    Returns:
+        A copy of the result. It has the tables `regulation`, with the request and the response in kW, and
+        `regulation_by_session`, with each car's energies in kWh. It has the metrics `signal_followed_percent`,
+        `unmet_after_signal_kwh` and `worst_unmet_after_signal_kwh`.
+
+    Raises:
+        SettingError: The result holds no reserve.
+        DataError: The signal cannot be read, or is not from -1 to 1.
     """
-    solution, horizon, cars = result.solution, result.horizon, result.sessions
-    schedule, details = solution.schedule, solution.details
-    if schedule.reserve_kw is None:
-        raise InputError("the result holds no reserve to call: plan it with aggregator=reserve")
-    signal = signal if isinstance(signal, RegulationSignal) else read_regulation(signal)
-    calls, notes = _on_slots(signal, horizon)
+    reserve_kw = result.solution.schedule.reserve_kw
+    if reserve_kw is None:
+        raise SettingError("the result holds no reserve to call: plan it with aggregator=reserve")
+    recording = signal if isinstance(signal, RegulationSignal) else read_regulation(signal)
+    calls, missing_share = signal_by_slot(recording, result.horizon)
+    step_hours = result.horizon.step_hours / calls.shape[1]
 
-    bid, held = (np.array([details[f"{what}_{side}_kw"] for side in ("up", "down")]) for what in ("bid", "reserve"))
-    session, slot = entries(schedule, 0, len(cars))
-    owner = pd.Index(solution.aggregators).get_indexer(pd.Index(cars["aggregator"]))[session]
-    promised = schedule.reserve_kw * np.divide(bid, held, out=np.zeros(bid.shape), where=held > 0)[:, owner, slot]
-    initial, into, out_of, low, high, target = (
-        cars[name].to_numpy(float)
-        for name in ("initial_kwh", "charge_efficiency", "discharge_efficiency", "min_kwh", "max_kwh", "target_kwh")
-    )
-    batteries = np.column_stack([initial, np.minimum(low, initial), np.maximum(high, initial), into, out_of])
-    hours = horizon.step_hours / calls.shape[1]
-    response, ends = _follow(schedule.offset, slot, schedule.power_kw, promised, batteries, calls, hours)
-    request = -calls * np.where(calls > 0, *bid.sum(axis=1)[:, :, None])
+    response_kw, energies = _follow(_called_cars(result, reserve_kw), calls, step_hours)
+    total_bid_kw = _up_and_down_kw(result, "bid").sum(axis=1)
+    request_kw = -called_kw(calls, total_bid_kw[:, :, None])
+    shortfall_kwh = np.maximum(result.sessions["target_kwh"].to_numpy(float) - energies.final_kwh, 0)
 
-    by_session = pd.DataFrame(ends, columns=pd.Index(["final_kwh", "lowest_kwh", "highest_kwh", "refused_kwh"]))
-    by_session.insert(0, "session_id", cars["session_id"].to_numpy())
-    by_session["shortfall_kwh"] = shortfall = np.maximum(target - ends[:, 0], 0)
-    start = next(iter(horizon.times))
-    times = start + pd.to_timedelta(np.arange(calls.size) * hours, "h")
-    steps = pd.DataFrame(
-        {"request_kw": request.ravel(), "response_kw": response.ravel()}, times.round("ms").rename("time")
-    )
-    asked = np.abs(request).sum()
-    figures = {
-        "signal_followed_percent": 100 * (1 - np.abs(response - request).sum() / asked) if asked else np.nan,
-        "unmet_after_signal_kwh": shortfall.sum(),
-        "worst_unmet_after_signal_kwh": shortfall.max(initial=0),
+    by_session = {"session_id": result.sessions["session_id"].to_numpy(), **energies._asdict()}
+    tables = {
+        "regulation": _shown_steps(result, request_kw, response_kw, step_hours),
+        "regulation_by_session": pd.DataFrame(by_session | {"shortfall_kwh": shortfall_kwh}),
     }
-    if stopped := np.count_nonzero(ends[:, 3] > TOLERANCE_KWH):
-        notes += (
-            f"Batteries that reached a bound while following the signal: {stopped:,}. They refused "
-            f"{ends[:, 3].sum():,.2f} kWh; a higher aggregator.reserve.deployment keeps more headroom.",
-        )
-    text = (
-        "The change from the planned power that the signal asks of the bid, and what the cars give, as 1-minute means."
+    metrics = {
+        "signal_followed_percent": 100 * precision(request_kw, response_kw),
+        "unmet_after_signal_kwh": shortfall_kwh.sum(),
+        "worst_unmet_after_signal_kwh": shortfall_kwh.max(initial=0),
+    }
+    sections = []
+    if "regulation" not in result.tables:
+        sections.append(Section("Regulation", _SECTION_TEXT, "regulation", "lines"))
+    notes = (*recording.notes, *_notes(missing_share, energies.refused_kwh))
+    return result.extended(tables=tables, metrics=metrics, notes=notes, sections=sections)
+
+
+def _up_and_down_kw(result: Result, what: str) -> Floats:
+    """Return the aggregators' `bid` or `reserve`, as [(up, down), aggregator, slot]."""
+    details = result.solution.details
+    return np.array([details[f"{what}_up_kw"], details[f"{what}_down_kw"]])
+
+
+def _called_cars(result: Result, reserve_kw: Floats) -> _CalledCars:
+    """Return the result's cars. Each promises as much of its reserve as its aggregator bids of all that it holds."""
+    schedule = result.solution.schedule
+    sessions = result.sessions
+    session, slot = entries(schedule, 0, len(sessions))
+    aggregator = pd.Index(result.solution.aggregators).get_indexer(pd.Index(sessions["aggregator"]))[session]
+    held_kw = _up_and_down_kw(result, "reserve")
+    bid_share = np.divide(_up_and_down_kw(result, "bid"), held_kw, out=np.zeros(held_kw.shape), where=held_kw > 0)
+
+    def column(name: str) -> Floats:
+        return sessions[name].to_numpy(float, copy=True)
+
+    initial_kwh = column("initial_kwh")
+    return _CalledCars(
+        initial_kwh=initial_kwh,
+        min_kwh=np.minimum(column("min_kwh"), initial_kwh),
+        max_kwh=np.maximum(column("max_kwh"), initial_kwh),
+        charge_efficiency=column("charge_efficiency"),
+        discharge_efficiency=column("discharge_efficiency"),
+        offset=schedule.offset,
+        slot=slot,
+        planned_kw=schedule.power_kw,
+        promised_kw=reserve_kw * bid_share[:, aggregator, slot],
     )
-    shown = steps.resample(f"{max(_SHOWN_SECONDS, round(3600 * hours))}s", origin=start).mean().reset_index()
-    tables = {"regulation": shown, "regulation_by_session": by_session}
-    section = [] if "regulation" in result.tables else [Section("Regulation", text, "regulation", "lines")]
-    return result.extended(tables=tables, metrics=figures, notes=(*signal.notes, *notes), sections=section)
 
 
-def _on_slots(signal: RegulationSignal, horizon: Horizon) -> tuple[Floats, tuple[str, ...]]:
-    """[slot, step], matched by the time of day. The recording repeats after its last day."""
-    seconds = 60 * horizon.step_minutes
-    count = max(round(seconds / signal.step_seconds), 1)
-    clock = to_clock(horizon.edges[:-1], horizon.timezone)
-    since_midnight = (clock - clock[0].astype("M8[D]")) / np.timedelta64(1, "s")
-    moments = since_midnight[:, None] + (np.arange(count) + 0.5) * seconds / count - signal.start_seconds
-    period = _DAY_SECONDS * np.ceil(len(signal.signal) * signal.step_seconds / _DAY_SECONDS - 1e-9)
-    index = (moments % period // signal.step_seconds).astype(np.int64)
-    missing = np.mean(index >= len(signal.signal))
-    notes = (f"The signal does not cover {missing:.0%} of the horizon, and is zero there.",) if missing else ()
-    return np.append(signal.signal, 0.0)[np.minimum(index, len(signal.signal))], notes
+def _shown_steps(result: Result, request_kw: Floats, response_kw: Floats, step_hours: float) -> pd.DataFrame:
+    """Return the request and the response, which are [slot, step], as a table of means over a minute or more."""
+    start = next(iter(result.horizon.times))
+    times = start + pd.to_timedelta(np.arange(request_kw.size) * step_hours, "h")
+    steps = pd.DataFrame(
+        {"request_kw": request_kw.ravel(), "response_kw": response_kw.ravel()}, times.round("ms").rename("time")
+    )
+    shown_seconds = max(_SHOWN_SECONDS, round(3600 * step_hours))
+    return steps.resample(f"{shown_seconds}s", origin=start).mean().reset_index()
+
+
+def _notes(missing_share: float, refused_kwh: Floats) -> list[str]:
+    notes = []
+    if missing_share:
+        notes.append(f"The signal does not cover {missing_share:.0%} of the horizon, and is zero there.")
+    stopped = np.count_nonzero(refused_kwh > TOLERANCE_KWH)
+    if stopped:
+        notes.append(
+            f"Batteries that reached a bound while following the signal: {stopped:,}. They refused "
+            f"{refused_kwh.sum():,.2f} kWh; a higher aggregator.reserve.deployment keeps more headroom."
+        )
+    return notes
+
+
+def _follow(cars: _CalledCars, calls: Floats, step_hours: float) -> tuple[Floats, _FollowedEnergies]:
+    """Return the fleet's change in power as [slot, step], and what became of each battery."""
+    response_kw = np.zeros(calls.shape)
+    energies = _FollowedEnergies._make(np.zeros((len(_FollowedEnergies._fields), len(cars.initial_kwh))))
+    _follow_each_car(cars, calls, step_hours, response_kw, energies)
+    return response_kw, energies
 
 
 @njit(cache=True)
-def _follow(
-    offset: Ints, slot: Ints, power_kw: Floats, promised_kw: Floats, batteries: Floats, calls: Floats, hours: float
-) -> tuple[Floats, Floats]:
-    """The fleet's change in power by [slot, step], and by car its final, lowest, highest and refused energy."""
-    response, ends = np.zeros(calls.shape), np.zeros((len(batteries), 4))
-    for i in range(len(batteries)):
-        energy, low, high, into, out_of = batteries[i]
-        lowest, highest, refused = energy, energy, 0.0
-        for k in range(offset[i], offset[i + 1]):
-            for step, call in enumerate(calls[slot[k]]):
-                wanted = power_kw[k] - call * promised_kw[0 if call > 0 else 1, k]
-                power = min(max(wanted, (low - energy) * out_of / hours), (high - energy) / into / hours)
-                energy += hours * (power * into if power > 0 else power / out_of)
-                lowest, highest, refused = min(lowest, energy), max(highest, energy), refused + abs(wanted - power)
-                response[slot[k], step] += power - power_kw[k]
-        ends[i, 0], ends[i, 1], ends[i, 2], ends[i, 3] = energy, lowest, highest, refused * hours
-    return response, ends
+def _follow_each_car(
+    cars: _CalledCars, calls: Floats, step_hours: float, response_kw: Floats, energies: _FollowedEnergies
+) -> None:
+    """Step each battery through the calls, adding to `response_kw` and filling `energies`.
+
+    A day has tens of thousands of steps, so this is compiled. It spells out `called_kw` and `stored_kw` for one number,
+    since numba's cache would not notice a change to a function in another file.
+    """
+    for car in range(len(cars.initial_kwh)):
+        min_kwh = cars.min_kwh[car]
+        max_kwh = cars.max_kwh[car]
+        charge_efficiency = cars.charge_efficiency[car]
+        discharge_efficiency = cars.discharge_efficiency[car]
+        stored_kwh = cars.initial_kwh[car]
+        lowest_kwh = stored_kwh
+        highest_kwh = stored_kwh
+        refused_kw = 0.0
+        for entry in range(cars.offset[car], cars.offset[car + 1]):
+            slot = cars.slot[entry]
+            planned_kw = cars.planned_kw[entry]
+            up_kw = cars.promised_kw[UP, entry]
+            down_kw = cars.promised_kw[DOWN, entry]
+            for step, call in enumerate(calls[slot]):
+                wanted_kw = planned_kw - call * (up_kw if call > 0 else down_kw)
+                emptying_kw = (min_kwh - stored_kwh) * discharge_efficiency / step_hours
+                filling_kw = (max_kwh - stored_kwh) / charge_efficiency / step_hours
+                power_kw = min(max(wanted_kw, emptying_kw), filling_kw)
+                rate_kw = power_kw * charge_efficiency if power_kw > 0 else power_kw / discharge_efficiency
+                stored_kwh += step_hours * rate_kw
+                lowest_kwh = min(lowest_kwh, stored_kwh)
+                highest_kwh = max(highest_kwh, stored_kwh)
+                refused_kw += abs(wanted_kw - power_kw)
+                response_kw[slot, step] += power_kw - planned_kw
+        energies.final_kwh[car] = stored_kwh
+        energies.lowest_kwh[car] = lowest_kwh
+        energies.highest_kwh[car] = highest_kwh
+        energies.refused_kwh[car] = refused_kw * step_hours

@@ -1,3 +1,5 @@
+"""`gridchorus operate` and `gc.operate`, from settings to a settled run folder."""
+
 import json
 
 import numpy as np
@@ -74,11 +76,11 @@ def test_following_the_recorded_signal_scores_at_least_095(data, tmp_path, check
 @pytest.mark.parametrize("mode", ["resample", "replay"])
 def test_no_session_that_really_comes_is_expected(mode):
     changes = {"fleet": log(20), "fleet.mode": mode, "horizon.start": "2025-06-15T12:00"}
-    _, trial = build_experiment(Settings().replace(SMALL | changes))
-    truth = trial.truth.scenario
-    expected = trial.outlook(truth.horizon).sessions
-    assert len(expected) == len(truth.sessions) and not energies(expected) & energies(truth.sessions)
-    assert (trial.truth.declared_departure != truth.sessions.departure).all()
+    _, experiment = build_experiment(Settings().replace(SMALL | changes))
+    actual = experiment.realisation.scenario
+    expected = experiment.outlook(actual.horizon).sessions
+    assert len(expected) == len(actual.sessions) and not energies(expected) & energies(actual.sessions)
+    assert (experiment.realisation.declared_departure != actual.sessions.departure).all()
 
 
 def test_a_replay_with_no_past_expects_nobody_and_still_serves_everybody():
@@ -89,6 +91,8 @@ def test_a_replay_with_no_past_expects_nobody_and_still_serves_everybody():
 
 def test_a_users_dispatcher_is_held_to_the_cars_bounds():
     class Greedy(Dispatcher):
+        """Asks far too much for every car."""
+
         def split(self, cars, low_kw, high_kw, setpoint_kw):
             return np.full(len(cars), 1e3)
 

@@ -1,8 +1,15 @@
+"""The score, the payment and the offer of frequency regulation."""
+
 import numpy as np
+import pandas as pd
 import pytest
 
+from gridchorus.agents.terms.reserve_bids import called_kw
 from gridchorus.errors import InputError
 from gridchorus.operation.regulation import RegulationOffer, mileage_kw, payment, score
+from gridchorus.scenario.generation.regulation import signal_by_slot, signal_by_step
+from gridchorus.scenario.horizon import Horizon
+from gridchorus.scenario.readers.regulation import RegulationSignal
 
 SECONDS = np.arange(0, 3600, 2)
 
@@ -38,3 +45,15 @@ def test_steady_and_empty_requests():
 def test_payment_by_hand():
     assert mileage_kw(np.array([0, 500, -500, 0.0])) == 2000
     assert payment(0.9, capacity_mwh=0.5, mileage_mw=2, capacity_price=20, mileage_price=1.5) == pytest.approx(11.7)
+
+
+def test_a_call_takes_the_side_of_the_bid_that_it_asks_for():
+    assert called_kw(np.array([0.5, 0, -1]), np.array([4.0, 2.0])).tolist() == [2, 0, -2]
+
+
+def test_a_short_recording_is_padded_for_a_plan_and_repeated_for_an_operated_day():
+    recording = RegulationSignal(np.array([0.1, 0.2, 0.3]), step_seconds=1800, start_seconds=17.5 * 3600)
+    horizon = Horizon(pd.Timestamp("2024-05-15T18:00", tz="Europe/Oslo"), 2, 60, "Europe/Oslo")
+    by_slot = signal_by_slot(recording, horizon)
+    assert by_slot.signal.tolist() == [[0.2, 0.3], [0, 0]] and by_slot.missing_share == 0.5
+    assert signal_by_step(recording, horizon, 1800).tolist() == [0.2, 0.3, 0.1, 0.2]

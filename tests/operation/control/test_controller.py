@@ -1,3 +1,6 @@
+"""The controller, stepped by hand as a user would."""
+
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +15,11 @@ from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError
 from gridchorus.network.balanced.power_flow import solve_power_flow
+from gridchorus.network.models import LinearModel
 from gridchorus.operation.control.controller import Controller
 from gridchorus.operation.control.measurement import Measurement
-from gridchorus.operation.control.replanning import carried_on, fleet_to_plan, for_groups
+from gridchorus.operation.control.replanning import fleet_to_plan
+from gridchorus.operation.control.terms import carried_over, for_groups, with_commitment
 from gridchorus.operation.settings import OperationSettings
 
 NAMES = ("near", "far")
@@ -48,7 +53,8 @@ def lowest_voltage(base_kw, ev_kw):
 
 
 def test_a_user_steps_it_with_a_table_and_it_replans_once_a_slot():
-    controller, plans = committed(), []
+    controller = committed()
+    plans = []
     for minutes in (0, 1, 29, 30):
         commands = controller.step(measured(minutes, table(departure=["2024-05-15T20:00Z", "2024-05-16T05:00Z"])))
         plans.append(controller.plan)
@@ -63,7 +69,8 @@ def test_it_works_with_no_cars_and_in_the_last_slot():
 
 
 def test_a_rise_in_measured_load_cuts_even_urgent_cars_to_what_the_feeder_carries():
-    controller, cars = committed(), table(12, departure="2024-05-15T21:00Z")
+    controller = committed()
+    cars = table(12, departure="2024-05-15T21:00Z")
     controller.step(measured(0, cars))
     commands = controller.step(measured(1, cars, [40, 40]))
     assert 0 < commands.power_kw.sum() < 12 * 7 / 2
@@ -79,7 +86,8 @@ def test_a_connection_cap_holds_in_real_time():
 
 
 def test_a_silent_aggregator_keeps_to_a_safe_envelope_until_it_expires():
-    controller, cars = committed(policy="least_laxity", envelope_minutes=10), table(30)
+    controller = committed(policy="least_laxity", envelope_minutes=10)
+    cars = table(30)
     base = evening(0).load.power_kw[:, 0]
     heard = controller.step(measured(1, cars, base)).setpoint_kw
     alone = controller.step(measured(2, cars, base, silent=NAMES)).setpoint_kw
@@ -92,8 +100,10 @@ def test_a_silent_aggregator_keeps_to_a_safe_envelope_until_it_expires():
 
 
 def test_regulation_moves_the_setpoint_by_the_signal_times_the_bid():
-    controller, cars = committed(), table(4, discharge_kw=7.0, max_kwh=60.0)
-    controller.reserve_kw[0], controller.reserve_kw[1] = 4.0, 2.0
+    controller = committed()
+    cars = table(4, discharge_kw=7.0, max_kwh=60.0)
+    controller.reserve_kw[0] = 4.0
+    controller.reserve_kw[1] = 2.0
     for minutes, signal, moved in ((0, 0.5, -2), (1, -1, 2)):
         commands = controller.step(measured(minutes, cars), signal)
         assert commands.setpoint_kw - commands.baseline_kw == pytest.approx([moved] * 2)
@@ -124,7 +134,7 @@ def test_the_fleet_of_a_replan_by_hand():
     # Relaxed, in a hurry, overdue, overdue and full, and staying past the horizon.
     here = sessions(0, [8, 4.5, 1, 1, 19], [7, 14, 7, 0, 16])
     expected = sessions([1, 3], [9, 9], [5, 5])
-    fleet, kept = fleet_to_plan(here, here.initial_kwh, expected, at(2), at(10), margin=1)
+    fleet, kept = fleet_to_plan(here, here.initial_kwh, expected, at(2), at(10), margin_hours=1)
     assert kept.tolist() == [0, 1, 2, 4]
     assert fleet.session_id.tolist() == ["car 0", "car 1", "car 2", "car 4", "expected 1"]
     assert (fleet.departure == at([7, 4, 3, 10, 8])).all()
@@ -134,7 +144,8 @@ def test_the_fleet_of_a_replan_by_hand():
 def test_terms_keep_their_meaning_as_the_horizon_shrinks():
     outlook = evening(0)
     objectives = Objectives(aggregator=[PeakShaving(), DemandCharge(0.3), Tracking(target_kw=np.arange(24.0))])
-    carried = carried_on(objectives, outlook, 18, np.ones((2, 24)), np.array([41.0, 42.0]), 0.1)
+    carried = carried_over(objectives, outlook, 18, np.array([41.0, 42.0]))
+    carried = with_commitment(carried, NAMES, np.ones((2, 6)), 0.1)
     shaving, demand, own, commitment = carried.of_aggregator("far")
     assert shaving.target_kw == pytest.approx(outlook.load.power_kw[1].mean())
     assert (demand.weight, demand.paid_kw) == pytest.approx((1.2, 42))
@@ -175,3 +186,20 @@ def test_misuse_is_named():
             controller.step(now, signal)
     with pytest.raises(InputError, match="does not divide"):
         committed(step_seconds=7)
+
+
+def test_commitments_replans_and_fallbacks_are_logged(caplog):
+    with caplog.at_level(logging.INFO, "gridchorus.operation"):
+        controller = committed(envelope_minutes=10)
+        for minutes, silent in ((0, []), (1, ["far"]), (2, ["far"]), (11, ["far"]), (12, [])):
+            controller.step(measured(minutes, table(), silent=silent))
+    messages = [record.getMessage() for record in caplog.records if record.name.startswith("gridchorus.operation")]
+    events = ("Commitment from", "Re-plan from", "far is silent, and keeps", "its cars stop", "far is heard again")
+    for message, event in zip(messages, events, strict=True):
+        assert event in message
+
+
+def test_the_network_model_may_be_an_object():
+    by_name = Controller(feeder(), model="linear").commit(evening(0))
+    by_object = Controller(feeder(), model=LinearModel()).commit(evening(0))
+    assert by_object.solution.objective == by_name.solution.objective

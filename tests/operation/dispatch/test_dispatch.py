@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from gridchorus.errors import SettingError
 from gridchorus.operation.dispatch.fair import Fair
 from gridchorus.operation.dispatch.rules import EarliestDeadline, LaxityGroups, LeastLaxity, ScheduleFollowing
-from gridchorus.operation.dispatch.state import total
+from gridchorus.operation.dispatch.state import sum_by_aggregator
 from gridchorus.operation.dispatch.switching import SwitchingCosts, allocate
 
 DISPATCHERS = [ScheduleFollowing, LaxityGroups, EarliestDeadline, LeastLaxity, Fair]
@@ -25,13 +25,16 @@ DISPATCHERS = [ScheduleFollowing, LaxityGroups, EarliestDeadline, LeastLaxity, F
 def test_cars_stay_within_their_limits_and_meet_a_reachable_setpoint(kind, seed, count, regulating):
     rng = np.random.default_rng(seed)
     state = replace(random_cars(rng, count), regulating=regulating)
-    fleet, setpoint = state.sessions, rng.uniform(-20, 60, 3)
+    fleet = state.sessions
+    setpoint = rng.uniform(-20, 60, 3)
     power = kind().dispatch(state, setpoint)
 
     assert (power <= fleet.charge_kw + 1e-9).all() and (power >= -fleet.discharge_kw - 1e-9).all()
     least, _, most = state.limits()
-    reachable = np.clip(setpoint, total(fleet.aggregator, least, 3), total(fleet.aggregator, most, 3))
-    error = total(fleet.aggregator, power, 3) - reachable
+    reachable = np.clip(
+        setpoint, sum_by_aggregator(fleet.aggregator, least, 3), sum_by_aggregator(fleet.aggregator, most, 3)
+    )
+    error = sum_by_aggregator(fleet.aggregator, power, 3) - reachable
     assert error.max() < 1e-6
     assert error.min() > (-3 if kind is Fair else -1e-6)
     if not regulating:
@@ -135,7 +138,7 @@ def test_fair_stays_below_a_setpoint_that_cannot_give_every_urgent_car_the_minim
     state = random_cars(rng, 26)
     setpoint = rng.uniform(-20, 60, 3)
     power = Fair().dispatch(state, setpoint)
-    assert total(state.sessions.aggregator, power, 3)[1] <= setpoint[1] + 1e-6
+    assert sum_by_aggregator(state.sessions.aggregator, power, 3)[1] <= setpoint[1] + 1e-6
 
 
 def test_fair_shares_scarce_power_in_proportion_to_need():

@@ -1,3 +1,5 @@
+"""Played days: the plant, the policies and the settlement."""
+
 from dataclasses import replace
 from functools import cache
 
@@ -5,7 +7,8 @@ import numpy as np
 import pytest
 from operation_cases import at, evening, feeder, sessions
 
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.coordination.model.problem import Problem
+from gridchorus.operation.control.caps import caps_of
 from gridchorus.operation.control.policies import POLICIES
 from gridchorus.operation.control.replanning import window
 from gridchorus.operation.settings import OperationSettings
@@ -19,19 +22,22 @@ from gridchorus.scenario.scenario import Prices
 SETTINGS = OperationSettings(step_seconds=300)
 
 
-def trial(truth=None, **more):
-    return Experiment(Realisation(truth or evening(1), **more), feeder(), lambda _: evening(0))
+def experiment(actual=None, **more):
+    return Experiment(Realisation(actual or evening(1), **more), feeder(), lambda _: evening(0))
 
 
 @cache
 def played(policy):
-    return trial().run(replace(SETTINGS, policy=policy))
+    return experiment().run(replace(SETTINGS, policy=policy))
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_energy_and_money_add_up(policy):
-    run, fleet = played(policy), evening(1).sessions
-    evs, aggregators, totals = run.settlement.evs, run.settlement.aggregators, run.settlement.totals
+    run = played(policy)
+    fleet = evening(1).sessions
+    evs = run.settlement.evs
+    aggregators = run.settlement.aggregators
+    totals = run.settlement.totals
     assert run.played.stored_kwh == pytest.approx(fleet.initial_kwh + 0.92 * evs["charged_kwh"])
     assert (run.played.stored_kwh <= fleet.target_kwh + 1e-6).all()
     assert totals["energy_cost"] == pytest.approx(
@@ -51,11 +57,15 @@ def test_replanning_comes_near_perfect_foresight_within_the_limits():
 
 
 def test_changing_the_future_changes_nothing_before_it():
-    truth, slot = evening(1), 4
-    fleet, load, now = truth.sessions, truth.load, at(slot / 2)
-    late, future = fleet.arrival > now, np.arange(24) >= slot
+    actual = evening(1)
+    slot = 4
+    fleet = actual.sessions
+    load = actual.load
+    now = at(slot / 2)
+    late = fleet.arrival > now
+    future = np.arange(24) >= slot
     changed = replace(
-        truth,
+        actual,
         sessions=replace(
             fleet,
             target_kwh=fleet.target_kwh + 9 * late,
@@ -63,10 +73,8 @@ def test_changing_the_future_changes_nothing_before_it():
         ),
         load=replace(load, power_kw=load.power_kw + 6 * future, reactive_kvar=load.reactive_kvar + future),
     )
-    before, after = (
-        played("replan").played.steps,
-        trial(changed, declared_departure=fleet.departure).run(SETTINGS).played.steps,
-    )
+    before = played("replan").played.steps
+    after = experiment(changed, declared_departure=fleet.departure).run(SETTINGS).played.steps
     # The command for the step that starts at the change is given before the change can be measured.
     steps = slot * 6 + 1
     assert late.any() and before.ev_kw[:steps].any()
@@ -76,16 +84,16 @@ def test_changing_the_future_changes_nothing_before_it():
 
 
 def test_the_commitment_does_not_depend_on_the_cars_that_really_come():
-    other = trial(evening(2)).run(replace(SETTINGS, policy="day_ahead"))
+    other = experiment(evening(2)).run(replace(SETTINGS, policy="day_ahead"))
     assert (other.played.committed_kw == played("replan").played.committed_kw).all()
 
 
 def test_the_margin_protects_drivers_who_leave_before_they_said():
-    truth = evening(1)
+    actual = evening(1)
     falling = np.linspace(0.5, 0.1, 24)
     early = Experiment(
         Realisation(
-            replace(truth, prices=Prices(falling, falling)), truth.sessions.departure + np.timedelta64(45, "m")
+            replace(actual, prices=Prices(falling, falling)), actual.sessions.departure + np.timedelta64(45, "m")
         ),
         feeder(),
         lambda _: replace(evening(0), prices=Prices(falling, falling)),
@@ -112,7 +120,7 @@ def test_where_no_plan_can_meet_the_limits_cars_do_not_wait_for_power_that_the_h
 
 
 def test_lost_messages_cost_no_limit_and_little_energy():
-    known_load = trial(replace(evening(1), load=evening(0).load))
+    known_load = experiment(replace(evening(1), load=evening(0).load))
     totals = known_load.run(replace(SETTINGS, policy="least_laxity", message_loss=0.3)).settlement.totals
     assert totals["share_outside_limits"] == 0 and totals["lowest_voltage_pu"] < 0.971
     assert totals["delivered_share"] > 0.99
@@ -120,9 +128,10 @@ def test_lost_messages_cost_no_limit_and_little_energy():
 
 def test_a_car_reacts_late_and_stops_when_it_leaves_or_is_full():
     fleet = sessions([0, 0], [2.5 / 60, 1], [5, 5], charge_kw=6.0, max_kwh=[60, 20.2], aggregator=[0, 1])
-    world, drawn = Plant(Realisation(replace(evening(0), sessions=fleet)), 60, reaction_seconds=90), []
+    plant = Plant(Realisation(replace(evening(0), sessions=fleet)), 60, reaction_seconds=90)
+    drawn = []
     for step in range(5):
-        drawn.append(world.advance(step, np.full(len(world.measure(step, None).sessions), 9.0)))
+        drawn.append(plant.advance(step, np.full(len(plant.measure(step, None).sessions), 9.0)))
     assert np.transpose(drawn) == pytest.approx(np.array([[0, 4.5, 3, 0, 0], [0, 4.5, 6, 1.5, 0]]))
 
 
@@ -131,15 +140,22 @@ def test_a_settlement_by_hand():
     load = replace(scenario.load, power_kw=np.array([[10.0, 10], [10, 70]]), reactive_kvar=np.zeros((2, 2)))
     fleet = sessions(0, 1, [5, 12], charge_kw=8.0, discharge_kw=8.0)
     scenario = replace(scenario, sessions=fleet, load=load, prices=Prices(np.array([0.2, 0.4]), np.array([0.1, 0.3])))
-    world = Plant(Realisation(scenario), 1800, 0)
+    plant = Plant(Realisation(scenario), 1800, 0)
     ev_kw = np.array(
-        [(world.measure(n, None), world.advance(n, np.array(kw)))[1] for n, kw in enumerate([[8.0, 8], [-4.0, 8]])]
+        [(plant.measure(n, None), plant.advance(n, np.array(kw)))[1] for n, kw in enumerate([[8.0, 8], [-4.0, 8]])]
     )
-    steps = Steps(ev_kw, ev_kw, ev_kw, 0 * ev_kw, 0 * ev_kw)
-    record = Played(scenario, 1800, world.meters, world.stored_kwh, steps, np.array([[20.0, 20], [10, 70]]))
-    bill = settle(
-        record, check_limits(record, feeder(), Objectives()), Objectives(), OperationSettings(deviation_per_kwh=0.1)
+    steps = Steps(ev_kw=ev_kw, setpoint_kw=ev_kw, baseline_kw=ev_kw, bid_kw=0 * ev_kw, regulation_kw=0 * ev_kw)
+    record = Played(
+        scenario=scenario,
+        step_seconds=1800,
+        meters=plant.meters,
+        stored_kwh=plant.stored_kwh,
+        steps=steps,
+        committed_kw=np.array([[20.0, 20], [10, 70]]),
     )
+    problem = Problem(scenario, feeder())
+    limits = check_limits(record, feeder(), caps_of(problem))
+    bill = settle(record, limits, problem, OperationSettings(deviation_per_kwh=0.1))
 
     assert bill.evs["energy_cost"].tolist() == pytest.approx([4 * 0.2 - 2 * 0.3, 4 * 0.2 + 4 * 0.4])
     assert bill.evs["wear_cost"].tolist() == pytest.approx([0.06 + 0.01 * (32 + 8) / 8, 0.08 + 0.01 * 64 / 8])
