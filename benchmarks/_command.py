@@ -22,11 +22,13 @@ sys.exit(status)
 
 @dataclass(frozen=True)
 class Run:
+    """What one command wrote, and what it took."""
+
     summary: dict[str, Any]
     history: pd.DataFrame
     command_seconds: float
     peak_gb: float
-    """Of the launching process, which on the local runtime is all there is."""
+    """The peak memory of the launching process, which on the local runtime is all there is."""
 
     @property
     def solve_seconds(self) -> float:
@@ -43,5 +45,6 @@ def run(*keys: str) -> Run:
         seconds = time.perf_counter() - began
         if done.returncode:
             raise SystemExit(f"exit status {done.returncode} from: {' '.join(command)}")
-        summary, history = json.loads((out / "summary.json").read_text()), pd.read_parquet(out / "history.parquet")
+        summary = json.loads((out / "summary.json").read_text())
+        history = pd.read_parquet(out / "history.parquet")
     return Run(summary, history, seconds, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9)

@@ -24,7 +24,8 @@ from gridchorus.coordination.solve import solve
 
 DAYS = (("ieee13", 0.97), ("ieee13", 0.978), ("case33bw", 0.95), ("case33bw", 0.966))
 """Each network at its own lower voltage limit, and at one that binds under the default objectives."""
-WEIGHT_MOST, LINEAR_MOST = 73, 500
+WEIGHT_MOST = 73
+LINEAR_MOST = 500
 """Iterations. The first is the count of Kiani (2023), Table 7.6."""
 REPEATS = 9
 RUNTIME = gc.LocalRuntime(threads=1)
@@ -47,14 +48,16 @@ def meets(problem: Problem, solution: Solution, most: int, tolerance: float, err
     # On case33bw each central solve takes most of a minute.
     if errors is not None and len(problem.scenario.sessions) <= 300:
         optimum = solve(problem, gc.Central(tolerance=1e-6), RUNTIME).objective
-        gap, bound = abs(solution.objective / optimum - 1), np.nanmax([each.lower_bound for each in solution.history])
+        gap = abs(solution.objective / optimum - 1)
+        bound = np.nanmax([each.lower_bound for each in solution.history])
         errors.append((gap, (bound - optimum) / abs(optimum)))
     return solution.status == "optimal" and len(solution.history) <= most and gap <= tolerance
 
 
 def weights(errors: Errors) -> bool:
     head("Iterations to a certified gap of 1e-4", "Weights", *(f"`{network}`, {vmin} pu" for network, vmin in DAYS))
-    default, met = Objectives(), True
+    default = Objectives()
+    met = True
     cases = {"Default": default}
     for layer in ("ev", "aggregator", "dso"):
         for label, factor in (("× 100", 100), ("÷ 100", 0.01)):
@@ -73,7 +76,8 @@ def linear(errors: Errors) -> bool:
     met = True
     for network, vmin in DAYS:
         problem = replace(day(network, vmin), objectives=Objectives([gc.Cost()], [], []))
-        loose, tight = (solve(problem, gc.SingleLoop(tolerance=each), RUNTIME) for each in (1e-3, 1e-4))
+        loose = solve(problem, gc.SingleLoop(tolerance=1e-3), RUNTIME)
+        tight = solve(problem, gc.SingleLoop(tolerance=1e-4), RUNTIME)
         assert loose.network_per_kwh is not None
         # With no DSO term, only a limit that binds has a price.
         price = loose.network_per_kwh.max()
@@ -85,7 +89,8 @@ def linear(errors: Errors) -> bool:
 def rivals(network: str, vmin: float, algorithms: dict[str, Algorithm]) -> None:
     columns = ("Iterations", "DSO steps", "EV solves", "Of them for bounds", "Messages", "CPU time, relative")
     head(f"{network}, {vmin} pu, to a certified gap of 1e-4", "Loop", *columns)
-    problem, solutions = day(network, vmin), {}
+    problem = day(network, vmin)
+    solutions = {}
     seconds: dict[str, list[float]] = {label: [] for label in algorithms}
     # In turns, so that a busy spell of the machine falls on all alike.
     for _ in range(REPEATS):
@@ -105,7 +110,8 @@ def rivals(network: str, vmin: float, algorithms: dict[str, Algorithm]) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--central", action="store_true")
-    central, met = parser.parse_args(argv).central, {}
+    central = parser.parse_args(argv).central
+    met = {}
     with RUNTIME:
         for claim, measure in (
             (f"At most {WEIGHT_MOST} iterations with any layer's weight changed", weights),

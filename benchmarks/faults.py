@@ -20,7 +20,9 @@ DAYS = {
     "linear costs only (ev=cost aggregator=none)": {"ev": "cost", "aggregator": "none"},
 }
 SEEDS = range(5)
-SHARDS, SLOWER, STALENESS = 5, 5, 3
+SHARDS = 5
+SLOWER = 5
+STALENESS = 3
 SECONDS_PER_CAR = 1e-3
 """A step is padded to this, so that shards behave as if each had a machine, however few cores there are."""
 
@@ -29,7 +31,9 @@ def links_table(problems: dict[str, Problem]) -> None:
     print("| Day | No faults | 20% lost | Up to 3 late | Both | Both, over no faults | Largest change in objective |")
     print("|---|---|---|---|---|---|---|")
     for name, problem in problems.items():
-        clean, cells, change = solve(problem), [], 0.0
+        clean = solve(problem)
+        cells = []
+        change = 0.0
         for loss, delay in ((0.2, 0), (0.0, 3), (0.2, 3)):
             runs = [solve(problem, links=Links(loss, delay, seed=seed)) for seed in SEEDS]
             assert all(run.status == "optimal" for run in runs)
@@ -43,12 +47,14 @@ def links_table(problems: dict[str, Problem]) -> None:
 class Padded:
     """A shard whose steps and bounds take so many seconds."""
 
-    def __init__(self, post: AgentSpec, seconds: float) -> None:
-        self._agent, self._seconds = post.build(*post.arguments), seconds
+    def __init__(self, spec: AgentSpec, seconds: float) -> None:
+        self._agent: Any = spec.build(*spec.arguments)
+        self._seconds = seconds
 
     def __getattr__(self, method: str) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            began, result = time.perf_counter(), getattr(self._agent, method)(*arguments)
+            began = time.perf_counter()
+            result = getattr(self._agent, method)(*arguments)
             # The asynchronous loop asks a shard once for each of its aggregators.
             asked, parts = (arguments[1], len(self._agent._agents)) if method == "ask" else (method, 1)
             if asked in ("step", "bound"):
@@ -63,7 +69,8 @@ class Straggling(gc.LocalRuntime):
 
     def __init__(self, slow: float, whole_aggregators: bool) -> None:
         super().__init__()
-        self._slow, self._whole = slow, whole_aggregators
+        self._slow = slow
+        self._whole = whole_aggregators
 
     def arrange(self, names: Sequence[str], cars: Sequence[int], compiled: bool) -> list[Layout]:
         self._seconds = SECONDS_PER_CAR * sum(cars) / SHARDS
@@ -74,8 +81,8 @@ class Straggling(gc.LocalRuntime):
         seconds = iter([self._seconds * self._slow, *[self._seconds] * (SHARDS - 1)])
         return super().host(
             [
-                replace(post, build=Padded, arguments=(post, next(seconds))) if post.layer == "ev" else post
-                for post in posts
+                replace(spec, build=Padded, arguments=(spec, next(seconds))) if spec.layer == "ev" else spec
+                for spec in posts
             ]
         )
 

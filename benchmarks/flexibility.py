@@ -4,11 +4,13 @@ python benchmarks/flexibility.py [transformer wear offers risk reserve margin si
 """
 
 import cProfile
+import inspect
 import os
 import pstats
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,15 +18,31 @@ from _tables import head, row
 from scipy.stats import binom
 
 import gridchorus as gc
+from gridchorus.agents.devices.batteries import batteries_of
+from gridchorus.agents.terms.outcomes import Metered
 from gridchorus.agents.terms.reserve_bids import safe_bid_kw
-from gridchorus.agents.terms.views import Holdings
+from gridchorus.agents.terms.views import EVData, Holdings
 from gridchorus.scenario.horizon import Horizon
 
 KNOWN = {"forecast": "perfect"}
 ALONE = KNOWN | {"aggregator": "none", "dso": "none"}
+TERM_FILES = (
+    "agents/devices/curtailment",
+    "agents/site",
+    "agents/storage/banded_qp",
+    "agents/storage/reserve",
+    "agents/storage/stationary",
+    "agents/terms/battery",
+    "agents/terms/price_risk",
+    "agents/terms/reserve",
+    "agents/terms/transformer",
+    "results/envelope",
+    "results/terms",
+)
+"""How the paths of these terms' files begin, within the package."""
 
 
-def planned(keys: dict | gc.Study, **more: object) -> gc.Result:
+def planned(keys: dict | gc.Study, **more: Any) -> gc.Result:
     result = gc.plan(keys, **more)
     assert result.status == "optimal", result.reason
     return result
@@ -41,11 +59,20 @@ def transformer() -> None:
         print(f"\n{mode}\n\n{table.round(2).T.to_string()}")
 
 
+def rate_wear_cost(study: gc.Study, result: gc.Result) -> float:
+    """Return what `RateWear` alone bills for a plan. The metric `wear_cost` adds up all of the plan's wear terms."""
+    day = study.scenario
+    cars = EVData(day.horizon, day.prices, batteries_of(day.sessions, day.horizon))
+    metered = Metered.of_plan(cars, result.solution.schedule.power_kw)
+    return float(gc.RateWear().bill_lines(cars, metered)["wear_cost"].sum())
+
+
 def wear() -> None:
     """Sarker's battery of 200 kWh and 600 kW trades for a day, at three times the synthetic prices."""
     keys = {"network": "building", "fleet.size": 1, "horizon.step_minutes": 15}
     study = gc.study(ALONE | keys)
-    day, full = study.scenario, np.ones(1)
+    day = study.scenario
+    full = np.ones(1)
     stay = dict(arrival=day.horizon.edges[:1], departure=day.horizon.edges[-1:])
     sizes = dict(charge_kw=600, discharge_kw=600, initial_kwh=100, target_kwh=100, min_kwh=0, max_kwh=200)
     sizes |= dict(charge_efficiency=0.95**0.5, discharge_efficiency=0.95**0.5)
@@ -54,9 +81,11 @@ def wear() -> None:
     prices = replace(day.prices, import_per_kwh=price, export_per_kwh=price)
     study = replace(study, scenario=replace(day, sessions=battery, prices=prices))
     head("A battery that trades", "Planned with", "Revenue", "Wear", "Profit", "Highest kW")
-    for name, terms in (("No wear", []), ("One price a kWh", [gc.Wear(1.0, 0.02175, 0.0)]), ("rate_wear", None)):
-        result = planned(study, ev=["cost", "rate_wear"] if terms is None else ["cost", *terms, gc.RateWear(0.0)])
-        revenue, worn = -result.metrics["cost"], result.metrics["wear_cost"]
+    one_price = gc.Wear(per_kwh=0.02175, quadratic_per_kwh=0.0)
+    for name, terms in (("No wear", []), ("One price a kWh", [one_price]), ("rate_wear", [gc.RateWear()])):
+        result = planned(study, ev=["cost", *terms])
+        revenue = -result.metrics["cost"]
+        worn = rate_wear_cost(study, result)
         row(name, *(f"{each:.2f}" for each in (revenue, worn, revenue - worn, result.schedule.power_kw.abs().max())))
 
 
@@ -151,15 +180,17 @@ def sites() -> None:
 
 def default() -> None:
     """The share of a default plan's time that is spent in the files of all these terms."""
-    own = ("reserve", "banded_qp", "transformer", "battery_terms", "price_risk", "site", "ageing", "envelope")
+    package = Path(inspect.getfile(gc)).parent
+    own = tuple(str(package / path) for path in TERM_FILES)
     planned(KNOWN)
     with cProfile.Profile() as profile:
         planned(KNOWN)
-    stats = pstats.Stats(profile)
+    stats: Any = pstats.Stats(profile)
     print(f"\nOf the default plan's {stats.total_calls:,} calls, those in these terms' files:")
     for (file, _, name), (_, calls, _, seconds, _) in stats.stats.items():
-        if Path(file).stem.startswith((*own, "term_findings")) and Path(file).parent.name in ("agents", "results"):
-            print(f"  {Path(file).name} {name}: {calls}, {100 * seconds / stats.total_tt:.3f}% of the time")
+        if file.startswith(own):
+            share = seconds / stats.total_tt
+            print(f"  {Path(file).relative_to(package)} {name}: {calls}, {100 * share:.3f}% of the time")
 
 
 if __name__ == "__main__":

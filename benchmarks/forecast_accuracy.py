@@ -11,13 +11,15 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from gridchorus.forecasting.features import Cases, Features
+from gridchorus.forecasting.features import Features
+from gridchorus.forecasting.record import Cases
 from gridchorus.forecasting.scoring import QUANTILES, daily_cases, score
 from gridchorus.forecasting.settings import ForecastSettings
 from gridchorus.forecasting.training import History, draw_cases, split_history, train
@@ -26,7 +28,8 @@ from gridchorus.scenario.readers.load import read_load
 from gridchorus.scenario.readers.weather import read_weather
 from gridchorus.scenario.tables.options import TableOptions
 
-ZONE, STAMPS = "Australia/Sydney", "Etc/GMT-10"
+ZONE = "Australia/Sydney"
+STAMPS = "Etc/GMT-10"
 TASKS = (("consumption_53_kW", True), ("netload_53_kW", True), ("netload_53_kW", False))
 
 Method = Callable[[Cases], tuple[np.ndarray, np.ndarray | None]]
@@ -45,7 +48,8 @@ def network(history: History, seed: int) -> Method:
 
 def boosting(history: History, seed: int) -> Method:
     """On the network's own inputs, cases and scaling, and stopped early on the same validation split."""
-    record, random = history.record, np.random.default_rng(seed)
+    record = history.record
+    random = np.random.default_rng(seed)
     features = Features(record, history.design.kind, history.design.seasonal)
 
     def examples(cases: Cases) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +58,12 @@ def boosting(history: History, seed: int) -> Method:
 
     learnt = examples(draw_cases(record, 0, history.train_end, 110_000, random))
     held_inputs, held_target = examples(draw_cases(record, history.train_end, history.held_end, 10_000, random))
-    trees = HistGradientBoostingRegressor(max_iter=1000, early_stopping=True, n_iter_no_change=30, random_state=seed)
+    trees = HistGradientBoostingRegressor(
+        max_iter=1000,
+        early_stopping=True,  # pyright: ignore[reportArgumentType]
+        n_iter_no_change=30,
+        random_state=seed,
+    )
     trees.fit(*learnt, X_val=held_inputs, y_val=held_target)
 
     def forecast(cases: Cases) -> tuple[np.ndarray, None]:
@@ -82,7 +91,8 @@ def measure(history: History, method: Method, split: str) -> dict[str, float]:
     first, stop = (
         (history.held_end, len(record.edges) - 1) if split == "test" else (history.train_end, history.held_end)
     )
-    noon, midnight = (daily_cases(record, first, stop, Horizon.local(f"2012-01-01T{h}:00", ZONE)) for h in ("12", "00"))
+    noon = daily_cases(record, first, stop, Horizon.local("2012-01-01T12:00", ZONE))
+    midnight = daily_cases(record, first, stop, Horizon.local("2012-01-01T00:00", ZONE))
     actual_kw = record.load_kw[0, noon.slot]
     ahead = Cases(noon.column, noon.slot - record.per_day + 1, noon.slot)
     figures = {
@@ -90,7 +100,7 @@ def measure(history: History, method: Method, split: str) -> dict[str, float]:
         for name, cases in (("noon", noon), ("midnight", midnight), ("24 h", ahead))
     }
     forecast_kw, quantiles_kw = method(noon)
-    scores = score(actual_kw, forecast_kw, forecast_kw[None] if quantiles_kw is None else quantiles_kw)
+    scores: Any = score(actual_kw, forecast_kw, forecast_kw[None] if quantiles_kw is None else quantiles_kw)
     figures["MAPE %"] = 100 * (scores["mape"] or np.nan)
     if quantiles_kw is not None:
         figures |= {"pinball": scores["pinball_kw"], "in 90% band": 100 * scores["coverage_90"]}
@@ -124,7 +134,7 @@ def main() -> None:
                 method = fit(history, seed)
                 seconds = time.process_time() - started
                 rows.append({"method": name, **measure(history, method, arguments.split), "CPU s": seconds})
-        table = pd.DataFrame(rows).groupby("method", sort=False)
+        table: Any = pd.DataFrame(rows).groupby("method", sort=False)
         print(f"\n{column}, {'with' if with_weather else 'no'} weather, {arguments.split} split; kW")
         print(table.mean().to_string(float_format="{:.2f}".format, na_rep="-"), flush=True)
         if arguments.seeds > 1:

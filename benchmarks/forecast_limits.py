@@ -13,6 +13,7 @@ import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,13 @@ from gridchorus.coordination.solve import solve
 from gridchorus.forecasting.forecast import Forecaster
 from gridchorus.forecasting.scoring import evaluate_forecaster
 from gridchorus.forecasting.settings import ForecastSettings
-from gridchorus.network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, check_ac
+from gridchorus.network.ac_check import check_ac
+from gridchorus.network.limits import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from gridchorus.scenario.scenario import BaseLoad
 
 STAMPS = "Etc/GMT-10"
-FIRST_DAY, TEST_DAYS = "2013-01-19T12:00", 162
+FIRST_DAY = "2013-01-19T12:00"
+TEST_DAYS = 162
 FORECASTS = {
     "yesterday": ForecastSettings("yesterday"),
     "ann": ForecastSettings("ann"),
@@ -44,9 +47,8 @@ def load_keys(data: Path, kind: str, folder: Path) -> dict[str, object]:
         path = data / "load" / "ausgrid_totals_aest_30min.csv"
         return {"load.path": str(path), "load.column": "netload_300_kW", "load.timezone": STAMPS}
     # The 53 homes' net load, dealt to the five buses and scaled up to 300 homes.
-    used, made = (
-        pd.read_csv(data / "load" / f"ausgrid_53homes_{name}_Wh.csv.gz", index_col=0) for name in ("consumption", "pv")
-    )
+    used = pd.read_csv(data / "load" / "ausgrid_53homes_consumption_Wh.csv.gz", index_col=0)
+    made = pd.read_csv(data / "load" / "ausgrid_53homes_pv_Wh.csv.gz", index_col=0)
     net_kw = (used - made) * 2 / 1000
     # The files give the skipped hour as zeros and both passes of the repeated one as a sum: both become gaps.
     net_kw.index = pd.to_datetime(net_kw.index).tz_localize("Australia/Sydney", ambiguous="NaT", nonexistent="NaT")
@@ -58,9 +60,11 @@ def load_keys(data: Path, kind: str, folder: Path) -> dict[str, object]:
 
 def margins(study: Study, load: BaseLoad, ev_kw: np.ndarray) -> np.ndarray:
     """By slot: the least room to any limit in AC, in pu or shares of a rating; negative where one is broken."""
-    scenario, feeder = study.scenario, study.network.feeder
+    scenario = study.scenario
+    feeder = study.network.feeder
     buses = np.concatenate([scenario.load.bus, scenario.aggregators.bus])
-    power_kw, reactive_kvar = np.vstack([load.power_kw, ev_kw]), np.vstack([load.reactive_kvar, 0 * ev_kw])
+    power_kw = np.vstack([load.power_kw, ev_kw])
+    reactive_kvar = np.vstack([load.reactive_kvar, 0 * ev_kw])
     check = check_ac(study.network, buses, power_kw, reactive_kvar, False)
     voltage = check.voltage_pu[:, feeder.limited]
     room = np.minimum(voltage - feeder.vmin, feeder.vmax - voltage).min(axis=1) + VOLTAGE_TOLERANCE_PU
@@ -70,7 +74,9 @@ def margins(study: Study, load: BaseLoad, ev_kw: np.ndarray) -> np.ndarray:
 def play(study: Study, runtime: LocalRuntime) -> dict[str, float]:
     scenario = study.scenario
     solution = solve(study.problem, study.settings.coordination, runtime)
-    load, true, ev_kw = scenario.load, study.sources.load.actual(scenario.horizon.edges), solution.ev_kw
+    load = scenario.load
+    true = study.sources.load.actual(scenario.horizon.edges)
+    ev_kw = solution.ev_kw
     binding = np.min([margins(study, each, ev_kw) for each in (load, *load.band.values())], axis=0) < BINDING_PU
     room = margins(study, true, ev_kw)
     return {
@@ -102,7 +108,8 @@ def main() -> None:
     keys |= {"ev": ["cost", "wear"], "aggregator": "none", "dso": "none", "fleet.size": arguments.fleet}
     with tempfile.TemporaryDirectory() as folder:
         first = build_study(Settings().replace(keys | load_keys(data, arguments.load, Path(folder))))
-    sources, horizon = first.sources, first.scenario.horizon
+    sources = first.sources
+    horizon = first.scenario.horizon
     model = evaluate_forecaster(sources.load.profiles, sources.weather, horizon).model
     assert np.datetime64(model.design.trained_until) <= horizon.edges[0]
 
@@ -115,14 +122,14 @@ def main() -> None:
             study = replace(first, sources=replace(sources, forecaster=forecaster))
             days = np.linspace(0, TEST_DAYS - 1, arguments.days).round().astype(int)
             rows += [{"forecast": name, **play(study.day(int(day)), runtime)} for day in days]
-    days = pd.DataFrame(rows).groupby("forecast", sort=False)
-    total = days.sum()
+    by_forecast: Any = pd.DataFrame(rows).groupby("forecast", sort=False)
+    total = by_forecast.sum()
     table = total[["binding", "broken", "broken and binding"]].assign(
         **{
             "broken, % of all": 100 * total["broken"] / total["slots"],
             "broken, % of binding": 100 * total["broken"] / total["binding"],
-            "worst, milli-pu": 1000 * days["worst pu"].max(),
-            "cost a day": days["cost"].mean(),
+            "worst, milli-pu": 1000 * by_forecast["worst pu"].max(),
+            "cost a day": by_forecast["cost"].mean(),
             "days infeasible": total["infeasible"],
             "days unconverged": total["iteration_limit"],
         }

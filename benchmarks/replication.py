@@ -91,7 +91,8 @@ def peaks(cases: dict[str, Runs]) -> None:
 def inputs(cases: dict[str, Runs]) -> None:
     head("Inputs", "Case", "Base load of 60 homes, kW: mean, peak", "Price, $/kWh: least, mean, most", "kWh an EV")
     for name, runs in cases.items():
-        base, price = loads_kw(runs)[:, 0], runs[0].slots.import_per_kwh
+        base = loads_kw(runs)[:, 0]
+        price = runs[0].slots.import_per_kwh
         prices = ", ".join(f"{each:.3f}" for each in (price.min(), price.mean(), price.max()))
         row(name, f"{base.mean():.0f}, {base.max(1).mean():.0f}", prices, f"{runs[0].sessions.charged_kwh.mean():.1f}")
 
@@ -113,7 +114,8 @@ def loops(studies: dict[str, gc.Study]) -> None:
                 began = time.process_time()
                 solution = solve(study.problem, algorithm, runtime)
                 seconds = time.process_time() - began
-            total, outer = len(solution.history), dso_steps(solution)
+            total = len(solution.history)
+            outer = dso_steps(solution)
             nesting = (outer, f"{total / outer:.1f}") if isinstance(algorithm, gc.Nested) else ("", "")
             count = f"{total:,}" if solution.status == "optimal" else f"over {total:,}"
             gap = f"{abs(solution.history[72].objective / optimum - 1):.0e}" if total > 73 else ""

@@ -45,7 +45,8 @@ def peak_bytes() -> int:
 
 
 def measure(path: str) -> None:
-    before, start = peak_bytes(), time.process_time()
+    before = peak_bytes()
+    start = time.process_time()
     log = read_session_log(path, TableOptions(timezone="Europe/London"))
     seconds = time.process_time() - start
     print(json.dumps([len(log), log.energy_kwh.sum(), seconds, peak_bytes() - before]))

@@ -10,7 +10,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,8 +19,10 @@ from _command import run
 from _tables import table
 
 import gridchorus as gc
-from gridchorus.agents.storage.convex import ConvexCohort
-from gridchorus.agents.storage.solver import Cohort, CompiledCohort
+from gridchorus.agents.devices.solver import DeviceSolver
+from gridchorus.agents.messages import EVSignal, StepParameters
+from gridchorus.agents.storage.convex import ConvexStorageSolver
+from gridchorus.agents.storage.solver import CompiledSolver
 from gridchorus.coordination.runtime.base import Runtime
 from gridchorus.coordination.solve import solve
 
@@ -46,12 +48,14 @@ def many_aggregators() -> None:
 def compare(cases: list[tuple[str, int, list[str]]]) -> None:
     rows = []
     for name, cars, keys in cases:
-        ours, central = run(*keys, "runtime=local"), run(*keys, "runtime=local", "coordination=central")
+        ours = run(*keys, "runtime=local")
+        central = run(*keys, "runtime=local", "coordination=central")
         first = float(central.history["seconds"].iloc[0])
         if "binding" in name and not ours.history["worst_violation"].max() > 0:
             raise SystemExit(f"{name}: no limit came into play")
         if name == "ieee13":
-            CURVES["single loop"][cars], CURVES["central"][cars] = ours.solve_seconds, central.solve_seconds
+            CURVES["single loop"][cars] = ours.solve_seconds
+            CURVES["central"][cars] = central.solve_seconds
         rows.append(
             {
                 "Feeder": name,
@@ -72,24 +76,33 @@ def compare(cases: list[tuple[str, int, list[str]]]) -> None:
 
 def ev_step() -> None:
     problem = gc.study(forecast="perfect").problem
-    members = problem.members(problem.cars[0])
-    data, zero = members.data(problem.day), np.zeros((len(problem.aggregators), problem.day.horizon.slots))
+    (cohort,) = problem.cohorts
+    data = problem.batch(cohort).data(problem.day)
+    terms = problem.objectives.every("ev")
+    zero = np.zeros(problem.shape)
+    parameters = StepParameters(ev_penalty=0.1, dso_penalty=0.1, relaxation=1.0, margin=0.0)
 
-    def microseconds(cohorts: list[Cohort], repeats: int) -> float:
-        random, times = np.random.default_rng(0), []
+    def microseconds(solvers: Sequence[DeviceSolver], repeats: int) -> float:
+        random = np.random.default_rng(0)
+        cars = sum(len(solver.units) for solver in solvers)
+        times = []
         for _ in range(repeats + 1):
-            price, sums, began = random.normal(0, 0.02, zero.shape), np.zeros((2, *zero.shape)), time.perf_counter()
-            for cohort in cohorts:
-                cohort.step(zero, price, 0.1, 1.0, sums)
-            times.append((time.perf_counter() - began) / sum(len(cohort.wasteful) for cohort in cohorts))
+            signal = EVSignal(shift=zero, price_per_kwh=random.normal(0, 0.02, zero.shape), marginal_per_kwh=zero)
+            power_kw = np.zeros(zero.shape)
+            state_kw = np.zeros(zero.shape)
+            began = time.perf_counter()
+            for solver in solvers:
+                solver.step(signal, parameters, power_kw, state_kw)
+            times.append((time.perf_counter() - began) / cars)
+        # The first step builds the cvxpy problems, or loads the kernel.
         return 1e6 * statistics.median(times[1:])
 
-    kernel = microseconds([CompiledCohort(data, members.terms)], 200)
-    singles = [ConvexCohort(replace(data, batteries=data.batteries.part(i, i + 1)), members.terms) for i in range(40)]
+    kernel = microseconds([CompiledSolver(data, terms)], 200)
+    singles = [ConvexStorageSolver(replace(data, units=data.units.part(car, car + 1)), terms) for car in range(40)]
     paths = {
         "Compiled kernel": kernel,
-        "cvxpy, parametrised, in batches (the slow path)": microseconds([ConvexCohort(data, members.terms)], 5),
-        "cvxpy, parametrised, one problem a car": microseconds(list(singles), 5),
+        "cvxpy, parametrised, in batches (the slow path)": microseconds([ConvexStorageSolver(data, terms)], 5),
+        "cvxpy, parametrised, one problem a car": microseconds(singles, 5),
     }
     table("One EV step", [{"Path": name, "µs a car": each, "Ratio": each / kernel} for name, each in paths.items()])
 
@@ -127,7 +140,9 @@ def on_ray() -> None:
         for cars in (100_000, 1_000_000):
             problem = gc.study({"scale": cars / 300, "fleet.size": cars, "forecast": "perfect"}).problem
             history = solve(problem, runtime=ray).history
-            one, many, actors = timed(alone), timed(threads), timed(ray)
+            one = timed(alone)
+            many = timed(threads)
+            actors = timed(ray)
             rows.append(
                 {
                     "EVs": cars,
