@@ -1,7 +1,7 @@
 """Fair dispatch for real chargers, which have a minimum power and take time to react (Rudnik 2022, chapters 3-4)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,9 +43,6 @@ class _OnRange(NamedTuple):
 class Fair(Dispatcher):
     """Keeps each car off or between `min_kw` and its rating, and minimises equation 3.15 within the setpoint.
 
-    Where the setpoint cannot give every urgent car `min_kw`, `split` may switch some of them off. `dispatch` then
-    raises those to their lower bounds, which can take the sum above the setpoint.
-
     It remembers its cars from call to call, so use one instance for one fleet.
 
     Attributes:
@@ -58,6 +55,8 @@ class Fair(Dispatcher):
         stopping: The weight of switching a car off. The thesis has this and the two weights above at 1.
         binaries: How many of an aggregator's most doubtful on/off choices are tried in every combination.
     """
+
+    may_defer_urgent: ClassVar[bool] = True
 
     min_kw: float = 1.4
     lock_seconds: float = 20.0

@@ -21,9 +21,12 @@ class Dispatcher(ABC):
     Attributes:
         serves_urgent_first: Whether cars that can wait no longer get their power before `split` shares out the rest.
             If so, that power is part of the lower bounds that `split` is given.
+        may_defer_urgent: Whether `split` may give an urgent car less than that bound, as it must where a charger
+            has a minimum power that does not fit into the setpoint.
     """
 
     serves_urgent_first: ClassVar[bool] = True
+    may_defer_urgent: ClassVar[bool] = False
 
     def dispatch(
         self, cars: PluggedInCars, setpoint_kw: Floats, limits: tuple[Floats, Floats, Floats] | None = None
@@ -52,14 +55,16 @@ class Dispatcher(ABC):
         if aggregator.max() >= count:
             raise SettingError(f"a car belongs to aggregator {aggregator.max()}, but there are only {count} setpoints")
 
-        low_kw, urgent_kw, high_kw = limits or cars.limits()
-        lowest_total_kw = sum_by_aggregator(aggregator, low_kw, count)
+        least_kw, urgent_kw, high_kw = limits or cars.limits()
+        lowest_total_kw = sum_by_aggregator(aggregator, least_kw, count)
         setpoint_kw = np.clip(setpoint_kw, lowest_total_kw, sum_by_aggregator(aggregator, high_kw, count))
+        low_kw = least_kw
         if self.serves_urgent_first:
             # The setpoint may be all that the feeder can carry, so even urgent cars give way to it, pro rata.
-            served = fraction(setpoint_kw - lowest_total_kw, sum_by_aggregator(aggregator, urgent_kw - low_kw, count))
-            low_kw = low_kw + served[aggregator] * (urgent_kw - low_kw)
-        return np.clip(self.split(cars, low_kw, high_kw, setpoint_kw), low_kw, high_kw)
+            served = fraction(setpoint_kw - lowest_total_kw, sum_by_aggregator(aggregator, urgent_kw - least_kw, count))
+            low_kw = least_kw + served[aggregator] * (urgent_kw - least_kw)
+        power_kw = self.split(cars, low_kw, high_kw, setpoint_kw)
+        return np.clip(power_kw, least_kw if self.may_defer_urgent else low_kw, high_kw)
 
     @abstractmethod
     def split(self, cars: PluggedInCars, low_kw: Floats, high_kw: Floats, setpoint_kw: Floats) -> Floats:

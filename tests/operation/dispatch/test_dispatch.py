@@ -132,7 +132,6 @@ def test_fair_lets_a_weak_charger_and_a_nearly_full_car_draw_less_than_the_minim
     assert Fair().dispatch(state, [5]) == pytest.approx([1.0, 0.6])
 
 
-@pytest.mark.xfail(strict=True, reason="dispatch raises the urgent cars that Fair switched off back to their bounds")
 def test_fair_stays_below_a_setpoint_that_cannot_give_every_urgent_car_the_minimum():
     rng = np.random.default_rng(1)
     state = random_cars(rng, 26)
