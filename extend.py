@@ -12,6 +12,7 @@ from .agents.devices.solver import DeviceSolver, Response
 from .agents.devices.units import DeviceData, Units
 from .agents.messages import IterationReport
 from .agents.storage.device import Storage
+from .agents.terms.coefficients import ReserveRules
 from .agents.terms.limit import Limit
 from .agents.terms.outcomes import Findings, FindingsTable
 from .coordination.admm.algorithms import Admm
@@ -47,6 +48,7 @@ __all__ = [  # noqa: RUF022 (by seam)
     "QuadraticCost",
     # Terms
     "Limit",
+    "ReserveRules",
     "Findings",
     "FindingsTable",
     # Algorithms

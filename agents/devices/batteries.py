@@ -62,6 +62,12 @@ class Batteries(Units):
         high[last] = self.final_max_kwh
         return low, high
 
+    def can_hold_reserve(self, step_hours: float) -> Bools:
+        """Return the entries that can answer a call: whole slots, of batteries that need not charge flat out."""
+        reach_kwh = self.total(self.charge_limit * self.connected_kw) * step_hours * self.charge_efficiency
+        has_slack = self.initial_kwh + reach_kwh > self.final_min_kwh + 1e-9
+        return (self.share == 1) & has_slack[self.owner]
+
     def fix_directions(self, batteries: Bools, discharging: Bools) -> Self:
         """Let some batteries only discharge at the entries `discharging`, and only charge at the others."""
         fixed = self.to_entries(batteries)

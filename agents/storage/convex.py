@@ -40,10 +40,13 @@ class StorageModel(DeviceModel):
         return [self.view.charge_kw, self.view.discharge_kw, *self.cases_kw(cases)[1:]]
 
     def delivered_kw(self) -> Floats:
-        return one_way(self.cars.batteries, *self._solved_shares()) * self.cars.batteries.connected_kw
+        batteries = self.cars.batteries
+        return one_way(batteries, *self._solved_kw(), connected=batteries.connected_kw)
 
     def simultaneous(self) -> Bools:
-        return simultaneous(self.cars.batteries, *self._solved_shares())
+        batteries = self.cars.batteries
+        charge_kw, discharge_kw = self._solved_kw()
+        return simultaneous(batteries, charge_kw / batteries.connected_kw, discharge_kw / batteries.connected_kw)
 
     def fix_directions(self, units: Bools, feeding: Bools) -> DeviceModel:
         fixed = units[self.cars.car]
@@ -51,11 +54,8 @@ class StorageModel(DeviceModel):
         discharge_limit_kw = np.where(fixed & ~feeding, 0.0, self.discharge_limit_kw)
         return storage_model(self.cars, self.terms, self.holds_reserve, (charge_limit_kw, discharge_limit_kw))
 
-    def _solved_shares(self) -> tuple[Floats, Floats]:
-        connected_kw = self.cars.batteries.connected_kw
-        charge = np.asarray(self.view.charge_kw.value) / connected_kw
-        discharge = np.asarray(self.view.discharge_kw.value) / connected_kw
-        return charge, discharge
+    def _solved_kw(self) -> tuple[Floats, Floats]:
+        return np.asarray(self.view.charge_kw.value), np.asarray(self.view.discharge_kw.value)
 
 
 def storage_model(

@@ -1,25 +1,24 @@
 """Charging and discharging at once, which the convex model allows and no charger does.
 
-Powers are by entry, as shares of the connected power.
+Powers are by entry, as shares of the connected power unless a function says otherwise.
 """
 
 import numpy as np
 
 from ...arrays import Bools, Floats
 from ..devices.batteries import Batteries
-from ..devices.efficiency import plug_kw
 
 _NEGLIGIBLE = 1e-4
 """An interior-point solver leaves a little in both directions even where nothing is gained by it."""
 
 
-def one_way(batteries: Batteries, charge: Floats, discharge: Floats) -> Floats:
-    """Return the net power that stores the same energy in one direction only."""
-    charge_efficiency = batteries.charge_efficiency[batteries.owner]
-    discharge_efficiency = batteries.discharge_efficiency[batteries.owner]
-    stored = charge_efficiency * charge - discharge / discharge_efficiency
-    power = plug_kw(stored, charge_efficiency, discharge_efficiency)
-    return np.clip(power, -batteries.discharge_limit, batteries.charge_limit)
+def one_way(batteries: Batteries, charge: Floats, discharge: Floats, connected: Floats | float = 1.0) -> Floats:
+    """Return the net power that stores the same energy in one direction only. `connected` is in the powers' unit."""
+    per_charged = batteries.charge_efficiency[batteries.owner]
+    per_discharged = 1 / batteries.discharge_efficiency[batteries.owner]
+    stored = per_charged * charge - per_discharged * discharge
+    power = stored / np.where(stored > 0, per_charged, per_discharged)
+    return np.clip(power, -batteries.discharge_limit * connected, batteries.charge_limit * connected)
 
 
 def simultaneous(batteries: Batteries, charge: Floats, discharge: Floats) -> Bools:

@@ -29,7 +29,7 @@ _STEEPEST_COST = 3.0
 
 
 class Rules(NamedTuple):
-    """What `Headroom` asks, and the cars' quadratic price.
+    """What `ReserveRules` asks, and the cars' quadratic price.
 
     Attributes:
         holds: By entry: whether reserve may be held.

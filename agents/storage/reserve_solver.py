@@ -11,7 +11,7 @@ from ..devices.solver import Response, for_numba
 from ..devices.units import DeviceData
 from ..messages import HIGHEST, LOWEST
 from ..terms.base import EVTerm
-from ..terms.reserve import Headroom, may_hold
+from ..terms.coefficients import ReserveRules
 from .banded_qp import ITERATION_LIMIT, MAX_ITERATIONS, NUMERICAL_FAILURE, QPResult
 from .directions import one_way, simultaneous
 from .reserve_kernel import CHARGE, DISCHARGE, DOWN, PARTS, UP, Rules, answer
@@ -24,13 +24,17 @@ _BREACH = 1e-6
 
 
 def kernel_takes(data: DeviceData, terms: Sequence[EVTerm], holds_reserve: bool) -> bool:
-    """Return whether the kernel can solve these batteries. It knows one `Headroom`, and no price by power."""
-    headrooms = [term for term in terms if isinstance(term, Headroom)]
+    """Return whether the kernel can solve these batteries. It knows one set of rules, and no price by power."""
     expected = 1 if holds_reserve else 0
-    if len(headrooms) != expected or not all(term.compiled for term in terms):
+    if len(_asked(terms)) != expected or not all(term.compiled for term in terms):
         return False
     surcharges = own_prices(restricted(data, terms), terms).surcharges
     return not any(np.any(surcharge.above_kw) for surcharge in surcharges)
+
+
+def _asked(terms: Sequence[EVTerm]) -> list[ReserveRules]:
+    asked = (term.reserve_rules() for term in terms)
+    return [rules for rules in asked if rules is not None]
 
 
 class ReserveSolver(StorageSolver):
@@ -40,19 +44,19 @@ class ReserveSolver(StorageSolver):
         super().__init__(data, terms)
         cars = self.cars
         batteries = cars.batteries
-        headroom = next((term for term in terms if isinstance(term, Headroom)), None)
-        holds = may_hold(cars)
-        if headroom is None:
-            headroom = Headroom(weight=0.0, sustain_minutes=0.0)
+        asked = next(iter(_asked(terms)), None)
+        holds = batteries.can_hold_reserve(data.step_hours)
+        if asked is None:
+            asked = ReserveRules()
             holds = np.zeros_like(holds)
         self.rules = Rules(
             holds=holds,
             discharger_limit=for_numba(batteries.discharge_limit),
             charger_limit=for_numba(batteries.charge_limit),
-            symmetric=bool(headroom.symmetric),
-            sustain_slots=float(headroom.sustain_minutes / data.horizon.step_minutes),
-            deployment=float(headroom.deployment),
-            wear_per_kw_hour=float(headroom.weight),
+            symmetric=bool(asked.symmetric),
+            sustain_slots=float(asked.sustain_minutes / data.horizon.step_minutes),
+            deployment=float(asked.deployment),
+            wear_per_kw_hour=float(asked.wear_per_kw_hour),
             quadratic_per_kwh=float(self.prices.quadratic_per_kwh),
             step_hours=float(data.step_hours),
         )

@@ -14,7 +14,7 @@ from ..data import AggregatorData, Day
 from ..devices.base import Device
 from ..devices.batteries import Batteries
 from ..naming import snake_case
-from .coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Profile
+from .coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Profile, ReserveRules
 from .limit import Limit
 from .outcomes import AggregatorOutcome, AggregatorPast, DSOOutcome, EVOutcome, Findings, Metered, Past
 from .views import AggregatorView, DSOData, DSOView, EVData, EVView, Holdings
@@ -145,6 +145,10 @@ class EVTerm(Term):
     def coefficients(self, data: EVData, /) -> EVCoefficients:
         """Return the same cost as `cost` in the form that the compiled step takes."""
         return EVCoefficients()
+
+    def reserve_rules(self) -> ReserveRules | None:
+        """Return the term's cost and constraints on reserve, weight included, in the form of the compiled step."""
+        return None
 
     def restrict(self, data: EVData, /) -> Batteries:
         """Return the batteries with narrower limits. Unlike `constraints`, this keeps the compiled path."""

@@ -42,6 +42,16 @@ class EVCoefficients:
 
 
 @dataclass(frozen=True)
+class ReserveRules:
+    """The terms on which a battery holds reserve, for the compiled step. `Reserve` explains each field."""
+
+    wear_per_kw_hour: float = 0.0
+    symmetric: bool = True
+    sustain_minutes: float = 0.0
+    deployment: float = 0.1
+
+
+@dataclass(frozen=True)
 class AggregatorCoefficients:
     """An aggregator term's cost of an hour at the load L, in kW. Each field is one value, or one a slot.
 

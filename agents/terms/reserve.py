@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...arrays import Bools, Floats
+from ...arrays import Floats
 from ...errors import SettingError
 from ..data import AggregatorData
 from .base import AggregatorTerm, EVTerm
-from .coefficients import EVCoefficients
+from .coefficients import EVCoefficients, ReserveRules
 from .outcomes import AggregatorOutcome, Findings
 from .reserve_bids import market_hours, safe_bid_kw
 from .views import AggregatorView, EVData, EVView, Holdings
@@ -92,13 +92,6 @@ class Reserve(AggregatorTerm):
         return Findings(metrics={"reserve_payment": float((self.prices(outcome) * bids_kw).sum()) * outcome.step_hours})
 
 
-def may_hold(data: EVData) -> Bools:
-    """Return the entries that can hold reserve. A car that is there for part of a slot, or is in a hurry, cannot."""
-    cars = data.batteries
-    reach = cars.total(cars.charge_limit * cars.connected_kw) * data.step_hours * cars.charge_efficiency
-    return (cars.share == 1) & (cars.initial_kwh + reach > cars.final_min_kwh + 1e-9)[data.car]
-
-
 @dataclass(frozen=True)
 class Headroom(EVTerm):
     """A car's side of `Reserve`. The weight is its `wear_per_kw_hour`. The charger's limits hold for any reserve."""
@@ -109,7 +102,7 @@ class Headroom(EVTerm):
 
     @property
     def compiled(self) -> bool:
-        """It is compiled despite its `constraints`, which the kernel for reserve has built in."""
+        """It is compiled despite its `constraints`, since `reserve_rules` says the same."""
         return type(self) is Headroom
 
     def cost(self, view: EVView) -> Expression:
@@ -119,8 +112,16 @@ class Headroom(EVTerm):
         return view.step_hours * (squares @ (0.5 / view.batteries.connected_kw))
 
     def coefficients(self, data: EVData) -> EVCoefficients:
-        """Power costs nothing here, and the kernel for reserve reads the settings themselves."""
+        """Power costs nothing here."""
         return EVCoefficients()
+
+    def reserve_rules(self) -> ReserveRules:
+        return ReserveRules(
+            wear_per_kw_hour=self.weight,
+            symmetric=self.symmetric,
+            sustain_minutes=self.sustain_minutes,
+            deployment=self.deployment,
+        )
 
     def constraints(self, view: EVView) -> list[Constraint]:
         """The stored energy stays in bounds under the mean deployment so far, with a full call at its end."""
@@ -130,7 +131,7 @@ class Headroom(EVTerm):
         cars = view.batteries
         entries = len(view.slot)
         constraints: list[Any] = []
-        absent = np.flatnonzero(~may_hold(view))
+        absent = np.flatnonzero(~cars.can_hold_reserve(view.step_hours))
         if len(absent):
             constraints += [view.up_kw[absent] == 0, view.down_kw[absent] == 0]
         if self.symmetric:
