@@ -12,6 +12,9 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+BORROWING: dict[str, Any] = {"_nrt": False}
+"""The options of a function that neither creates nor returns an array, in which numba then counts no references."""
+
 
 def njit_borrowing(**options: Any) -> Callable[[_Function], _Function]:
     """Compile, into its callers, a part of a kernel that only borrows its arrays: it may neither create nor return one.
@@ -23,7 +26,7 @@ def njit_borrowing(**options: Any) -> Callable[[_Function], _Function]:
         **options: The options of `njit`.
     """
     register: Any = register_jitable
-    return register(_nrt=False, no_cfunc_wrapper=True, **options)
+    return register(**BORROWING, no_cfunc_wrapper=True, **options)
 
 
 def njit_cached_with(*modules: ModuleType, **options: Any) -> Callable[[_Function], _Function]:

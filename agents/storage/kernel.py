@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from ...arrays import Bools, Floats, Ints
-from ...compiling import njit_borrowing
+from ...compiling import BORROWING
 
 _UNBOUNDED = 1e200
 """Stands for infinity, which fast math does not allow."""
@@ -131,7 +131,6 @@ class _StayArrays(NamedTuple):
     cut_kwh: Floats
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def step(
     fleet: BatteryArrays,
     costs: Costs,
@@ -163,7 +162,7 @@ def step(
     return _step_cars(work, fleet, costs, memory, shift, price, penalty, relaxation, power_kw, state_kw)
 
 
-@njit_borrowing(fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", **BORROWING)
 def _step_cars(
     work: _StayArrays,
     fleet: BatteryArrays,
@@ -176,7 +175,11 @@ def _step_cars(
     power_kw: Floats,
     state_kw: Floats,
 ) -> tuple[float, float, int]:
-    """Do the work of `step`. It stands apart because it allocates nothing, and so need count no references."""
+    """Do the work of `step`. It allocates nothing, and so need count no references.
+
+    Python calls it directly, and all its parts are inlined. Under fast math, a compiled callee rounds in one way when
+    it is fresh and in another when it comes from the cache, and a run would then depend on the state of the cache.
+    """
     moving = relaxation > 0.0
     pull = penalty if moving else 0.0
     curvature = 2.0 * costs.quadratic_per_kwh + penalty
