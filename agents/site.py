@@ -165,36 +165,18 @@ class Site(AggregatorTerm):
         return tuple(devices)
 
     def findings(self, outcome: AggregatorOutcome) -> Findings:
-        import pandas as pd
-
-        hours = outcome.step_hours
-        meter_kw = outcome.load_kw
-        idle = np.zeros(outcome.horizon.slots)
-        parts = {name: outcome.details.get(name, idle) for name in _EQUIPMENT}
-        battery_kw = parts["battery_kw"]
-        gained_kwh = hours * np.cumsum(stored_kw(battery_kw, self.battery_efficiency, self.battery_efficiency))
-        columns = {
-            "time": outcome.horizon.times,
-            "base_kw": meter_kw - outcome.ev_kw - outcome.other_kw,
-            "ev_kw": outcome.ev_kw,
-            **parts,
-            "meter_kw": meter_kw,
-            "battery_kwh": self.initial_soc * self.battery_kwh + gained_kwh,
-        }
-        compared = ("ev_kw", "curtailed_kw", "battery_kw", "meter_kw", "battery_kwh")
-
+        """Several such terms at one aggregator share its meter, so only the first reports the equipment."""
         prices = self.prices(outcome)
-        price_per_kwh = np.where(meter_kw > 0, prices.import_per_kwh, prices.export_per_kwh)
-        metrics = {"site_cost": hours * float(meter_kw @ price_per_kwh)}
-        if parts["pv_kw"].any():
-            metrics["pv_kwh"] = -hours * parts["pv_kw"].sum()
-            metrics["curtailed_kwh"] = hours * parts["curtailed_kw"].sum()
-        if columns["battery_kwh"].any():
-            metrics["site_battery_discharged_kwh"] = hours * np.maximum(-battery_kw, 0).sum()
+        price_per_kwh = np.where(outcome.load_kw > 0, prices.import_per_kwh, prices.export_per_kwh)
+        bill = {"site_cost": outcome.step_hours * float(outcome.load_kw @ price_per_kwh)}
+        sites = [term for term in outcome.terms if isinstance(term, Site)]
+        if sites[0] is not self:
+            return Findings(metrics=bill)
+        equipment = _equipment_findings(outcome, sites)
         notes = ()
         if any(isinstance(term, Cost) and term.weight for term in outcome.ev_terms):
             notes = ("The EVs' energy counts twice, in ev=cost and in the site's bill. With ev=wear it counts once.",)
-        return Findings(metrics=metrics, tables={"site": FindingsTable(pd.DataFrame(columns), compared)}, notes=notes)
+        return Findings(metrics=bill | dict(equipment.metrics), tables=equipment.tables, notes=notes)
 
     def _inflexible_kw(self, data: AggregatorData) -> Floats:
         return data.base_kw + self._available_kw(data)
@@ -219,3 +201,31 @@ class Site(AggregatorTerm):
         if use.max() > 1:
             raise SettingError(f"site.fast_charger_use is a share from 0 to 1, unlike {use.max():g}")
         return use
+
+
+def _equipment_findings(outcome: AggregatorOutcome, sites: list[Site]) -> Findings:
+    """Return the profiles and the energies of all that is behind one aggregator's meter."""
+    import pandas as pd
+
+    hours = outcome.step_hours
+    idle = np.zeros(outcome.horizon.slots)
+    parts = {name: outcome.details.get(name, idle) for name in _EQUIPMENT}
+    efficiency = max(sites, key=lambda site: site.battery_kwh).battery_efficiency
+    gained_kwh = hours * np.cumsum(stored_kw(parts["battery_kw"], efficiency, efficiency))
+    battery_kwh = sum(site.initial_soc * site.battery_kwh for site in sites) + gained_kwh
+    columns = {
+        "time": outcome.horizon.times,
+        "base_kw": outcome.load_kw - outcome.ev_kw - outcome.other_kw,
+        "ev_kw": outcome.ev_kw,
+        **parts,
+        "meter_kw": outcome.load_kw,
+        "battery_kwh": battery_kwh,
+    }
+    compared = ("ev_kw", "curtailed_kw", "battery_kw", "meter_kw", "battery_kwh")
+    metrics = {}
+    if parts["pv_kw"].any():
+        metrics["pv_kwh"] = -hours * parts["pv_kw"].sum()
+        metrics["curtailed_kwh"] = hours * parts["curtailed_kw"].sum()
+    if battery_kwh.any():
+        metrics["site_battery_discharged_kwh"] = hours * np.maximum(-parts["battery_kw"], 0).sum()
+    return Findings(metrics=metrics, tables={"site": FindingsTable(pd.DataFrame(columns), compared)})

@@ -12,9 +12,7 @@ from ..arrays import Floats, Ints
 from ..errors import DataError
 from .balanced.power_flow import Flow, solve_power_flow
 from .feeder import Feeder
-from .limits import LIMIT_KINDS, LimitKind, beyond_tolerance, limit_excess
-from .limits import LOADING_TOLERANCE as LOADING_TOLERANCE
-from .limits import VOLTAGE_TOLERANCE_PU as VOLTAGE_TOLERANCE_PU
+from .limits import LIMIT_KINDS, LOADING_TOLERANCE, LimitKind, beyond_tolerance, limit_excess
 from .names import labels
 from .network import Network
 

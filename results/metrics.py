@@ -6,7 +6,7 @@ A figure of the network is NaN if the voltage collapses in any slot, since no po
 import numpy as np
 import pandas as pd
 
-from ..network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
+from ..network.limits import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
 def cost(sessions: pd.DataFrame) -> float:

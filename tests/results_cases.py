@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridchorus.coordination.model.solution import Iteration, Schedule, Solution
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
+from gridchorus.network.cases.settings import NetworkSettings
 from gridchorus.results.result import Result
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.scenario import Aggregators, BaseLoad, Prices, Scenario

@@ -59,6 +59,7 @@ class AggregatorOutcome(AggregatorData):
         other_kw: The sum of its other devices and of its terms' `fixed_kw`.
         load_kw: All that passes its meter.
         details: Each device and fixed load as `NAME_kw`, and any reserve as `reserve_up_kw`, `bid_up_kw` and so on.
+        terms: Its own terms.
         ev_terms: The terms of its cars, apart from those that are set by group.
     """
 
@@ -66,6 +67,7 @@ class AggregatorOutcome(AggregatorData):
     other_kw: Floats
     load_kw: Floats
     details: Mapping[str, Floats]
+    terms: tuple[Any, ...]
     ev_terms: tuple[Any, ...]
 
 

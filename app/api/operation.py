@@ -70,7 +70,7 @@ def _play_policies(settings: Settings, runtime: Runtime, monitor: Monitor, dispa
     with monitor.building() as progress:
         study, experiment = build_experiment(settings, progress)
     operation = settings.operation
-    scenario = experiment.truth.scenario
+    scenario = experiment.realisation.scenario
     runs = {}
     for policy in POLICIES if operation.compare else [operation.policy]:
         logger.info("Playing %d slots under the policy %s", scenario.horizon.slots, policy)

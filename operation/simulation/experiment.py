@@ -80,11 +80,6 @@ class Experiment:
     seed: int = 0
 
     @property
-    def truth(self) -> Realisation:
-        """Another name for `realisation`."""
-        return self.realisation
-
-    @property
     def problem(self) -> Problem:
         """What a planner with perfect foresight would solve."""
         return Problem(

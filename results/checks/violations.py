@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...coordination.model.solution import Solution
-from ...network.ac_check import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU, ACCheck, Violation
+from ...network.ac_check import ACCheck, Violation
+from ...network.limits import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from .evaluation import CheckedSchedule, check_in_ac
 from .replay import TOLERANCE_KW
 

@@ -68,6 +68,7 @@ def _aggregator_outcome(problem: Problem, solution: Solution, row: int) -> Aggre
         other_kw=solution.other_kw[row],
         load_kw=data.base_kw - fixed_kw + solution.ev_kw[row] + solution.other_kw[row],
         details=details,
+        terms=problem.aggregator_terms[row],
         ev_terms=problem.objectives.of_ev(data.name, None),
     )
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..tables.table import Table
-from ..tables.time.axis import publisher_of
 from ..tables.time.columns import Moment, find_moments
+from ..tables.time.publishers import publisher_of
 from ..tables.units import find_unit
 from ..tables.vocabulary import CHARGING_LOG, DURATION, ENERGY, LOAD, MONEY, PRICE, plain
 from .load import is_load

@@ -10,7 +10,8 @@ from ..series import TimeSeries
 from ..tables.numbers import given_unit, quantity, unit_elsewhere, without_placeholders
 from ..tables.options import TableOptions
 from ..tables.table import Source, Table, listed
-from ..tables.time.axis import AXIS_ROLES, find_axis, publisher_of
+from ..tables.time.axis import AXIS_ROLES, find_axis
+from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, EXPORT, PRICE
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns

@@ -12,7 +12,8 @@ from ..tables.table import Table, listed
 from ..tables.time.axis import Axis
 from ..tables.time.intervals import Intervals, find_intervals
 from ..tables.time.stamps import HOUR, time_kind
-from ..tables.time.zones import option_zone, zone_name
+from ..tables.time.zone_names import zone_name
+from ..tables.time.zones import option_zone
 from ..tables.vocabulary import CALENDAR, FLAG, IDENTIFIER, ZONE
 from .series_files import merge
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
+from ..tables.cells import map_distinct, matches, pc
 from ..tables.numbers import given_unit, quantity, report_unreadable
-from ..tables.table import Table, map_distinct, matches, pc
+from ..tables.table import Table
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CHARGING, DECLARED, DURATION, MONEY, PLUG, fold
 from .session_columns import find_columns

@@ -8,7 +8,8 @@ from ...arrays import Bools, Floats
 from ..tables.table import Table
 from ..tables.time.columns import Moment
 from ..tables.time.stamps import DAY, NAT, Times, wall_times
-from ..tables.time.zones import Instant, clocks, option_zone, to_utc, within_years, zone_column, zone_name, zone_named
+from ..tables.time.zone_names import zone_name, zone_named
+from ..tables.time.zones import Instant, clocks, option_zone, to_utc, within_years, zone_column
 from .session_durations import SECONDS_A_DAY, logged_duration_seconds
 
 # Outside these years, a date is a placeholder or a fault: 0014, 1970, 2099.

@@ -16,7 +16,6 @@ import pandas as pd
 from ...arrays import Bools, Ints
 from ...errors import DataError, InputError, SettingError
 from .cells import Cells, is_ascii, is_filled, map_distinct, pc
-from .cells import matches as matches
 from .cleaning import extract_data
 from .formats import raw_from_frame, read_raw
 from .header import Kind, kind_of_column

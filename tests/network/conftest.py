@@ -7,7 +7,8 @@ import pandapower as pp
 import pytest
 
 from gridchorus.network.ac_check import check_ac
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
+from gridchorus.network.cases.settings import NetworkSettings
 
 CABLE = {"r_ohm_per_km": 0.2, "x_ohm_per_km": 0.12, "c_nf_per_km": 280.0, "max_i_ka": 0.3}
 

@@ -7,7 +7,8 @@ import pytest
 
 from gridchorus.errors import InputError
 from gridchorus.network.ac_check import check_ac
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
+from gridchorus.network.cases.settings import NetworkSettings
 
 
 def test_violations_name_the_element_the_time_and_the_size(town, at_nominal):

@@ -4,7 +4,8 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
+from gridchorus.network.cases.settings import NetworkSettings
 from gridchorus.network.limits import (
     OVERLOAD,
     OVERVOLTAGE,

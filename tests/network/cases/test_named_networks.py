@@ -11,8 +11,9 @@ import pytest
 
 from gridchorus.errors import SettingError
 from gridchorus.network.ac_check import check_ac
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
 from gridchorus.network.cases.ieee13 import ieee13
+from gridchorus.network.cases.settings import NetworkSettings
 from gridchorus.network.cases.simbench_profiles import standard_profiles
 from gridchorus.network.coordinates import layout
 

@@ -9,7 +9,8 @@ import pytest
 
 from gridchorus.errors import DataError
 from gridchorus.network.ac_check import check_ac
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
+from gridchorus.network.cases.settings import NetworkSettings
 
 
 def assert_agrees(net, scale=1.0, tolerance_pu=1e-7):

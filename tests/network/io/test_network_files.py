@@ -11,8 +11,9 @@ import pytest
 from scipy.io import savemat
 
 from gridchorus.errors import DataError
-from gridchorus.network.cases.build import NetworkSettings, load_network
+from gridchorus.network.cases.build import load_network
 from gridchorus.network.cases.description import describe_network
+from gridchorus.network.cases.settings import NetworkSettings
 from gridchorus.network.io.matlab_text import read_case
 from gridchorus.network.io.read import is_network_file, read_net
 
