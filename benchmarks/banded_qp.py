@@ -15,11 +15,11 @@ from scipy import sparse
 
 from gridchorus.agents.devices.batteries import batteries_of
 from gridchorus.agents.devices.units import DeviceData
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.reserve import Headroom
 from gridchorus.agents.storage.banded_qp import AT_MOST, EQUAL, MAX_ITERATIONS, SOLVED, SQUARED, Rows, minimise
 from gridchorus.agents.storage.reserve_kernel import rows_for, write_programme
 from gridchorus.agents.storage.reserve_solver import ReserveSolver
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.reserve import Headroom
 from gridchorus.app.config.settings import Settings
 from gridchorus.app.study.study import build_study
 from gridchorus.arrays import Floats

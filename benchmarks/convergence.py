@@ -16,7 +16,7 @@ import numpy as np
 from _tables import dso_steps, head, row
 
 import gridchorus as gc
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.agents.objectives.selection import Objectives
 from gridchorus.coordination.model.algorithm import Algorithm
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.coordination.model.solution import Solution

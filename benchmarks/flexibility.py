@@ -3,10 +3,7 @@
 python benchmarks/flexibility.py [transformer wear offers risk reserve margin signal sites default]
 """
 
-import cProfile
-import inspect
 import os
-import pstats
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -19,27 +16,13 @@ from scipy.stats import binom
 
 import gridchorus as gc
 from gridchorus.agents.devices.batteries import batteries_of
+from gridchorus.agents.objectives.reserve_bids import safe_bid_kw
 from gridchorus.agents.terms.outcomes import Metered
-from gridchorus.agents.terms.reserve_bids import safe_bid_kw
 from gridchorus.agents.terms.views import EVData, Holdings
 from gridchorus.scenario.horizon import Horizon
 
 KNOWN = {"forecast": "perfect"}
 ALONE = KNOWN | {"aggregator": "none", "dso": "none"}
-TERM_FILES = (
-    "agents/devices/curtailment",
-    "agents/site",
-    "agents/storage/banded_qp",
-    "agents/storage/reserve",
-    "agents/storage/stationary",
-    "agents/terms/battery",
-    "agents/terms/price_risk",
-    "agents/terms/reserve",
-    "agents/terms/transformer",
-    "results/envelope",
-    "results/terms",
-)
-"""How the paths of these terms' files begin, within the package."""
 
 
 def planned(keys: dict | gc.Study, **more: Any) -> gc.Result:
@@ -178,24 +161,7 @@ def sites() -> None:
         row(size, f"{result.objective:.2f}", f"{result.metrics.get('site_battery_discharged_kwh', 0):.0f}")
 
 
-def default() -> None:
-    """The share of a default plan's time that is spent in the files of all these terms."""
-    package = Path(inspect.getfile(gc)).parent
-    own = tuple(str(package / path) for path in TERM_FILES)
-    planned(KNOWN)
-    with cProfile.Profile() as profile:
-        planned(KNOWN)
-    stats: Any = pstats.Stats(profile)
-    print(f"\nOf the default plan's {stats.total_calls:,} calls, those in these terms' files:")
-    for (file, _, name), (_, calls, _, seconds, _) in stats.stats.items():
-        if file.startswith(own):
-            share = seconds / stats.total_tt
-            print(f"  {Path(file).relative_to(package)} {name}: {calls}, {100 * share:.3f}% of the time")
-
-
 if __name__ == "__main__":
-    studies = {
-        study.__name__: study for study in (transformer, wear, offers, risk, reserve, margin, signal, sites, default)
-    }
+    studies = {study.__name__: study for study in (transformer, wear, offers, risk, reserve, margin, signal, sites)}
     for chosen in sys.argv[1:] or studies:
         studies[chosen]()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..agents.terms.reserve_bids import precision
+from ..agents.objectives.reserve_bids import precision
 from ..arrays import Floats
 from ..errors import SettingError
 

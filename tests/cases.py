@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.agents.objectives.selection import Objectives
 from gridchorus.app.config.settings import Settings
 from gridchorus.app.study.study import build_study
 from gridchorus.network.balanced.power_flow import solve_power_flow

@@ -1,1 +1,1 @@
-"""The term seam, and the built-in objective terms of EVs, aggregators and the DSO."""
+"""The term seam: the base classes of terms, and all that a term sees and returns."""

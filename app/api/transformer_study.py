@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.terms.transformer import HOURS_A_YEAR, TransformerAgeing
+from ...agents.objectives.transformer import HOURS_A_YEAR, TransformerAgeing
 from ...coordination.admm.algorithms import Exchange
 from ...coordination.model.solution import Solution
 from ...errors import SettingError

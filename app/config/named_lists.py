@@ -5,7 +5,7 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from ...agents.naming import snake_case
-from ...agents.terms.objectives import Varied
+from ...agents.objectives.selection import Varied
 from ...conf.schema import NAMED_LISTS
 from ...errors import SettingError, nearest
 from .groups import locate, options, read_option

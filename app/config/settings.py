@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 import yaml
 
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...conf.schema import LAYERS, NAMED_LISTS, Config
 from ...coordination.model.algorithm import Algorithm
 from ...errors import SettingError

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...arrays import Instants
 from ...network.cases.build import load_network
 from ...network.network import Network

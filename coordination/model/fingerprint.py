@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...network.feeder import Feeder
 from ...scenario.scenario import Aggregators, Prices
 from ...scenario.sessions import Sessions

@@ -11,10 +11,10 @@ from ...agents.devices.base import Device
 from ...agents.devices.batteries import plugged_slots
 from ...agents.devices.units import entries_of
 from ...agents.dso.problem import DSOInputs
+from ...agents.objectives.selection import Objectives
 from ...agents.shard import Batch
 from ...agents.storage.device import Cars
 from ...agents.terms.base import AggregatorTerm
-from ...agents.terms.objectives import Objectives
 from ...agents.terms.views import DSOData
 from ...arrays import Floats, Ints
 from ...network.feeder import Feeder

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...agents.devices.batteries import Batteries, batteries_of
 from ...agents.devices.efficiency import stored_kw
-from ...agents.terms.reserve_bids import hourly_least, hourly_to_slots, market_hours
+from ...agents.objectives.reserve_bids import hourly_least, hourly_to_slots, market_hours
 from ...arrays import Bools, Floats
 from ...scenario.horizon import Horizon
 from ..dispatch.state import duration

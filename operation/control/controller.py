@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.terms.objectives import Objectives
-from ...agents.terms.reserve_bids import DOWN, UP, called_kw
+from ...agents.objectives.reserve_bids import DOWN, UP, called_kw
+from ...agents.objectives.selection import Objectives
 from ...arrays import Bools, Floats
 from ...coordination.admm.algorithms import SingleLoop
 from ...coordination.model.algorithm import Algorithm

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...arrays import Bools, Floats
 from ...coordination.model.problem import Problem
 from ...network.feeder import Feeder

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...arrays import Floats, Ints
 from ...coordination.model.algorithm import Algorithm
 from ...coordination.model.problem import Problem

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.terms.aggregator import Tracking
+from ...agents.objectives.aggregator import Tracking
+from ...agents.objectives.selection import Objectives, Varied
 from ...agents.terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
-from ...agents.terms.objectives import Objectives, Varied
 from ...agents.terms.outcomes import AggregatorPast, Past
 from ...arrays import Floats
 from ...errors import TermError

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...agents.devices.batteries import batteries_of
 from ...agents.devices.efficiency import total_stored_kw
-from ...agents.terms.objectives import Objectives
+from ...agents.objectives.selection import Objectives
 from ...coordination.admm.algorithms import SingleLoop
 from ...coordination.model.algorithm import Algorithm
 from ...coordination.model.evaluate import evaluate

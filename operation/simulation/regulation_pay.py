@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...agents.terms.reserve_bids import market_hours
+from ...agents.objectives.reserve_bids import market_hours
 from ...arrays import Floats
 from ..regulation import Score, mileage_kw, payment, score
 from ..settings import RegulationSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from ...agents.terms.reserve_bids import DOWN, UP, called_kw, precision
+from ...agents.objectives.reserve_bids import DOWN, UP, called_kw, precision
 from ...arrays import Floats, Ints
 from ...errors import SettingError
 from ...scenario.generation.regulation import signal_by_slot

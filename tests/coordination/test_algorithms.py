@@ -13,10 +13,10 @@ from cases import (
     with_scenario,
 )
 
-from gridchorus.agents.terms.aggregator import PeakShaving
-from gridchorus.agents.terms.dso import Losses, VoltageDeviation
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.agents.objectives.aggregator import PeakShaving
+from gridchorus.agents.objectives.dso import Losses, VoltageDeviation
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.selection import Objectives
 from gridchorus.coordination.admm.algorithms import Exchange, Nested, SingleLoop
 from gridchorus.coordination.reference.baselines import Constant, Uncoordinated
 from gridchorus.coordination.reference.central import Central

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from cases import assert_batteries_hold, lowest_voltage, small_problem, with_scenario
 
-from gridchorus.agents.site import Site
-from gridchorus.agents.terms.aggregator import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
-from gridchorus.agents.terms.battery import V2H, RateWear, V2GOffer
-from gridchorus.agents.terms.dso import Losses, SubstationFlattening, VoltageDeviation
-from gridchorus.agents.terms.ev import Carbon, ChargeEarly, Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives, Varied
-from gridchorus.agents.terms.price_risk import PriceRisk
-from gridchorus.agents.terms.reserve import Reserve
-from gridchorus.agents.terms.transformer import TransformerAgeing
+from gridchorus.agents.objectives.aggregator import ConnectionCap, DemandCharge, EnergyCost, PeakShaving, Tracking
+from gridchorus.agents.objectives.battery import V2H, RateWear, V2GOffer
+from gridchorus.agents.objectives.dso import Losses, SubstationFlattening, VoltageDeviation
+from gridchorus.agents.objectives.ev import Carbon, ChargeEarly, Cost, Wear
+from gridchorus.agents.objectives.price_risk import PriceRisk
+from gridchorus.agents.objectives.reserve import Reserve
+from gridchorus.agents.objectives.selection import Objectives, Varied
+from gridchorus.agents.objectives.site import Site
+from gridchorus.agents.objectives.transformer import TransformerAgeing
 from gridchorus.app.config.groups import options
 from gridchorus.app.config.settings import Settings
 from gridchorus.coordination.model.evaluate import evaluate

@@ -8,10 +8,10 @@ import pytest
 from operation_cases import evening, feeder
 
 import gridchorus as gc
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.selection import Objectives, Varied
 from gridchorus.agents.terms.base import AggregatorTerm, DSOTerm, EVTerm
 from gridchorus.agents.terms.coefficients import EVCoefficients
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives, Varied
 from gridchorus.coordination.model.problem import Problem
 from gridchorus.errors import SettingError, TermError
 from gridchorus.operation.control.controller import Controller

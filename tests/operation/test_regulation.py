@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridchorus.agents.terms.reserve_bids import called_kw
+from gridchorus.agents.objectives.reserve_bids import called_kw
 from gridchorus.errors import InputError
 from gridchorus.operation.regulation import RegulationOffer, mileage_kw, payment, score
 from gridchorus.scenario.generation.regulation import signal_by_slot, signal_by_step

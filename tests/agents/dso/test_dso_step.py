@@ -6,7 +6,7 @@ from cases import study_problem
 
 from gridchorus.agents.dso.convex import convex_step
 from gridchorus.agents.dso.problem import DSOProblem
-from gridchorus.agents.terms.dso import Losses, SubstationFlattening, VoltageDeviation
+from gridchorus.agents.objectives.dso import Losses, SubstationFlattening, VoltageDeviation
 from gridchorus.network.balanced import tree_qp_limits
 
 EVERY_TERM = (VoltageDeviation(), Losses(), SubstationFlattening(0.01))

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from storage_cases import awkward_fleet, random_profile, take_step
 
+from gridchorus.agents.objectives.battery import V2H, RateWear, V2GOffer
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.reserve import Headroom
 from gridchorus.agents.storage import reserve_solver
 from gridchorus.agents.storage.banded_qp import ITERATION_LIMIT
 from gridchorus.agents.storage.convex import ConvexStorageSolver
 from gridchorus.agents.storage.reserve_solver import ReserveSolver, kernel_takes
 from gridchorus.agents.storage.solver import CompiledSolver
-from gridchorus.agents.terms.battery import V2H, RateWear, V2GOffer
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.reserve import Headroom
 from gridchorus.errors import SolverError
 
 SEEDS = st.integers(0, 2**32)

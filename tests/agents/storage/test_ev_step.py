@@ -13,11 +13,11 @@ from storage_cases import awkward_fleet, random_profile, take_step
 from gridchorus.agents.devices.batteries import batteries_of
 from gridchorus.agents.devices.units import DeviceData
 from gridchorus.agents.messages import PLANNED
+from gridchorus.agents.objectives.ev import ChargeEarly, Cost, Wear
 from gridchorus.agents.storage.convex import ConvexStorageSolver
 from gridchorus.agents.storage.solver import CompiledSolver
 from gridchorus.agents.terms.base import EVTerm
 from gridchorus.agents.terms.coefficients import EVCoefficients, Surcharge
-from gridchorus.agents.terms.ev import ChargeEarly, Cost, Wear
 from gridchorus.scenario.scenario import Prices
 
 

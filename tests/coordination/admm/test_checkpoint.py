@@ -13,8 +13,8 @@ from cases import assert_batteries_hold, horizon_of, sessions_of
 from pages import blocks, shell_in_process
 
 import gridchorus as gc
-from gridchorus.agents.site import Site
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.agents.objectives.selection import Objectives
+from gridchorus.agents.objectives.site import Site
 from gridchorus.app.cli.main import main
 from gridchorus.coordination.admm import checkpoint
 from gridchorus.coordination.model.algorithm import Saving

@@ -6,10 +6,10 @@ from cases import ac_flow, assert_batteries_hold, lowest_voltage, small_problem,
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from gridchorus.agents.terms.aggregator import ConnectionCap, PeakShaving
-from gridchorus.agents.terms.dso import Losses, VoltageDeviation
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives
+from gridchorus.agents.objectives.aggregator import ConnectionCap, PeakShaving
+from gridchorus.agents.objectives.dso import Losses, VoltageDeviation
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.selection import Objectives
 from gridchorus.coordination.admm.algorithms import Nested, SingleLoop
 from gridchorus.coordination.reference.baselines import Constant, Uncoordinated
 from gridchorus.coordination.reference.central import Central

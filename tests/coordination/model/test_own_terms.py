@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from cases import ac_flow, assert_batteries_hold, small_problem, with_scenario
 
-from gridchorus.agents.terms.aggregator import PeakShaving, Tracking
+from gridchorus.agents.objectives.aggregator import PeakShaving, Tracking
+from gridchorus.agents.objectives.ev import ChargeEarly, Cost, Wear
+from gridchorus.agents.objectives.selection import Objectives, Varied
 from gridchorus.agents.terms.base import AggregatorTerm, DSOTerm, EVTerm
-from gridchorus.agents.terms.ev import ChargeEarly, Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives, Varied
 from gridchorus.coordination.reference.central import Central
 from gridchorus.coordination.runtime.base import Runtime
 from gridchorus.coordination.solve import solve

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from operation_cases import at, evening, feeder, sessions
 
-from gridchorus.agents.terms.aggregator import ConnectionCap, DemandCharge, PeakShaving, Tracking
-from gridchorus.agents.terms.ev import Cost, Wear
-from gridchorus.agents.terms.objectives import Objectives, Varied
+from gridchorus.agents.objectives.aggregator import ConnectionCap, DemandCharge, PeakShaving, Tracking
+from gridchorus.agents.objectives.ev import Cost, Wear
+from gridchorus.agents.objectives.selection import Objectives, Varied
 from gridchorus.coordination.runtime.local import LocalRuntime
 from gridchorus.coordination.solve import solve
 from gridchorus.errors import InputError

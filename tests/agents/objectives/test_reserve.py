@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import gridchorus as gc
-from gridchorus.agents.terms.reserve_bids import early_slot, market_hours, safe_bid_kw
+from gridchorus.agents.objectives.reserve_bids import early_slot, market_hours, safe_bid_kw
 from gridchorus.agents.terms.views import Holdings
 from gridchorus.scenario.horizon import Horizon
 from gridchorus.scenario.readers.regulation import RegulationSignal

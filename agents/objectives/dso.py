@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats
-from .base import DSOTerm
-from .coefficients import DSOCoefficients
-from .views import DSOData, DSOView
+from ..terms.base import DSOTerm
+from ..terms.coefficients import DSOCoefficients
+from ..terms.views import DSOData, DSOView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import SettingError
-from .base import EVTerm
-from .coefficients import EVCoefficients, Surcharge
-from .outcomes import Metered
-from .views import EVData, EVView
+from ..terms.base import EVTerm
+from ..terms.coefficients import EVCoefficients, Surcharge
+from ..terms.outcomes import Metered
+from ..terms.views import EVData, EVView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

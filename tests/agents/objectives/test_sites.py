@@ -92,3 +92,14 @@ def test_ngos_building(fleet):
     for unit in ("kw", "kwh"):
         bounds = envelope[[f"lowest_{unit}", f"planned_{unit}", f"highest_{unit}"]]
         assert np.diff(bounds).min() > -1e-6
+
+
+def test_two_terms_at_one_aggregator_report_its_equipment_once():
+    pv = dict(pv_kw=12.0, pv_share=[1, 0], export_kw=2.0)
+    battery = dict(battery_wear_per_kwh=0.01, **BATTERY)
+    day = dict(sell=0.1, base_kw=[1, 6], cars=IDLE, ev="none")
+    one = by_hand([0.3, 0.3], **day, aggregator=gc.Site(**pv, **battery))
+    two = by_hand([0.3, 0.3], **day, aggregator=[gc.Site(**pv), gc.Site(weight=0, **battery)])
+    for name in ("pv_kwh", "curtailed_kwh", "site_battery_discharged_kwh"):
+        assert two.metrics[name] == pytest.approx(one.metrics[name], abs=2e-3) and one.metrics[name] > 1
+    assert_allclose(two.tables["site"].drop(columns="time"), one.tables["site"].drop(columns="time"), atol=2e-3)

@@ -10,11 +10,11 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import SettingError
 from ..data import AggregatorData
-from .base import AggregatorTerm, EVTerm
-from .coefficients import EVCoefficients, ReserveRules
-from .outcomes import AggregatorOutcome, Findings
+from ..terms.base import AggregatorTerm, EVTerm
+from ..terms.coefficients import EVCoefficients, ReserveRules
+from ..terms.outcomes import AggregatorOutcome, Findings
+from ..terms.views import AggregatorView, EVData, EVView, Holdings
 from .reserve_bids import market_hours, safe_bid_kw
-from .views import AggregatorView, EVData, EVView, Holdings
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import SettingError
-from ..scenario.scenario import Prices
-from .data import AggregatorData
-from .devices.base import Device
-from .devices.curtailment import CurtailedGeneration
-from .devices.efficiency import stored_kw
-from .storage.stationary import StationaryBattery
-from .terms.aggregator import EnergyCost
-from .terms.base import AggregatorTerm
-from .terms.battery import RateWear
-from .terms.caps import between_caps_kw
-from .terms.coefficients import AggregatorCoefficients
-from .terms.ev import Cost, Wear
-from .terms.outcomes import AggregatorOutcome, Findings, FindingsTable
-from .terms.views import AggregatorView
+from ...arrays import Floats
+from ...errors import SettingError
+from ...scenario.scenario import Prices
+from ..data import AggregatorData
+from ..devices.base import Device
+from ..devices.curtailment import CurtailedGeneration
+from ..devices.efficiency import stored_kw
+from ..storage.stationary import StationaryBattery
+from ..terms.base import AggregatorTerm
+from ..terms.caps import between_caps_kw
+from ..terms.coefficients import AggregatorCoefficients
+from ..terms.outcomes import AggregatorOutcome, Findings, FindingsTable
+from ..terms.views import AggregatorView
+from .aggregator import EnergyCost
+from .battery import RateWear
+from .ev import Cost, Wear
 
 if TYPE_CHECKING:
     from cvxpy import Expression

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import SettingError, nearest
-from .base import DSOTerm
-from .limit import Limit
-from .outcomes import DSOOutcome, Findings, FindingsTable
-from .views import DSOData, DSOView
+from ..terms.base import DSOTerm
+from ..terms.limit import Limit
+from ..terms.outcomes import DSOOutcome, Findings, FindingsTable
+from ..terms.views import DSOData, DSOView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

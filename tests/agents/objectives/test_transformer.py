@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import gridchorus as gc
-from gridchorus.agents.terms.transformer import ageing_factor
+from gridchorus.agents.objectives.transformer import ageing_factor
 
 
 def pole_top(**keys):

@@ -12,10 +12,10 @@ from ...arrays import Floats
 from ...errors import SettingError
 from ..data import AggregatorData
 from ..devices.batteries import Batteries
-from .base import EVTerm
-from .coefficients import EVCoefficients, Profile, Surcharge
-from .outcomes import EVOutcome, Findings, Metered
-from .views import EVData, EVView
+from ..terms.base import EVTerm
+from ..terms.coefficients import EVCoefficients, Profile, Surcharge
+from ..terms.outcomes import EVOutcome, Findings, Metered
+from ..terms.views import EVData, EVView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

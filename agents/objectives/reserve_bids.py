@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints
 from ...scenario.horizon import Horizon
-from .views import Holdings
+from ..terms.views import Holdings
 
 UP = 0
 """On the first axis of a reserve or a bid, the part by which the cars can draw less."""

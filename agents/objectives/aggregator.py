@@ -10,11 +10,11 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import SettingError
 from ..data import AggregatorData
-from .base import AggregatorTerm
-from .caps import between_caps_kw
-from .coefficients import AggregatorCoefficients, Profile
-from .outcomes import AggregatorPast
-from .views import AggregatorView
+from ..terms.base import AggregatorTerm
+from ..terms.caps import between_caps_kw
+from ..terms.coefficients import AggregatorCoefficients, Profile
+from ..terms.outcomes import AggregatorPast
+from ..terms.views import AggregatorView
 
 if TYPE_CHECKING:
     from cvxpy import Expression

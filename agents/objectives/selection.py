@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from ...errors import SettingError
+from ..terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
 from .aggregator import PeakShaving
-from .base import AggregatorTerm, DSOTerm, EVTerm, Term
 from .dso import VoltageDeviation
 from .ev import Cost, Wear
 

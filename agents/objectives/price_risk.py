@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ..data import AggregatorData
-from .base import AggregatorTerm
-from .outcomes import AggregatorOutcome, Findings
-from .views import AggregatorView
+from ..terms.base import AggregatorTerm
+from ..terms.outcomes import AggregatorOutcome, Findings
+from ..terms.views import AggregatorView
 
 if TYPE_CHECKING:
     from cvxpy import Expression
