@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from ...arrays import Floats, Ints
+from ...errors import TermError
 from ...scenario.sessions import Sessions
 from ..data import Day
 from ..devices.base import Device, UnitStates
@@ -20,17 +21,24 @@ from ..terms.base import EVTerm
 from .solver import CompiledSolver, restricted
 
 
-@dataclass(frozen=True, kw_only=True)
 class Storage(Device):
     """A device whose units are `Batteries`. A subclass writes `units`, and gets the model, the steps and the replay.
 
     Attributes:
-        terms: What each battery wants. If all have coefficients, the step is compiled.
-        holds_reserve: Whether the batteries hold reserve for their aggregator.
+        terms: What each battery wants. If all have coefficients, the step is compiled. Make it a class attribute or
+            a property, since a config file cannot hold a field of terms.
+        holds_reserve: Whether the batteries hold reserve for their aggregator. Only cars do.
     """
 
     terms: Sequence[EVTerm] = ()
     holds_reserve: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.terms, list | tuple) and all(isinstance(term, EVTerm) for term in self.terms)):
+            raise TermError(
+                f"the terms of the device {self.name} must be a tuple of EV terms, not {self.terms!r}. "
+                "Make them a class attribute without an annotation, or a property"
+            )
 
     def model(self, data: DeviceData) -> DeviceModel:
         from .convex import storage_model
@@ -92,6 +100,9 @@ class Storage(Device):
 @dataclass(frozen=True, kw_only=True)
 class Cars(Storage):
     """EVs. Their units are the scenario's sessions, which stay one row a car until they reach their shard."""
+
+    terms: Sequence[EVTerm] = ()
+    holds_reserve: bool = False
 
     @property
     def name(self) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data import AggregatorData
 from ..devices.batteries import Batteries
+from ..terms.base import EVTerm
 from .device import Storage
 
 
@@ -20,6 +21,7 @@ class StationaryBattery(Storage):
     min_kwh: float
     initial_kwh: float
     max_kwh: float
+    terms: Sequence[EVTerm] = ()
 
     @property
     def name(self) -> str:

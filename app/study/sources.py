@@ -89,8 +89,8 @@ class Sources:
         It is None unless the weather is synthetic or has an irradiance in every slot.
         """
         if weather_kind(self.settings) == "synthetic":
-            world = self._synthetic(horizon)
-            return world.series({"pv": world.pv()}, "the synthetic sunshine").on(horizon)["pv"]
+            generated = self._synthetic(horizon)
+            return generated.series({"pv": generated.pv()}, "the synthetic sunshine").on(horizon)["pv"]
         irradiance = self._weather_column(horizon, "irradiance_w_per_m2")
         return None if irradiance is None else np.maximum(irradiance, 0) / _PEAK_IRRADIANCE_W_PER_M2
 
@@ -116,18 +116,18 @@ def open_sources(
     sites = _sites(network)
     aggregators = _aggregators(settings, network)
     margin = SYNTHETIC_DAYS * DAY
-    world = SyntheticSeries(
+    generated = SyntheticSeries(
         start=horizon.edges[0] - margin, end=horizon.edges[-1] + margin, timezone=horizon.timezone, seed=settings.seed
     )
     if inputs.load is not None:
         load = measured_load(inputs.load, sites, fit=settings.load.fit, scale=settings.scale)
     elif settings.load.kind == "simbench":
-        profiles, shares = _simbench_profiles(network, world)
+        profiles, shares = _simbench_profiles(network, generated)
         load = LoadModel(sites=sites, profiles=profiles, shares=shares)
     else:
-        load = synthetic_load(world, sites)
+        load = synthetic_load(generated, sites)
     load = replace(load, shares=load.shares * settings.load.factor)
-    weather = _weather(settings, inputs, world)
+    weather = _weather(settings, inputs, generated)
     fleet = FleetSource(
         settings=settings.fleet,
         aggregators=aggregators,
@@ -176,8 +176,8 @@ def _aggregators(settings: Settings, network: Network) -> Aggregators:
     )
 
 
-def _weather(settings: Settings, inputs: InputTables, world: SyntheticSeries) -> TimeSeries | None:
-    return world.weather() if weather_kind(settings) == "synthetic" else inputs.weather
+def _weather(settings: Settings, inputs: InputTables, generated: SyntheticSeries) -> TimeSeries | None:
+    return generated.weather() if weather_kind(settings) == "synthetic" else inputs.weather
 
 
 def forecast_inputs(settings: Settings) -> InputTables:
@@ -193,28 +193,28 @@ def forecast_inputs(settings: Settings) -> InputTables:
     else:
         start = load.start[0]
         end = load.end[-1]
-    world = SyntheticSeries(start=start, end=end, timezone=horizon.timezone, seed=settings.seed)
+    generated = SyntheticSeries(start=start, end=end, timezone=horizon.timezone, seed=settings.seed)
     if settings.load.kind == "simbench":
         from ...network.cases.build import load_network
 
         network = load_network(settings.network, net=settings.given.get("network"))
         # SimBench has one year, and a repeat of it would put test days among those trained on.
-        profiles, shares = _simbench_profiles(network, replace(world, start=end - (SYNTHETIC_DAYS - 7) * DAY))
+        profiles, shares = _simbench_profiles(network, replace(generated, start=end - (SYNTHETIC_DAYS - 7) * DAY))
         total_kw = shares.sum(axis=0) @ np.array(list(profiles.columns.values()))
         load = replace(profiles, columns={"total": total_kw})
     elif load is None:
-        load = world.series(world.neighbourhoods_kw(), "the synthetic load")
+        load = generated.series(generated.neighbourhoods_kw(), "the synthetic load")
         notes = (*notes, "The load is synthetic.")
-    return InputTables(load=load, weather=_weather(settings, inputs, world), notes=notes)
+    return InputTables(load=load, weather=_weather(settings, inputs, generated), notes=notes)
 
 
-def _simbench_profiles(network: Network, world: SyntheticSeries) -> tuple[TimeSeries, csr_array]:
-    """Return the standard profiles over the world's span, and the [load point, profile] shares of each."""
+def _simbench_profiles(network: Network, generated: SyntheticSeries) -> tuple[TimeSeries, csr_array]:
+    """Return the standard profiles over the generated series' span, and the [load point, profile] shares of each."""
     from ...network.cases.simbench_profiles import standard_profiles
 
-    start = pd.to_datetime(world.start, utc=True)
-    end = pd.to_datetime(world.end, utc=True)
-    profiles, size_kw = standard_profiles(network, start, end, timezone=world.timezone)
+    start = pd.to_datetime(generated.start, utc=True)
+    end = pd.to_datetime(generated.end, utc=True)
+    profiles, size_kw = standard_profiles(network, start, end, timezone=generated.timezone)
     times: Instants = pd.DatetimeIndex(profiles.index).tz_localize(None).to_numpy("M8[ns]")
     # In kW for the whole grid, so that the forecaster's errors and messages are too.
     total_kw = np.abs(size_kw).sum(axis=0)
@@ -224,7 +224,7 @@ def _simbench_profiles(network: Network, world: SyntheticSeries) -> tuple[TimeSe
         end=np.add(times, np.timedelta64(15, "m")),
         columns={str(profiles.columns[index]): total_kw[index] * profiles.to_numpy()[:, index] for index in used},
         source="the SimBench profiles",
-        timezone=world.timezone,
+        timezone=generated.timezone,
     )
     return series, csr_array(size_kw[:, used] / total_kw[used])
 

@@ -63,7 +63,8 @@ def earlier_files(folder: Path, profile_names: list[str], *, with_profiles: bool
 def replace_export(folder: Path, earlier: list[str], drafts: Path, names: list[str]) -> None:
     """Remove the earlier files from a folder, and move the named files into it from `drafts`, in order."""
     # Nothing is removed until all of the new export is on the disk.
-    _sync_all(drafts, names)
+    if earlier:
+        _sync_all(drafts, names)
     for name in earlier:
         (folder / name).unlink()
     for name in names:

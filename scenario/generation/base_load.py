@@ -84,14 +84,14 @@ class LoadModel:
         return self.base_load(power_kw, actual_kw=power_kw)
 
 
-def synthetic_load(world: SyntheticSeries, sites: Sites) -> LoadModel:
+def synthetic_load(generated: SyntheticSeries, sites: Sites) -> LoadModel:
     """Give the sites the synthetic neighbourhoods in turn, aggregators first, scaled to their load and generation."""
     # The PV that all sites have in common is part of each profile, as a meter would see it.
     loaded = sites.peak_kw > 0
     common_pv_share = 0.0
     if loaded.any():
         common_pv_share = round(float(np.min(sites.generation_kw[loaded] / sites.peak_kw[loaded])), 9)
-    columns = world.neighbourhoods_kw(common_pv_share)
+    columns = generated.neighbourhoods_kw(common_pv_share)
 
     order = np.argsort(sites.aggregator < 0, kind="stable")
     neighbourhood = np.arange(len(order)) % NEIGHBOURHOODS
@@ -100,9 +100,9 @@ def synthetic_load(world: SyntheticSeries, sites: Sites) -> LoadModel:
 
     further_pv_kw = sites.generation_kw - common_pv_share * sites.peak_kw
     if (np.abs(further_pv_kw) > 1e-6 * np.abs(sites.peak_kw).max()).any():
-        columns["pv"] = NEIGHBOURHOOD_KW * world.pv()
+        columns["pv"] = NEIGHBOURHOOD_KW * generated.pv()
         size_kw = np.column_stack([size_kw, -further_pv_kw])
-    profiles = world.series(columns, "the synthetic load")
+    profiles = generated.series(columns, "the synthetic load")
     return LoadModel(sites=sites, profiles=profiles, shares=csr_array(size_kw / NEIGHBOURHOOD_KW))
 
 

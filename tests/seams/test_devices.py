@@ -43,11 +43,11 @@ class DumpSolver(extend.DeviceSolver):
         return -self.paid_per_kwh * self.data.step_hours * power_kw.sum()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class KernelBattery(extend.Storage):
     """The same as `HomeBattery`, on the cars' kernel."""
 
-    terms: tuple = (gc.Cost(), gc.Wear(per_kwh=0.005, quadratic_per_kwh=0))
+    terms = (gc.Cost(), gc.Wear(per_kwh=0.005, quadratic_per_kwh=0))
 
     def units(self, aggregators):
         each = np.ones(2 * len(aggregators))
