@@ -10,11 +10,20 @@ from .agents.devices.batteries import Batteries
 from .agents.devices.model import DeviceModel
 from .agents.devices.solver import DeviceSolver, Response
 from .agents.devices.units import DeviceData, Units
-from .agents.messages import IterationReport
+from .agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, IterationReport
 from .agents.storage.device import Storage
 from .agents.terms.coefficients import ReserveRules
 from .agents.terms.limit import Limit
-from .agents.terms.outcomes import Findings, FindingsTable
+from .agents.terms.outcomes import (
+    AggregatorOutcome,
+    AggregatorPast,
+    DSOOutcome,
+    EVOutcome,
+    Findings,
+    FindingsTable,
+    Metered,
+    Past,
+)
 from .coordination.admm.algorithms import Admm
 from .coordination.admm.channel import Channel, Route
 from .coordination.admm.loop import Loop
@@ -51,6 +60,12 @@ __all__ = [  # noqa: RUF022 (by seam)
     "ReserveRules",
     "Findings",
     "FindingsTable",
+    "EVOutcome",
+    "AggregatorOutcome",
+    "DSOOutcome",
+    "Metered",
+    "Past",
+    "AggregatorPast",
     # Algorithms
     "PenaltyRule",
     "Penalties",
@@ -60,6 +75,10 @@ __all__ = [  # noqa: RUF022 (by seam)
     "Accelerator",
     "Channel",
     "Route",
+    "EVSignal",
+    "EVReport",
+    "DSOSignal",
+    "DSOReport",
     "Admm",
     "Loop",
     "Algorithm",

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..arrays import Floats
 from .messages import IterationReport
+from .plugins import blaming, check_shape
 
 
 @dataclass
@@ -33,3 +34,12 @@ class Accelerator:
             instruction: What `instruct` last returned, or None in a first iteration.
         """
         return after
+
+
+def extrapolated(accelerator: Accelerator, before: Floats, after: Floats, instruction: Any) -> Floats:
+    """Call an accelerator's `extrapolate`, and say what is wrong if it fails."""
+    owner = f"the accelerator {type(accelerator).__name__}"
+    with blaming(owner):
+        state = accelerator.extrapolate(before, after, instruction)
+    check_shape(state, after.shape, f"what extrapolate of {owner} returns")
+    return state

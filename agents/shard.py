@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .acceleration import Accelerator
+from .acceleration import Accelerator, extrapolated
 from .data import Day
 from .devices.base import Device
 from .devices.solver import DeviceSolver, StepTotals
@@ -133,7 +133,7 @@ class EVShard:
         for solver, accelerator in zip(self._solvers, self._accelerators, strict=True):
             before = solver.state + solver.by_entry(rescaling)
             steps.append(solver.step(signal, parameters, power_kw, np.zeros(self._shape)))
-            solver.state[:] = accelerator.extrapolate(before, solver.state, parameters.instruction)
+            solver.state[:] = extrapolated(accelerator, before, solver.state, parameters.instruction)
             solver.add_up(solver.state, state_kw)
         return steps
 

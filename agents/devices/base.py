@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..data import AggregatorData, Day
-from ..naming import overrides, snake_case
+from ..plugins import overrides, snake_case
 from .model import DeviceModel
 from .solver import DeviceSolver
 from .units import DeviceData, Units, UnitTable

@@ -40,6 +40,18 @@ class Batteries(Units):
     final_min_kwh: Floats
     final_max_kwh: Floats
 
+    def requirements(self) -> dict[str, Bools]:
+        limits = np.array([self.charge_limit, self.discharge_limit])
+        efficiencies = np.array([self.charge_efficiency, self.discharge_efficiency])
+        at_start = np.diff([self.min_kwh, self.initial_kwh, self.max_kwh], axis=0)
+        at_end = np.diff([self.min_kwh, self.final_min_kwh, self.final_max_kwh, self.max_kwh], axis=0)
+        return super().requirements() | {
+            "a charge_limit and a discharge_limit from 0 to 1, as shares of the rating": (limits >= 0) & (limits <= 1),
+            "efficiencies above 0 and at most 1": (efficiencies > 0) & (efficiencies <= 1),
+            "min_kwh <= initial_kwh <= max_kwh": at_start >= 0,
+            "min_kwh <= final_min_kwh <= final_max_kwh <= max_kwh": at_end >= 0,
+        }
+
     def within_reach(self, step_hours: float) -> Self:
         """Lower each final energy to what charging flat out can reach."""
         hours = _weighted_totals(self.offset, self.share, self.charge_limit) * step_hours

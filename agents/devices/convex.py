@@ -9,8 +9,9 @@ import cvxpy as cp
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, SolverError, TermError
+from ...errors import SolverError, TermError
 from ..convex import check_convex, number, solved
+from ..plugins import blaming
 from .base import Device
 from .model import DeviceModel
 from .solver import DeviceSolver, Response
@@ -22,14 +23,10 @@ _ENTRIES_PER_PROBLEM = 1000
 def checked_model(device: Device, data: DeviceData) -> DeviceModel:
     """Return a device's model with its cost as an expression, or say what is wrong with it."""
     owner = f"the device {device.name}"
-    try:
+    with blaming(owner):
         model = device.model(data)
         cost = cp.Constant(0.0) + model.cost
         constraints = list(model.constraints)
-    except InputError:
-        raise
-    except Exception as error:
-        raise TermError(f"{owner} raised {type(error).__name__}: {error}") from error
     check_convex(cost, constraints, owner)
     entries = len(data.units.share)
     power = model.power_kw

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import TermError
+from ..plugins import check_shape, overrides
 from .base import Device, UnitStates
 from .units import DeviceData
 
@@ -37,6 +39,15 @@ def replay_device(device: Device, data: DeviceData, power_kw: Floats) -> DeviceR
         state[unit] = device.next_state(data, now, power_kw[entry])
         states[entry] = state[unit]
     low, high = device.state_bounds(data)
+    owner = f"the device {device.name}"
+    for bound in (low, high):
+        if bound is None or np.ndim(bound):
+            check_shape(bound, states.shape, f"a bound on the state of {owner}, which is one number or by entry,")
+    has_state = overrides(device, Device, "next_state") or overrides(device, Device, "state_bounds")
+    if has_state and np.isnan(states).any():
+        raise TermError(
+            f"the state of {owner} is not a number: it needs both initial_state and next_state to return one"
+        )
     return DeviceReplay(
         state=states,
         state_low=np.zeros(len(states)) + low,

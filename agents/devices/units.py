@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ..data import AggregatorData, Day
 
 
@@ -50,7 +50,7 @@ class Units:
 
     @classmethod
     def all_day(
-        cls, aggregators: Sequence[AggregatorData], rating_kw: Floats | float, count: Ints | int = 1, **arrays: Floats
+        cls, aggregators: Sequence[AggregatorData], rating_kw: Floats | float, count: Ints | int = 1, **arrays: Any
     ) -> Self:
         """Return units that are connected throughout the horizon.
 
@@ -58,10 +58,15 @@ class Units:
             aggregators: As `Device.units` is given them.
             rating_kw: One rating, or one a unit.
             count: How many units each aggregator has: one number, or one an aggregator.
-            **arrays: The fields that a subclass adds.
+            **arrays: The fields that a subclass adds. A number stands for all units, or for all entries.
         """
         slots = aggregators[0].horizon.slots
         rows = np.repeat(np.arange(len(aggregators)), count)
+        for name, value in arrays.items():
+            if name not in cls.__dataclass_fields__:
+                raise TypeError(f"{cls.__name__} has no field {name}: it must be a @dataclass(frozen=True) with one")
+            if np.ndim(value) == 0:
+                arrays[name] = np.full(len(rows) * slots if name in cls.by_entry else len(rows), float(value))
         return cls(
             aggregator=rows,
             first_slot=np.zeros(len(rows), dtype=np.int64),
@@ -88,6 +93,13 @@ class Units:
     def connected_kw(self) -> Floats:
         """By entry: the rating times the share of the slot."""
         return self.to_entries(self.rating_kw) * self.share
+
+    def requirements(self) -> dict[str, Bools]:
+        """Return what the values must be, in words, and where they are so. A device's units are checked once."""
+        return {
+            "a finite rating_kw above zero": np.isfinite(self.rating_kw) & (self.rating_kw > 0),
+            "a share above 0 and at most 1 in each entry": (self.share > 0) & (self.share <= 1),
+        }
 
     def to_entries(self, by_unit: np.ndarray) -> np.ndarray:
         """Repeat each unit's value for each of its entries."""

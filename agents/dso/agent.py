@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ..acceleration import Accelerator
+from ..acceleration import Accelerator, extrapolated
 from ..messages import DSOReport, DSOSignal, Evaluation, StepParameters
 from .problem import DSOInputs, DSOProblem
 
@@ -45,7 +45,7 @@ class DSO:
             before_kw = target_kw - step_size * price
             state_kw = before_kw + parameters.relaxation * (prox.flexible_kw - target_kw)
             if self._accelerator is not None:
-                state_kw = self._accelerator.extrapolate(before_kw, state_kw, parameters.instruction)
+                state_kw = extrapolated(self._accelerator, before_kw, state_kw, parameters.instruction)
         return DSOReport(power_kw=prox.flexible_kw, state_kw=state_kw, price_per_kwh=prox.price_per_kwh)
 
     def evaluate(self, *signals: DSOSignal) -> Evaluation:

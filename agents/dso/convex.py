@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Floats
 from ...network.model import ConvexFlow, NetworkState
 from ..convex import ConvexModel, minimise, number, solved
-from ..terms.convex import assess, model_of
+from ..terms.convex import assess, limits_of, model_of
 from ..terms.views import DSOView
 from .base import DSOModel, DSOStep
 
@@ -96,4 +96,4 @@ def _view(problem: DSOModel, state: ConvexFlow | NetworkState) -> DSOView:
 
 def _term_excess(problem: DSOModel, view: DSOView) -> list[cp.Expression]:
     """Return the excess over each of the terms' own limits, as a vector."""
-    return [cp.vec(limit.excess, order="C") for term in problem.terms for limit in term.own_limits(view)]
+    return [cp.vec(limit.excess, order="C") for limit in limits_of(problem.terms, view)]

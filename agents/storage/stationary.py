@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..data import AggregatorData
 from ..devices.batteries import Batteries
 from ..terms.base import EVTerm
@@ -28,18 +26,16 @@ class StationaryBattery(Storage):
         return "battery"
 
     def units(self, aggregators: Sequence[AggregatorData]) -> Batteries:
-        each = np.ones(len(aggregators))
-        whole_rating = np.ones(len(aggregators) * aggregators[0].horizon.slots)
         return Batteries.all_day(
             aggregators,
             self.rating_kw,
-            charge_limit=whole_rating,
-            discharge_limit=whole_rating,
-            charge_efficiency=self.efficiency * each,
-            discharge_efficiency=self.efficiency * each,
-            initial_kwh=self.initial_kwh * each,
-            min_kwh=self.min_kwh * each,
-            max_kwh=self.max_kwh * each,
-            final_min_kwh=self.initial_kwh * each,
-            final_max_kwh=self.max_kwh * each,
+            charge_limit=1.0,
+            discharge_limit=1.0,
+            charge_efficiency=self.efficiency,
+            discharge_efficiency=self.efficiency,
+            initial_kwh=self.initial_kwh,
+            min_kwh=self.min_kwh,
+            max_kwh=self.max_kwh,
+            final_min_kwh=self.initial_kwh,
+            final_max_kwh=self.max_kwh,
         )

@@ -13,7 +13,7 @@ from ...errors import SettingError
 from ..data import AggregatorData, Day
 from ..devices.base import Device
 from ..devices.batteries import Batteries
-from ..naming import snake_case
+from ..plugins import snake_case
 from .coefficients import AggregatorCoefficients, DSOCoefficients, EVCoefficients, Profile, ReserveRules
 from .limit import Limit
 from .outcomes import AggregatorOutcome, AggregatorPast, DSOOutcome, EVOutcome, Findings, Metered, Past

@@ -7,11 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, TermError
+from ...errors import TermError
 from ..convex import ConvexModel, check_convex, number, solved
 from ..devices.efficiency import stored_kw
-from .base import Term
-from .views import EVData, EVView
+from ..plugins import blaming, check_shape
+from .base import DSOTerm, Term
+from .limit import Limit
+from .views import DSOView, EVData, EVView
 
 _SLACK = 1e-5
 """A term's constraint on a sum of EVs is met only in the limit. Within this share of its size it counts as met."""
@@ -22,18 +24,40 @@ def model_of(terms: Sequence[Term], view: Any) -> ConvexModel:
     cost = cp.Constant(0.0)
     constraints = []
     for term in terms:
-        try:
+        with blaming(f"the term {term.name}"):
             own_cost = cp.Constant(0.0) + term.cost(view)
             own_constraints = list(term.constraints(view))
-        except InputError:
-            raise
-        except Exception as error:
-            raise TermError(f"the term {term.name} raised {type(error).__name__}: {error}") from error
         check_convex(own_cost, own_constraints, f"the term {term.name}")
         if term.weight:
             cost = cost + term.weight * cp.sum(own_cost)
         constraints += own_constraints
     return ConvexModel(cost, constraints)
+
+
+def limits_of(terms: Sequence[DSOTerm], view: DSOView) -> list[Limit]:
+    """Return the terms' own limits, or say what is wrong with one."""
+    limits = []
+    for term in terms:
+        owner = f"the term {term.name}"
+        with blaming(owner):
+            own = term.own_limits(view)
+        if not (isinstance(own, list | tuple) and all(isinstance(limit, Limit) for limit in own)):
+            raise TermError(f"own_limits of {owner} must return a list of Limit, not {own!r}")
+        for limit in own:
+            _check_limit(limit, f"the limit {limit.name} of {owner}")
+        limits += own
+    return limits
+
+
+def _check_limit(limit: Limit, what: str) -> None:
+    if not (isinstance(limit.value, cp.Expression) and limit.value.is_convex()):
+        raise TermError(f"the value of {what} must be an expression that is convex by cvxpy's rules")
+    if not 0 < limit.size < np.inf:
+        raise TermError(f"the size of {what} must be a finite number above zero, not {limit.size!r}")
+    if np.ndim(limit.highest) or limit.highest is None:
+        check_shape(limit.highest, limit.value.shape, f"the bound of {what}, if it is not one number,")
+    if limit.elements and limit.value.shape[-1:] != (len(limit.elements),):
+        raise TermError(f"{what} names {len(limit.elements)} elements, but its value has the shape {limit.value.shape}")
 
 
 def assess(terms: Sequence[Term], view: Any) -> tuple[float, float]:

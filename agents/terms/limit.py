@@ -17,11 +17,13 @@ class Limit:
 
     Attributes:
         name: What the table of violations calls the limit.
-        value: The limited quantity, by slot or as [slot, element].
+        value: The limited quantity, by slot or as [slot, element]. One that is not for each slot of the horizon, such
+            as a day's total, is reported at the first slot.
         highest: Its bound, in the same unit: one number, or an array of the shape of `value`.
-        size: The excess that weighs as much as a line loaded to twice its rating, in the same unit.
+        size: What the excess is measured against, in the same unit: usually the bound itself. Where limits must be
+            broken, an excess of 1% of it weighs like 1% over a line's rating.
         unit: The unit of `value`, for the table of violations.
-        elements: The names of the columns of `value`, if it has any.
+        elements: The names along the last axis of `value`, if that is not the slots.
         reason: The sentence with which a result explains that it breaks the limit.
     """
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -100,7 +101,10 @@ class FindingsTable:
 
 @dataclass(frozen=True)
 class Findings:
-    """What a term reports of one agent. Metrics, and the numbers in tables, are added up over EVs and aggregators.
+    """What a term reports of one aggregator, of a batch of cars, or of the DSO.
+
+    Metrics of one name are added up over aggregators and batches. So are the floats of tables whose other columns, such
+    as the time, are the same. Any other tables of one name are stacked.
 
     Attributes:
         metrics: Figures by a name that carries their unit, such as `sold_kwh`.
@@ -113,6 +117,14 @@ class Findings:
     tables: Mapping[str, FindingsTable] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     notes_if_zero: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.notes, str):
+            raise TypeError("the notes of Findings are a tuple of sentences, not one string")
+        if not all(isinstance(table, FindingsTable) for table in self.tables.values()):
+            raise TypeError("each table of Findings must be a FindingsTable")
+        if not all(isinstance(value, Real) for value in self.metrics.values()):
+            raise TypeError("each metric of Findings must be one number")
 
 
 @dataclass(frozen=True)

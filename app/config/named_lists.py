@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
-from ...agents.naming import snake_case
 from ...agents.objectives.selection import Varied
+from ...agents.plugins import snake_case
 from ...conf.schema import NAMED_LISTS
 from ...errors import SettingError, nearest
 from .groups import locate, options, read_option

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...agents.naming import snake_case
+from ...agents.plugins import snake_case
 from ...coordination.model.solution import Solution
 from ...coordination.reference.baselines import Uncoordinated
 from ...coordination.runtime.base import Runtime

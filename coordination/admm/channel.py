@@ -1,11 +1,15 @@
 """What every message between agents passes, and the built-in channel that loses and delays them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
+from ...agents.plugins import blaming
 from ...arrays import Floats
+from ...errors import TermError
 from ..model.links import Links
 
 Direction = Literal["to_evs", "from_evs", "to_dso", "from_dso"]
@@ -34,8 +38,9 @@ class Route:
 class Channel:
     """Changes, delays or loses messages. Each run gets its own copy, which may keep what it likes on `self`.
 
-    A sender repeats its message in every iteration, and the first on each route always arrives at once. The status
-    and the certificate are judged from the agents' true values, so no channel can make a wrong plan optimal.
+    A sender repeats its message in every iteration, and the first on each route always arrives at once. The
+    certificate is taken from the agents' true values, so no channel can make a wrong plan `optimal`. One that distorts
+    messages beyond sense can make a run end as `infeasible`.
     """
 
     def transmit(self, message: Any, route: Route) -> Any:
@@ -45,6 +50,23 @@ class Channel:
     def delay(self, route: Route) -> float:
         """Return by how many iterations the message is late, or infinity if it is lost."""
         return 0.0
+
+
+def pass_through(channels: Sequence[Channel], message: Any, route: Route) -> tuple[Any, float]:
+    """Return a message as it leaves the last of some channels, and the sum of their delays."""
+    total = 0.0
+    for channel in channels:
+        owner = f"the channel {type(channel).__name__}"
+        with blaming(owner):
+            arrived = channel.transmit(message, route)
+            delay = channel.delay(route)
+        if type(arrived) is not type(message):
+            raise TermError(f"transmit of {owner} must return the same kind of message, not {arrived!r}")
+        if not (isinstance(delay, Real) and delay >= 0):
+            raise TermError(f"delay of {owner} must return a number, zero or more, not {delay!r}")
+        message = arrived
+        total += delay
+    return message, total
 
 
 class LossAndDelay(Channel):

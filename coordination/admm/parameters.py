@@ -1,6 +1,5 @@
 """Keeps the parameters of the next iteration: the penalties, the margin and the accelerator's instruction."""
 
-import math
 from copy import deepcopy
 from dataclasses import replace
 
@@ -10,6 +9,8 @@ from ...errors import TermError
 from .penalty import Penalties, PenaltyRule, PenaltyStart
 from .settings import AdmmSettings
 
+_LARGEST_PENALTY = 1e100
+"""Far beyond any use, and still safe to square."""
 _MARGIN_SHARE = 0.5
 """The share of the tolerance that aiming inside the limits may cost."""
 
@@ -57,7 +58,11 @@ class ParameterSchedule:
         )
 
     def _checked(self, penalties: Penalties) -> Penalties:
-        if not (isinstance(penalties, Penalties) and 0 < penalties.ev < math.inf and 0 < penalties.dso < math.inf):
-            name = type(self._rule).__name__
-            raise TermError(f"the penalty rule {name} must return finite Penalties above zero, not {penalties!r}")
-        return penalties
+        if isinstance(penalties, Penalties) and all(
+            0 < each < _LARGEST_PENALTY for each in (penalties.ev, penalties.dso)
+        ):
+            return penalties
+        name = type(self._rule).__name__
+        raise TermError(
+            f"the penalty rule {name} must return Penalties above 0 and below {_LARGEST_PENALTY:g}, not {penalties!r}"
+        )

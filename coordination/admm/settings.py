@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from ...agents.acceleration import Accelerator
+from ...agents.plugins import check_settings_are_fields
 from ...errors import SettingError
 from ..model.algorithm import Algorithm, require
 from .channel import Channel
@@ -34,6 +35,8 @@ class AdmmSettings(Algorithm):
         for name, base in (("penalty_rule", PenaltyRule), ("accelerator", Accelerator), ("channel", Channel)):
             value = getattr(self, name)
             require(value is None or isinstance(value, base), name, f"an instance of {base.__name__}", value)
+            if value is not None:
+                check_settings_are_fields(value, f"coordination.{name}")
         if self.penalty_rule is not None and not self.adaptive:
             raise SettingError("coordination.adaptive=false and coordination.penalty_rule both set the rule: give one")
 

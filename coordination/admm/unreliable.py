@@ -22,7 +22,7 @@ from ...agents.messages import DSOSignal, EVSignal, IterationReport, StepParamet
 from ...arrays import Floats
 from ..model.problem import Problem
 from ..runtime.base import Future, Handle, Runtime
-from .channel import Channel, Direction, Inbox, Route
+from .channel import Channel, Direction, Inbox, Route, pass_through
 from .colocation import ColocatedHandle, ColocatingRuntime
 from .coordinator import DSO_PROFILES, EV_PROFILES, Coordinator, Effort, HostedGroup
 from .settings import AdmmSettings
@@ -196,13 +196,13 @@ class UnreliableCoordinator(Coordinator):
         A route does not name the shard, so that a run does not depend on how cars are sharded.
         """
         route = Route(direction=direction, aggregator=row, iteration=self._now)
-        for channel in self._channels:
-            sent = replace(sent, message=channel.transmit(sent.message, route))
+        message, delay = pass_through(self._channels, sent.message, route)
+        sent = replace(sent, message=message)
         inbox = self._inboxes.get((direction, row, shard))
         if inbox is None:
             self._inboxes[direction, row, shard] = Inbox(sent)
             return sent
-        return inbox.receive(self._now, sent, sum(channel.delay(route) for channel in self._channels))
+        return inbox.receive(self._now, sent, delay)
 
     def _start_step(self, block: _Block, parameters: StepParameters, signal: EVSignal) -> None:
         step = _PendingStep(

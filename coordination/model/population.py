@@ -9,8 +9,9 @@ import numpy as np
 from ...agents.data import AggregatorData, Day
 from ...agents.devices.base import Device
 from ...agents.devices.units import Units
+from ...agents.plugins import blaming
 from ...arrays import Bools, Ints
-from ...errors import InputError, TermError
+from ...errors import TermError
 
 EVS = 0
 """The position of the cars among a problem's populations."""
@@ -60,13 +61,9 @@ class Cohort:
 
 def population_of(device: Device, aggregators: Sequence[AggregatorData], rows: Ints, day: Day) -> Population:
     """Ask a device for its units at some aggregators, whose rows in the problem are `rows`, and check them."""
-    try:
+    with blaming(f"the device {device.name}"):
         table: Any = device.units(aggregators)
         units = device.on_slots(table, day)
-    except InputError:
-        raise
-    except Exception as error:
-        raise TermError(f"the device {device.name} raised {type(error).__name__}: {error}") from error
     if device.name == "ev":
         raise TermError("a device cannot be called ev, which is what the cars are called")
     fault = _fault(units, len(aggregators), day.horizon.slots)
@@ -91,8 +88,7 @@ def _fault(units: Any, aggregators: int, slots: int) -> str:
         return f"must have aggregators from 0 to {aggregators - 1}"
     if ((counts < 1) | (units.first_slot < 0) | (units.first_slot + counts > slots)).any():
         return f"must each be connected for one slot or more, within the horizon's {slots}"
-    if not (np.isfinite(units.rating_kw) & (units.rating_kw > 0)).all():
-        return "need a finite rating_kw above zero"
-    if not ((units.share > 0) & (units.share <= 1)).all():
-        return "need a share above 0 and at most 1 in each entry"
+    for need, holds in units.requirements().items():
+        if not np.all(holds):
+            return f"need {need}"
     return ""

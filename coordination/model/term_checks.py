@@ -1,4 +1,4 @@
-"""Refuses terms and devices that cannot work, before any agent starts."""
+"""Refuses terms, devices and network models that cannot work, before any agent starts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,6 +7,7 @@ from ...agents.devices.units import DeviceData
 from ...agents.storage.device import Storage
 from ...agents.storage.solver import CompiledSolver
 from ...agents.terms.views import EVData
+from ...network.models import network_model
 from .population import Cohort
 from .problem import Problem
 
@@ -23,9 +24,9 @@ def check_terms(problem: Problem) -> None:
         for term in terms:
             term.limits_kw(data)
             term.coefficients(data)
+    _check_users_devices_and_model(problem)
     terms = problem.objectives.all_terms
-    has_users_device = any(_is_users(cohort.device) for cohort in problem.cohorts)
-    if problem.cases > 1 or has_users_device or any(_is_users(term) or not term.compiled for term in terms):
+    if problem.cases > 1 or any(_is_users(term) or not term.compiled for term in terms):
         _check_convex_forms(problem)
     if any(_is_users(term) for term in terms):
         _check_users_terms(problem)
@@ -48,6 +49,19 @@ def _check_names(problem: Problem) -> None:
         labels = {str(group) for group in problem.scenario.sessions.group}
         labels |= {f"{name}/{label}" for name in names for label in labels}
     problem.objectives.check_names(names, labels)
+
+
+def _check_users_devices_and_model(problem: Problem) -> None:
+    for cohort, data in _samples(problem):
+        if _is_users(cohort.device):
+            from .user_device_checks import check_device
+
+            check_device(cohort.device, data)
+    model = network_model(problem.model)
+    if _is_users(model):
+        from .user_model_checks import check_network_model
+
+        check_network_model(model, problem.grid)
 
 
 def _check_convex_forms(problem: Problem) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import MISSING, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +12,7 @@ from cvxpy.constraints.nonpos import Inequality
 from ...agents.aggregator.problem import AggregatorProblems
 from ...agents.data import AggregatorData
 from ...agents.dso.problem import DSOInputs, DSOProblem
+from ...agents.plugins import check_defaults
 from ...agents.storage.solver import compiled_cost, kernel_costs, own_prices
 from ...agents.terms.base import AggregatorTerm, DSOTerm, EVTerm, Term
 from ...agents.terms.convex import ev_cost, model_of
@@ -28,12 +29,7 @@ _LINK_ADVICE = (
 def check_class(term: Term) -> None:
     """Refuse a class with a default that has no effect, a misspelt method, or no method at all."""
     kind = type(term)
-    for field in fields(term):
-        if field.default is not MISSING and getattr(kind, field.name) is not field.default:
-            raise TermError(
-                f"the term {term.name} sets a default for {field.name} that has no effect: put "
-                f"@dataclass(frozen=True) above the class, and give {field.name} a type annotation"
-            )
+    check_defaults(term, f"the term {term.name}")
     base = next(each for each in (EVTerm, AggregatorTerm, DSOTerm) if isinstance(term, each))
     hooks = [name for name, value in vars(base).items() if callable(value) and not name.startswith("_")]
     unused = [name for name in hooks if not term.has_own(name)]

@@ -12,6 +12,7 @@ from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
 from ..admm.algorithms import SingleLoop
 from ..model.algorithm import Algorithm, Run
+from ..model.population import EVS
 from ..model.solution import Iteration, Solution, Status
 from ..runtime.local import LocalRuntime
 
@@ -48,10 +49,11 @@ class Central(Algorithm):
         from .central_model import CentralModel
 
         @cache
-        def guide_kw() -> Floats:
+        def guide_kw() -> dict[int, Floats]:
             # Choosing directions is not convex, and the relaxed optimum's signs choose far worse than the loop does.
             with LocalRuntime() as runtime:
-                return SingleLoop().solve(Run(run.problem, runtime)).schedule.power_kw
+                guide = SingleLoop().solve(Run(run.problem, runtime))
+            return {EVS: guide.schedule.power_kw, **guide.device_kw}
 
         began = time.perf_counter()
         model = CentralModel(run.problem)

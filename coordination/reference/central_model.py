@@ -1,7 +1,7 @@
 """The whole problem as one cvxpy model. Its matrices have a row for each point, and the cases one after another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -20,7 +20,7 @@ from ...agents.terms.convex import model_of
 from ...arrays import Floats
 from ..model.builder import SolutionBuilder
 from ..model.evaluate import apply_rule
-from ..model.population import EVS, Cohort
+from ..model.population import Cohort
 from ..model.problem import Problem
 
 _WHO = "the central model"
@@ -107,18 +107,16 @@ class CentralModel:
         }
         return layers, max(of_aggregators.violation, of_dso.violation, 0.0)
 
-    def fix_directions(self, guide_kw: Callable[[], Floats]) -> bool:
+    def fix_directions(self, guide_kw: Callable[[], Mapping[int, Floats]]) -> bool:
         """Give units that charge and discharge at once one direction a slot, and return whether there were any.
 
-        Cars take theirs from the guide, a schedule of all cars. Other units take the signs of their own solution.
+        They take the directions of the guide, which has a schedule for each population.
         """
         changed = False
         for each in self._cohorts:
             simultaneous = each.model.simultaneous()
             if simultaneous is not None and simultaneous.any():
-                power_kw = each.model.delivered_kw()
-                if each.cohort.population == EVS:
-                    power_kw = guide_kw()[self._problem.entries_of(each.cohort)]
+                power_kw = guide_kw()[each.cohort.population][self._problem.entries_of(each.cohort)]
                 each.model = each.model.fix_directions(simultaneous, power_kw < -1e-6)
                 changed = True
         return changed

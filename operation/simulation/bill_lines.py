@@ -6,6 +6,7 @@ import numpy as np
 
 from ...agents.storage.device import Cars
 from ...agents.terms.base import EVTerm
+from ...agents.terms.bills import checked_bill_lines
 from ...agents.terms.outcomes import Metered
 from ...agents.terms.views import EVData
 from ...arrays import Floats
@@ -49,14 +50,12 @@ def bill_lines(problem: Problem, meters: Meters) -> dict[str, Floats]:
                 squared_kw2h=meters.squared_kw2h[entries],
             )
             for term in terms:
-                for name, amounts in term.bill_lines(cars, metered).items():
-                    _check_line(term, name, amounts, len(cohort.index))
+                for name, amounts in checked_bill_lines(term, cars, metered).items():
+                    _check_name(term, name)
                     lines.setdefault(name, np.zeros(count))[cohort.index] += amounts
     return lines
 
 
-def _check_line(term: EVTerm, name: str, amounts: Floats, cars: int) -> None:
+def _check_name(term: EVTerm, name: str) -> None:
     if name in _TAKEN_NAMES:
         raise TermError(f"the EV term {term.name} cannot call a bill line {name}: another figure has that name")
-    if np.shape(amounts) != (cars,) or not np.isfinite(amounts).all():
-        raise TermError(f"the bill line {name} of the EV term {term.name} needs one finite amount for each car")

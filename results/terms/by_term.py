@@ -4,14 +4,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from ...agents.plugins import blaming
 from ...agents.storage.device import Storage
+from ...agents.terms.base import Term
+from ...agents.terms.bills import checked_bill_lines
 from ...agents.terms.outcomes import AggregatorOutcome, DSOOutcome, EVOutcome, Findings, FindingsTable, Metered
 from ...arrays import Floats
 from ...coordination.model.evaluate import batches
 from ...coordination.model.population import EVS
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
+from ...errors import TermError
 from ...network.network import Network
 from ..checks.evaluation import check_in_ac
 from .reserve import RESERVE_PROFILES
@@ -23,7 +28,7 @@ def dso_findings(problem: Problem, network: Network, solution: Solution) -> list
     if not terms:
         return []
     outcome = dso_outcome(problem, network, solution.ev_kw + solution.other_kw)
-    return [term.findings(outcome) for term in terms]
+    return [_findings_of(term, outcome) for term in terms]
 
 
 def dso_outcome(problem: Problem, network: Network, flexible_kw: Floats) -> DSOOutcome:
@@ -44,7 +49,9 @@ def aggregator_findings(problem: Problem, solution: Solution) -> Findings:
     found = []
     for row, terms in enumerate(problem.aggregator_terms):
         found += [
-            term.findings(_aggregator_outcome(problem, solution, row)) for term in terms if term.has_own("findings")
+            _findings_of(term, _aggregator_outcome(problem, solution, row))
+            for term in terms
+            if term.has_own("findings")
         ]
     return _added(found)
 
@@ -85,9 +92,9 @@ def _of_cars(problem: Problem, solution: Solution) -> Iterator[Findings]:
             outcome = EVOutcome(horizon=data.horizon, prices=data.prices, batteries=data.units, power_kw=power_kw)
             metered = Metered.of_plan(outcome, power_kw)
             for term in terms:
-                lines = term.bill_lines(outcome, metered)
+                lines = checked_bill_lines(term, outcome, metered)
                 yield Findings(metrics={name: float(np.sum(by_car)) for name, by_car in lines.items()})
-                yield term.findings(outcome)
+                yield _findings_of(term, outcome)
 
 
 def _added(parts: Iterable[Findings]) -> Findings:
@@ -106,6 +113,17 @@ def _added(parts: Iterable[Findings]) -> Findings:
 
 
 def _added_tables(total: FindingsTable, more: FindingsTable) -> FindingsTable:
-    """Add up the columns of numbers, row by row. The others, such as the time, are the first table's."""
-    numbers = total.frame.select_dtypes("number").columns
-    return replace(total, frame=total.frame.assign(**{name: total.frame[name] + more.frame[name] for name in numbers}))
+    """Add up the floats of two tables with the same labels, row by row, or else stack the tables."""
+    floats = total.frame.select_dtypes("floating").columns
+    labels = total.frame.drop(columns=floats)
+    if labels.empty or not labels.equals(more.frame.drop(columns=floats, errors="ignore")):
+        return replace(total, frame=pd.concat([total.frame, more.frame], ignore_index=True))
+    return replace(total, frame=total.frame.assign(**{name: total.frame[name] + more.frame[name] for name in floats}))
+
+
+def _findings_of(term: Term, outcome: object) -> Findings:
+    with blaming(f"findings of the term {term.name}"):
+        findings = term.findings(outcome)
+    if not isinstance(findings, Findings):
+        raise TermError(f"findings of the term {term.name} must return Findings, not {findings!r}")
+    return findings

@@ -14,7 +14,7 @@ from ..summary import Section
 from ..tables import BEFORE
 from .by_term import aggregator_findings, dso_findings, ev_findings
 from .devices import device_schedules
-from .limits import Breach, limit_breaches
+from .limits import Breach, limit_breaches, model_limit_notes
 from .reserve import reserve_findings
 
 
@@ -38,7 +38,11 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
     if devices.table is not None:
         result = result.extended(tables={"device_schedule": devices.table})
     breaches = [*limit_breaches(problem, network, solution), *devices.breaches]
-    return _with_breaches(result, breaches) if breaches else result
+    if breaches:
+        return _with_breaches(result, breaches)
+    if solution.status == "infeasible" and not len(result.violations):
+        return result.extended(notes=model_limit_notes(problem, solution))
+    return result
 
 
 def _findings(problem: Problem, network: Network, solution: Solution) -> list[Findings]:

@@ -1,13 +1,15 @@
 """Checks the limits that the DSO's terms set, on the AC power flow."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...agents.dso.problem import DSOProblem
 from ...agents.terms.limit import Limit
 from ...agents.terms.views import DSOView
+from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
@@ -43,22 +45,39 @@ def limit_breaches(problem: Problem, network: Network, solution: Solution) -> It
         yield from _breaches(limit, base_values, problem)
 
 
+def model_limit_notes(problem: Problem, solution: Solution) -> list[str]:
+    """Name the limit that the schedule breaks most in the network model, for a day that the AC check cannot explain."""
+    equations = DSOProblem(replace(problem.grid, terms=(), cases=1)).network
+    fixed_kw = sum(problem.fixed_kw.values())
+    excess = equations.state_at(solution.ev_kw + solution.other_kw - fixed_kw).excess
+    if not excess.max(initial=0.0) > LIMIT_TOLERANCE:
+        return []
+    slot, position = np.unravel_index(excess.argmax(), excess.shape)
+    limit = equations.limits[position]
+    time = problem.scenario.horizon.times[slot]
+    return [
+        f"In the network model, the worst violation is the {limit.kind} of {limit.element} at {time:%Y-%m-%d %H:%M %Z}."
+    ]
+
+
 def _limits(problem: Problem, network: Network, flexible_kw: Floats) -> list[Limit]:
     """Return the limits with constant values. There are none if the voltage collapses, which is reported anyway."""
     import cvxpy as cp
+
+    from ...agents.terms.convex import limits_of
 
     outcome = dso_outcome(problem, network, flexible_kw)
     if np.isnan(outcome.squared_voltage).any():
         return []
     states: dict[str, Any] = {name: cp.Constant(getattr(outcome, name)) for name in _STATES}
     view = DSOView(**vars(problem.grid.data), **states)
-    return [limit for term in problem.objectives.dso for limit in term.own_limits(view)]
+    return limits_of(problem.objectives.dso, view)
 
 
 def _values(limit: Limit) -> Floats:
     """Return the limited quantity as [slot, element]. One for the whole horizon counts as the first slot's."""
     values = np.atleast_1d(np.asarray(limit.value.value))
-    return values.reshape(len(values), -1)
+    return values.reshape(-1, len(limit.elements)) if limit.elements else values.reshape(len(values), -1)
 
 
 def _highest(limit: Limit) -> Floats:

@@ -90,7 +90,7 @@ def test_replication_gives_the_pages_figures_in_the_published_order():
 def test_architecture():
     names = run("architecture.md")
     plain = gc.plan(names["day"])
-    assert all(names[name].ok for name in ("with_batteries", "on_a_busbar", "under_contract", "doubled"))
+    assert all(names[name].ok for name in ("with_batteries", "with_losses", "on_a_busbar", "under_contract", "doubled"))
     assert names["with_batteries"].objective < plain.objective
     assert names["on_a_busbar"].slots.load_kw.max() == pytest.approx(60, rel=1e-3)
     assert names["under_contract"].metrics["highest_supply_kw"] == pytest.approx(50, rel=1e-3)

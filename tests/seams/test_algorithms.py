@@ -118,3 +118,22 @@ def test_a_method_without_agents_gets_the_replay_and_the_ac_check(day):
 def test_what_does_not_go_together_is_refused(day, keys, message):
     with pytest.raises(gc.SettingError, match=message):
         gc.plan(day.replace(keys))
+
+
+@pytest.mark.parametrize(
+    ("key", "base", "methods", "message"),
+    [
+        ("accelerator", extend.Accelerator, {"extrapolate": lambda self, *states: None}, "Faulty returns must have"),
+        (
+            "channel",
+            extend.Channel,
+            {"transmit": lambda self, message, route: None},
+            "Faulty must return the same kind",
+        ),
+        ("channel", extend.Channel, {"delay": lambda self, route: -1}, "Faulty must return a number"),
+        ("penalty_rule", extend.PenaltyRule, {"__init__": lambda self, factor=2: None}, "factor, which is no field"),
+    ],
+)
+def test_a_faulty_part_is_refused_by_name(day, key, base, methods, message):
+    with pytest.raises(gc.TermError, match=message):
+        gc.plan(day.replace({f"coordination.{key}": type("Faulty", (base,), methods)()}))

@@ -49,12 +49,14 @@ class KernelBattery(extend.Storage):
 
     terms = (gc.Cost(), gc.Wear(per_kwh=0.005, quadratic_per_kwh=0))
 
+    efficiency: float = 1.0
+    limit: float = 1.0
+
     def units(self, aggregators):
-        each = np.ones(2 * len(aggregators))
-        whole = np.ones(len(each) * aggregators[0].horizon.slots)
-        limits = dict(charge_limit=whole, discharge_limit=whole, charge_efficiency=each, discharge_efficiency=each)
+        limits = dict(charge_limit=self.limit, discharge_limit=self.limit)
+        losses = dict(charge_efficiency=self.efficiency, discharge_efficiency=self.efficiency)
         energies = dict(initial_kwh=3, min_kwh=0, max_kwh=6, final_min_kwh=3, final_max_kwh=6)
-        return extend.Batteries.all_day(aggregators, 2.0, 2, **limits, **{k: v * each for k, v in energies.items()})
+        return extend.Batteries.all_day(aggregators, 2.0, 2, **limits, **losses, **energies)
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +146,13 @@ def test_a_model_that_its_own_physics_contradicts_is_not_optimal(day):
     assert "Leaking 1 has a state of -" in result._repr_html_()
 
 
+def shares_a_limit(self, data):
+    """A limit on all units together, which binds only in a batch of hundreds."""
+    model = HomeBattery.model(self, data)
+    total_kw = cp.sum(cp.reshape(model.power_kw, (len(data.units), -1), order="C"), axis=0)
+    return replace(model, constraints=[*model.constraints, total_kw <= 500])
+
+
 @pytest.mark.parametrize(
     ("methods", "message"),
     [
@@ -154,6 +163,12 @@ def test_a_model_that_its_own_physics_contradicts_is_not_optimal(day):
         ({"units": lambda self, aggregators: extend.Units.all_day([*aggregators] * 2, 1.0)}, "aggregators from 0 to 4"),
         ({"model": lambda self, data: extend.DeviceModel(cp.Variable(3))}, "one value for each entry"),
         ({"model": lambda self, data: extend.DeviceModel(cp.Variable(3), -cp.abs(cp.Variable()))}, "is not convex"),
+        ({"model": shares_a_limit}, "links one unit to another"),
+        ({"next_state": lambda self, data, now, power_kw: None}, "is not a number"),
+        ({"initial_state": extend.Device.initial_state}, "is not a number"),
+        ({"baseline_kw": lambda self, data: np.zeros(len(data.units))}, r"by entry, must have the shape \(72,\)"),
+        ({"state_bounds": lambda self, data: (np.zeros(len(data.units)), 6)}, "one number or by entry"),
+        ({"capacity_kwh": 12.0}, "default for capacity_kwh that has no effect"),
     ],
 )
 def test_a_faulty_device_is_refused_by_name(day, methods, message):
@@ -164,3 +179,28 @@ def test_a_faulty_device_is_refused_by_name(day, methods, message):
 def test_it_is_not_dropped_in_silence_from_an_operated_day(day):
     with pytest.raises(gc.SettingError, match="only EVs can be operated"):
         gc.operate(day, devices=HomeBattery())
+
+
+def test_a_sum_of_squares_over_all_units_is_no_link(day):
+    class Smooth(HomeBattery):
+        def model(self, data):
+            model = super().model(data)
+            return replace(model, cost=model.cost + 0.01 * cp.sum_squares(cp.pos(model.power_kw - 1)))
+
+    assert gc.plan(day, devices=Smooth(), coordination="central").ok
+
+
+@pytest.mark.parametrize(
+    ("wrong", "message"), [({"limit": 3}, "shares of the rating"), ({"efficiency": 90}, "at most 1")]
+)
+def test_batteries_with_values_in_the_wrong_unit_are_refused(day, wrong, message):
+    with pytest.raises(gc.TermError, match=f"device kernel_battery need .*{message}"):
+        gc.plan(day, devices=KernelBattery(**wrong))
+
+
+def test_central_holds_a_lossy_battery_to_the_loops_directions_under_negative_prices(day):
+    keys = {"prices.per_kwh": -0.3, "fleet.size": 0, "network.vmin": 0.9}
+    settings = day.replace(keys, prices="flat", devices=KernelBattery(efficiency=0.9))
+    loop, central = (gc.plan(settings, coordination=name) for name in ("single_loop", "central"))
+    assert loop.ok and central.ok and any("directions" in note for note in central.notes)
+    assert central.objective == pytest.approx(loop.objective, rel=2e-4)

@@ -75,3 +75,31 @@ def test_a_term_cannot_replace_a_standard_figure(day):
 
     with pytest.raises(gc.TermError, match="reports cost, which every result has already"):
         gc.plan(day, ev=["cost", Fee()])
+
+
+def test_tables_whose_labels_differ_are_stacked(day):
+    class Peaks(gc.AggregatorTerm):
+        def findings(self, outcome):
+            frame = pd.DataFrame({"name": [outcome.name], "peak_kw": [outcome.load_kw.max()]})
+            return extend.Findings(tables={"peaks": extend.FindingsTable(frame)})
+
+    result = gc.plan(day, aggregator=["peak_shaving", Peaks()])
+    expected = result.aggregators.groupby("aggregator", observed=True).load_kw.max().to_dict()
+    assert result.tables["peaks"].set_index("name").peak_kw.to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("layer", "methods", "message"),
+    [
+        ("dso", {"own_limits": lambda self, view: view.power_kw <= 5}, "must return a list of Limit"),
+        ("dso", {"own_limits": lambda self, view: [extend.Limit("a", view.losses_kw, 1, size=0)]}, "above zero"),
+        ("dso", {"own_limits": lambda self, view: [extend.Limit("a", view.losses_kw, [1, 2], size=1)]}, r"\(24,\)"),
+        ("dso", {"findings": lambda self, outcome: {"a": 1}}, "must return Findings"),
+        ("ev", {"findings": lambda self, outcome: extend.Findings(notes="One.")}, "tuple of sentences"),
+        ("ev", {"bill_lines": lambda self, data, metered: {"fee": metered.charged_kwh}}, "amount for each car"),
+    ],
+)
+def test_a_faulty_hook_is_refused_by_name(day, layer, methods, message):
+    term = type("Faulty", ({"dso": gc.DSOTerm, "ev": gc.EVTerm}[layer],), methods)()
+    with pytest.raises(gc.TermError, match=f"term faulty.*{message}"):
+        gc.plan(day, coordination="constant", **{layer: term})
