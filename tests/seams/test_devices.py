@@ -203,4 +203,5 @@ def test_central_holds_a_lossy_battery_to_the_loops_directions_under_negative_pr
     settings = day.replace(keys, prices="flat", devices=KernelBattery(efficiency=0.9))
     loop, central = (gc.plan(settings, coordination=name) for name in ("single_loop", "central"))
     assert loop.ok and central.ok and any("directions" in note for note in central.notes)
-    assert central.objective == pytest.approx(loop.objective, rel=2e-4)
+    # The loop's schedule is open to central, which may do better where a battery is idle and so has no direction.
+    assert loop.about.lower_bound <= central.objective <= loop.objective + 1e-4 * abs(loop.objective)
