@@ -58,7 +58,8 @@ def _with_default_lists(cls: type[T]) -> type[T]:
     """Declare each list of named objects again, with the choice in conf/config.yaml as its default."""
     for group in NAMED_LISTS:
         cls.__annotations__[group] = dict[str, Any]
-        setattr(cls, group, field(default_factory=partial(_default_list, group)))
+        kw_only = Config.__dataclass_fields__[group].kw_only
+        setattr(cls, group, field(default_factory=partial(_default_list, group), kw_only=bool(kw_only)))
     return cls
 
 

@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.settings import PARAM_PROB
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -44,7 +45,7 @@ def _links_units(device: Device, data: DeviceData) -> bool:
         joined = joined + abs(sparse.csr_array(matrices["P"]))
     joined.eliminate_zeros()
     _, component = connected_components(joined, directed=False)
-    first_column = matrices[cp.settings.PARAM_PROB].var_id_to_col[power_kw.id]
+    first_column = matrices[PARAM_PROB].var_id_to_col[power_kw.id]
     of_entries = component[first_column : first_column + power_kw.size]
     pairs = np.unique(np.column_stack([of_entries, data.units.owner]), axis=0)
     return len(pairs) > len(np.unique(of_entries))

@@ -114,7 +114,7 @@ def _added(parts: Iterable[Findings]) -> Findings:
 
 def _added_tables(total: FindingsTable, more: FindingsTable) -> FindingsTable:
     """Add up the floats of two tables with the same labels, row by row, or else stack the tables."""
-    floats = total.frame.select_dtypes("floating").columns
+    floats = list(total.frame.select_dtypes("floating").columns)
     labels = total.frame.drop(columns=floats)
     if labels.empty or not labels.equals(more.frame.drop(columns=floats, errors="ignore")):
         return replace(total, frame=pd.concat([total.frame, more.frame], ignore_index=True))

@@ -52,7 +52,7 @@ def model_limit_notes(problem: Problem, solution: Solution) -> list[str]:
     excess = equations.state_at(solution.ev_kw + solution.other_kw - fixed_kw).excess
     if not excess.max(initial=0.0) > LIMIT_TOLERANCE:
         return []
-    slot, position = np.unravel_index(excess.argmax(), excess.shape)
+    slot, position = divmod(int(excess.argmax()), excess.shape[1])
     limit = equations.limits[position]
     time = problem.scenario.horizon.times[slot]
     return [

@@ -171,3 +171,9 @@ def test_the_reference_has_every_key_and_option_and_no_other_keys():
     assert {option for group in groups for option in options(group)} <= quoted
     sections = {key.partition(".")[0] for key in every if "." in key}
     assert {key for key in quoted if re.fullmatch(rf"({'|'.join(sections)})\.\w+", key)} - {"network.json"} <= every
+
+
+def test_keys_that_were_added_take_no_position_among_the_released_arguments():
+    positional = [field.name for field in fields(gc.Settings) if not field.kw_only]
+    assert positional[-5:] == ["ev", "aggregator", "dso", "coordination", "given"] and len(positional) == 24
+    assert gc.SingleLoop(1e-4, 10, 1.5, None, None, True, "thesis").order == "thesis"
