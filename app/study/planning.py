@@ -64,7 +64,6 @@ def solve_study(
     else:
         with LocalRuntime() as local:
             solution = solve(study.problem, algorithm, local, callback=callback)
-    logger.info("%s ended with the status %s", algorithm_name(settings), solution.status)
     return solution
 
 
