@@ -32,6 +32,7 @@ from .coordination.model.algorithm import Algorithm, Run
 from .coordination.model.evaluate import solution_by_rule
 from .network.model import ConvexFlow, NetworkEquations, NetworkInputs, NetworkLimit, NetworkModel, NetworkState
 from .network.prox import NetworkProx, NetworkStep, QuadraticCost
+from .notes import WarningNote
 
 __all__ = [  # noqa: RUF022 (by seam)
     # Devices
@@ -60,6 +61,7 @@ __all__ = [  # noqa: RUF022 (by seam)
     "ReserveRules",
     "Findings",
     "FindingsTable",
+    "WarningNote",
     "EVOutcome",
     "AggregatorOutcome",
     "DSOOutcome",

@@ -88,7 +88,7 @@ def assemble(
         model_status=solution.status,
         penalty=_finite_or_none(solution.penalty),
         details=tuple(solution.details),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=notes,
         solver_notes=tuple(solution.notes),
     )
     return about, tables

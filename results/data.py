@@ -41,8 +41,13 @@ class ResultData:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The remarks on the inputs, the network, the solve and the schedule."""
+        """The remarks on the inputs, the network, the solve and the schedule. The warnings are among them."""
         return self.about.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that need action, such as drivers left short, rows left out or a key without effect."""
+        return self.about.warnings
 
     @property
     def objective(self) -> float:

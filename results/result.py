@@ -144,7 +144,8 @@ class Result(ResultData):
             sections: Further parts of the report.
             metrics: Further figures, each by a name that ends in its unit, such as `_kw` or `_cost`.
             uncoordinated_metrics: The same figures under uncoordinated charging.
-            notes: Further remarks. One that the result has already is not repeated.
+            notes: Further remarks. One that the result has already is not repeated, and an `extend.WarningNote`
+                is listed among the warnings too.
 
         Returns:
             The extended copy. This result stays as it is.
@@ -171,7 +172,7 @@ class Result(ResultData):
             reason=self.reason if status in (None, self.status) else "",
             metrics=self.about.metrics | _as_floats(metrics),
             uncoordinated_metrics=self.about.uncoordinated_metrics | _as_floats(uncoordinated_metrics),
-            notes=tuple(dict.fromkeys((*self.notes, *notes))),
+            notes=(*self.notes, *notes),
             sections=(*self.about.sections, *new_sections),
         )
         return replace(self, about=about, tables=all_tables, documents=self.documents | to_json_types(documents))

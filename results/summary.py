@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..errors import SettingError
+from ..notes import warnings_among
 from ..scenario.horizon import Horizon
 
 FORMAT_VERSION = 1
@@ -92,6 +93,15 @@ class Summary:
     notes: tuple[str, ...]
     solver_notes: tuple[str, ...]
     sections: tuple[Section, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """The notes that need action. Each `WarningNote` among the notes is added."""
+
+    def __post_init__(self) -> None:
+        # A summary holds plain strings, each once, so that any program can write it as JSON or YAML.
+        warnings = (*self.warnings, *warnings_among(self.notes))
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys(map(str, warnings))))
+        object.__setattr__(self, "notes", tuple(dict.fromkeys(map(str, self.notes))))
+        object.__setattr__(self, "solver_notes", tuple(map(str, self.solver_notes)))
 
     @property
     def gap(self) -> float | None:

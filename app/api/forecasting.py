@@ -15,6 +15,7 @@ from ...errors import SettingError, StorageError
 from ...files import move_into_place, sync
 from ...forecasting.model import FILE_NAME, save_model
 from ...forecasting.scoring import ForecastEvaluation, evaluate_forecaster
+from ...notes import warnings_among
 from ...scenario.checks import listed
 from ..config.settings import Settings
 from ..study.horizon import requested_horizon
@@ -135,5 +136,5 @@ def _write(evaluation: ForecastEvaluation, settings: Settings, folder: Path) -> 
     evaluation.to_frame().to_parquet(folder / "forecasts.parquet", index=False)
     forecast_plot(evaluation).savefig(folder / "forecast.png", dpi=130)
     regression_plot(evaluation).savefig(folder / "regression.png", dpi=130)
-    scores = {**evaluation.scores, "notes": evaluation.notes}
+    scores = {**evaluation.scores, "notes": evaluation.notes, "warnings": warnings_among(evaluation.notes)}
     (folder / _SCORES).write_text(json.dumps(scores, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...forecasting.scoring import ForecastEvaluation
+from ...notes import labelled
 from ..api.forecast_plots import LABELS
 from ..api.forecasting import run_training
 from ..config.settings import Settings
@@ -50,8 +51,8 @@ def _show(evaluation: ForecastEvaluation, out: Path) -> None:
     console.print(_score_table(evaluation))
     if scores["ann"]["mape"] is None:
         say("Note: ", "There is no MAPE, because the load does not stay positive.", "yellow")
-    for note in evaluation.notes:
-        say("Note: ", note, "yellow")
+    for label, note in labelled(evaluation.notes):
+        say(label, note, "yellow")
     say("Saved: ", f"{out}. Plan with this model by adding forecast.path={out} to `gridchorus run`.")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from ...errors import DataError, SettingError
+from ...notes import labelled
 from .output import OK, printable
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ def main(argv: list[str]) -> int:
     inspection = inspect_table(path, options, kind, need_zone=arguments.csv)
     if arguments.csv:
         _write_csv(inspection.to_frame(), sys.stdout)
-        for note in inspection.notes:
-            print(printable(f"Note: {note}"), file=sys.stderr)
+        for label, note in labelled(inspection.notes):
+            print(printable(label + note), file=sys.stderr)
     else:
         print(printable(str(inspection)))
     return OK

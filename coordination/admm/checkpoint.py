@@ -13,6 +13,7 @@ import numpy as np
 from ...agents.messages import StepParameters
 from ...errors import InputError, StorageError
 from ...files import replacing
+from ...notes import warnings_among, with_warnings
 from ..model.fingerprint import differing_parts
 from ..model.population import EVS
 from ..model.problem import Problem
@@ -47,6 +48,7 @@ def save(folder: Path, checkpoint: Checkpoint, fingerprint: dict[str, str]) -> N
         "tuning": parameters and {name: getattr(parameters, name) for name in _PARAMETERS},
         "history": [vars(row) for row in checkpoint.history],
         "notes": checkpoint.notes,
+        "warnings": warnings_among(checkpoint.notes),
     }
     arrays: dict[str, Any] = {_schedule_name(position): power for position, power in start.power_kw.items()}
     for name in _PRICES:
@@ -73,7 +75,7 @@ def load(folder: Path, problem: Problem) -> Checkpoint:
             start=_start(arrays, problem),
             parameters=parameters,
             history=tuple(Iteration(**row) for row in facts["history"]),
-            notes=tuple(facts["notes"]),
+            notes=with_warnings(facts["notes"], facts.get("warnings", ())),
         )
     except (InputError, MemoryError):
         raise

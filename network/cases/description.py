@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...notes import labelled
 from ..ac_check import check_ac
 from ..names import listed
 from ..network import Network
@@ -58,7 +59,7 @@ def describe_network(source: str | Path | Network) -> str:
         "At nominal load": _state_at_nominal_load(network),
     }
     lines = [f"{label:<16} {text}" for label, text in facts.items() if text]
-    lines += [f"Note: {note}" for note in network.notes]
+    lines += [label + note for label, note in labelled(network.notes)]
     return "\n".join(lines)
 
 

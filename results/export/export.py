@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ...errors import SettingError, StorageError
+from ...notes import WarningNote, warnings_among
 from ..result import Result
 from .chargers import Chargers
 from .csv_files import write_index, write_sheets
@@ -27,6 +28,7 @@ class Export:
         violations: The limits that the schedules break after they were fitted to the chargers, in words.
         notes: Sentences on what the fitting changed, on the repeated AC check, and on the run's status.
         ok: False if the result itself is not ok, or if it is optimal and the fitted schedules have violations.
+        warnings: The notes that need action.
     """
 
     folder: Path
@@ -34,6 +36,7 @@ class Export:
     violations: tuple[str, ...]
     notes: tuple[str, ...]
     ok: bool
+    warnings: tuple[str, ...] = ()
 
 
 def export(
@@ -112,12 +115,14 @@ def export(
     logger.info("Exported %d files to %s", len(files), folder)
 
     broken_by_fitting = result.status == "optimal" and bool(points.violations)
+    notes = _notes(result, points)
     return Export(
         folder=folder,
         files=tuple(files),
         violations=points.violations,
-        notes=_notes(result, points),
+        notes=tuple(map(str, notes)),
         ok=result.ok and not broken_by_fitting,
+        warnings=warnings_among(notes),
     )
 
 
@@ -125,7 +130,7 @@ def _notes(result: Result, points: Setpoints) -> tuple[str, ...]:
     """Return the notes on the fitting, and one on the run if it has faults of its own."""
     notes = list(points.notes)
     if not result.ok:
-        notes.append(f"The run's status is {result.status}. {result.reason}")
+        notes.append(WarningNote(f"The run's status is {result.status}. {result.reason}"))
     elif len(result.violations):
-        notes.append(f"This {result.status} schedule breaks limits: see the run's violations.")
+        notes.append(WarningNote(f"This {result.status} schedule breaks limits: see the run's violations."))
     return tuple(notes)

@@ -4,6 +4,7 @@ import base64
 import io
 import logging
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -76,9 +77,6 @@ def _overview(result: ResultData, short: bool) -> dict[str, Any]:
     header, rows = comparison_rows(about, short)
     cells = [[shorten(cell, _CELL_CHARACTERS) for cell in row] for row in rows[:_MOST_ROWS]]
     violations = describe(result.violations, most=3 if short else 10)
-    notes = [shorten(note, _SENTENCE_CHARACTERS) for note in about.notes[:_MOST_NOTES]]
-    if len(about.notes) > _MOST_NOTES:
-        notes.append(f"{len(about.notes) - _MOST_NOTES:,} more notes are in summary.json.")
     return {
         "status": shorten(about.status, _CELL_CHARACTERS),
         "headline": shorten(headline(about), _SENTENCE_CHARACTERS),
@@ -86,8 +84,17 @@ def _overview(result: ResultData, short: bool) -> dict[str, Any]:
         "reason": shorten(about.reason, _SENTENCE_CHARACTERS),
         "comparison": {"header": header, "rows": cells},
         "violations": [shorten(sentence, _SENTENCE_CHARACTERS) for sentence in violations],
-        "notes": notes,
+        "warnings": _first_of(about.warnings, "warnings"),
+        "notes": _first_of([note for note in about.notes if note not in about.warnings], "notes"),
     }
+
+
+def _first_of(sentences: Sequence[str], kind: str) -> list[str]:
+    """Return as many notes or warnings as a page holds, and a count of the rest."""
+    shown = [shorten(sentence, _SENTENCE_CHARACTERS) for sentence in sentences[:_MOST_NOTES]]
+    if len(sentences) > _MOST_NOTES:
+        shown.append(f"{len(sentences) - _MOST_NOTES:,} more {kind} are in summary.json.")
+    return shown
 
 
 def _section(part: ReportPart, currency: str) -> dict[str, Any]:

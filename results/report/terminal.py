@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...coordination.model.solution import Iteration
+from ...notes import labelled, with_warnings
 from ..checks.wording import describe
 from ..data import ResultData
 from ..labels import comparison_rows, count, effort, headline, without_control_characters
@@ -30,6 +31,8 @@ class WrittenExport(Protocol):
     def files(self) -> Sequence[str]: ...
     @property
     def notes(self) -> Sequence[str]: ...
+    @property
+    def warnings(self) -> Sequence[str]: ...
     @property
     def violations(self) -> Sequence[str]: ...
 
@@ -55,7 +58,7 @@ def progress(console: Console | None = None) -> Iterator[Callable[[Iteration], b
 
 
 def show(result: ResultData, folder: str | Path | None = None, console: Console | None = None) -> None:
-    """Print the status, the table beside uncoordinated charging, broken limits and notes."""
+    """Print the status, the table beside uncoordinated charging, the notes, and then all that needs action."""
     console = console or Console()
     about = result.about
     say = partial(_say, console)
@@ -68,30 +71,34 @@ def show(result: ResultData, folder: str | Path | None = None, console: Console 
     for row in rows:
         table.add_row(*(Text(_printable(cell, console)) for cell in row))
     console.print(table)
+    _say_notes(console, about.notes, about.warnings)
     if about.reason:
         say((about.reason, "bold"))
     for sentence in describe(result.violations, _VIOLATIONS_SHOWN):
         say(("Limit: ", "red"), sentence)
-    for note in about.notes:
-        say(("Note: ", "yellow"), note)
     if folder is not None:
         say("Run folder: ", (str(folder), "bold"))
 
 
 def show_export(done: WrittenExport, console: Console | None = None) -> None:
     """Print which files an export wrote, its notes and the limits that it breaks."""
-    say = partial(_say, console or Console())
+    console = console or Console()
+    say = partial(_say, console)
     profiles = [name for name in done.files if name.endswith(".json")]
     written = [name for name in done.files if name.endswith(".csv")]
     if profiles:
         written.insert(0, count(len(profiles), "charging profile"))
     say(f"Wrote {', '.join(written)} to ", (str(done.folder), "bold"))
-    for note in done.notes:
-        say(("Note: ", "yellow"), note)
+    _say_notes(console, done.notes, done.warnings)
     for phrase in done.violations[:_VIOLATIONS_SHOWN]:
         say(("Limit: ", "red"), phrase)
     if len(done.violations) > _VIOLATIONS_SHOWN:
         say(("Limit: ", "red"), f"{len(done.violations) - _VIOLATIONS_SHOWN:,} more are broken")
+
+
+def _say_notes(console: Console, notes: Sequence[str], warnings: Sequence[str]) -> None:
+    for label, note in labelled(with_warnings(notes, warnings)):
+        _say(console, (label, "bold yellow" if note in warnings else "dim"), note)
 
 
 def _say(console: Console, *parts: str | tuple[str, str]) -> None:

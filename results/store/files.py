@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from ...arrays import Floats
 from ...coordination.model.solution import Iteration, Schedule, Solution
 from ...errors import InputError, StorageError
+from ...notes import with_warnings
 from ...scenario.horizon import Horizon
 from ..data import ResultData
 from ..summary import Summary, horizon_of
@@ -139,6 +140,6 @@ def _rebuild_solution(
         network_per_kwh=optional_profiles("network_per_kwh"),
         penalty=about.penalty,
         import_cap_kw=optional_profiles("cap_kw"),
-        notes=about.solver_notes,
+        notes=with_warnings(about.solver_notes, about.warnings),
         details={name: profiles(name) for name in about.details},
     )

@@ -10,6 +10,9 @@ from ..summary import FORMAT_VERSION, Section, Summary
 from .folder import SUMMARY
 from .strict_json import read_json
 
+_LATER_KEYS: dict[str, Any] = {"warnings": ()}
+"""The keys that earlier run folders of the same format lack, and what they open with."""
+
 
 def read_summary(folder: Path) -> tuple[Summary, list[str]]:
     """Return the summary of a finished run, and the names of the run's other files."""
@@ -38,6 +41,7 @@ def read_summary(folder: Path) -> tuple[Summary, list[str]]:
 
 def _parse(stored: dict[str, Any]) -> Summary:
     """Build the summary. Keys that this release does not know are ignored, so that a later one may add some."""
+    stored = _LATER_KEYS | stored
     values = {field.name: stored[field.name] for field in fields(Summary)}
     for field in fields(Summary):
         value = values[field.name]

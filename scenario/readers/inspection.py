@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, InputError
+from ...notes import labelled, reworded
 from ..series import TimeSeries
 from ..tables.options import TableOptions
 from ..tables.table import Table, listed, read_table
@@ -58,7 +59,7 @@ class Inspection:
     def __str__(self) -> str:
         width = max(map(len, self.facts))
         lines = [f"{label:<{width}}  {text}" for label, text in self.facts.items()]
-        lines += [f"Note: {note}" for note in self.notes]
+        lines += [label + note for label, note in labelled(self.notes)]
         return "\n".join(lines)
 
     def to_frame(self) -> pd.DataFrame:
@@ -96,7 +97,7 @@ def inspect_table(
         )
     table.key = kind
     # These notes were written before it was known which config group the file belongs to.
-    table.notes[:] = [re.sub(r"(?<=[ (])table\.(?=[a-z])", f"{kind}.", note) for note in table.notes]
+    table.notes[:] = [reworded(note, re.sub(r"(?<=[ (])table\.(?=[a-z])", f"{kind}.", note)) for note in table.notes]
 
     notes_before_reading = list(table.notes)
     try:

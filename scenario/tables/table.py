@@ -15,6 +15,7 @@ import pandas as pd
 
 from ...arrays import Bools, Ints
 from ...errors import DataError, InputError, SettingError
+from ...notes import WarningNote, reworded
 from .cells import Cells, is_ascii, is_filled, map_distinct, pc
 from .cleaning import extract_data
 from .formats import raw_from_frame, read_raw
@@ -181,9 +182,13 @@ class Table:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
+    def warn(self, sentence: str) -> None:
+        """Add a note that needs action."""
+        self.note(WarningNote(sentence))
+
     def signed_notes(self) -> tuple[str, ...]:
         """Return the notes, each with the file's name, since a run shows those of several files together."""
-        return tuple(f"{self.path.name}: {note}" for note in self.notes)
+        return tuple(reworded(note, f"{self.path.name}: {note}") for note in self.notes)
 
     def error(self, cause: str) -> DataError:
         """Return an error about what the file holds, with the file's path before the cause."""
