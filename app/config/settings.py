@@ -219,6 +219,7 @@ def _stored_section(section: Any) -> dict[str, Any]:
     values = plain(stored_fields(section))
     if isinstance(section, TableOptions):
         unset = plain(TableOptions())
+        del unset["reader_version"]  # A config that lacks it is taken for the first release's.
         values = {name: value for name, value in values.items() if name not in unset or unset[name] != value}
     if values.get("path"):
         values["path"] = _absolute(values["path"])

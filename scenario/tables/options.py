@@ -54,3 +54,8 @@ class TableOptions:
 
     max_memory_gb: float | None = None
     """A file that would need more is refused. The default is half of the machine's memory."""
+
+    swapped_dates: bool | None = field(default=None, kw_only=True)
+    """Whether day and month have changed places wherever the day is 12 or less, as a spreadsheet may leave them."""
+    reader_version: int = field(default=2, kw_only=True)
+    """With 1, a file is read by the first release's rules, its guesses included, as a config of that release needs."""

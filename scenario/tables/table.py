@@ -61,6 +61,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def first_rules(self) -> bool:
+        """Whether to leave out each rule that changes or refuses what the first release read."""
+        return self.options.reader_version == 1
+
     @cached_property
     def words(self) -> dict[str, str]:
         """Each column's name in the `plain` form that the vocabulary's patterns match."""
@@ -202,6 +207,8 @@ class Table:
 def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
     """Read a file or a data frame. Messages name the options as settings of the config group `key`."""
     options = options or TableOptions()
+    if options.reader_version not in (1, 2):
+        raise SettingError(f"{key}.reader_version must be 1 or 2.")
     if isinstance(source, pd.DataFrame | pd.Series):
         path = Path(f"the {key} table")
         raw = raw_from_frame(pd.DataFrame(source))
