@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..arrays import Floats, Ints
 from .feeder import Feeder
+from .names import bus_names
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LoadPoints:
-    """The buses that have load, generation or an aggregator, with the nominal sizes to which profiles are scaled."""
+    """The buses that have active or reactive power or an aggregator, with the sizes to which profiles are scaled."""
 
     name: tuple[str, ...]
     """The unique name of the bus. An aggregator takes the name of its load point."""
@@ -26,6 +27,12 @@ class LoadPoints:
     """Nominal peak of the static generators."""
     homes: Floats
     """How many homes the load stands for."""
+    fixed_kvar: Floats | float = 0.0
+    """The reactive power that is drawn at all times, because no consumption goes with it."""
+
+    def kvar_at(self, share: float) -> Floats:
+        """Return the reactive power while each point consumes this share of its nominal peak."""
+        return share * self.peak_kw * self.kvar_per_kw + self.fixed_kvar
 
 
 @dataclass(frozen=True)
@@ -63,3 +70,9 @@ class Network:
     """Sentences on what was assumed, changed or left out."""
     profiles: ProfileMixes | None = None
     """The network's own profiles, if it comes with any. Read them with `standard_profiles`."""
+
+    @property
+    def bus_names(self) -> dict[int, str]:
+        """The unique name of each supplied bus, by its index."""
+        names = bus_names(self.net)
+        return {bus: names[bus] for bus in self.feeder.bus.tolist()}

@@ -1,6 +1,7 @@
 """Values over intervals of time, as a file gives them, and their means over other slots."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,20 @@ import pandas as pd
 from ..arrays import Floats, Instants, Ints
 from ..errors import DataError
 from .horizon import Horizon
+
+
+class MeterBuses(NamedTuple):
+    """The buses that the meters of a load file name.
+
+    Attributes:
+        header: The file's column that names them.
+        certain: Whether that column is known to speak of the network, and not perhaps of a market's nodes.
+        by_column: For each of the series' columns that has a bus, its name or index as the file spells it.
+    """
+
+    header: str
+    certain: bool
+    by_column: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,7 @@ class TimeSeries:
         currency: The money in which any prices are, if it is known.
         categories: For a column of labels, such as a weather condition, the labels that its values number.
         notes: What the user should know about how the series was read.
+        buses: In a load, where its meters say that they are, or None if they do not.
     """
 
     start: Instants
@@ -33,6 +49,7 @@ class TimeSeries:
     currency: str | None = None
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    buses: MeterBuses | None = None
 
     def __post_init__(self) -> None:
         count = len(self.start)

@@ -69,7 +69,10 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
 def _read_load(source: Any, settings: Settings) -> TimeSeries:
     from ...scenario.readers.load import read_load
 
-    return read_load(source, settings.load)
+    options = settings.load
+    if not options.by_bus:
+        options = replace(options, columns={**options.columns, "bus": "none"})
+    return read_load(source, options)
 
 
 def _weather_follows_load(settings: Settings) -> bool:

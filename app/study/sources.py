@@ -12,8 +12,9 @@ from scipy.sparse import csr_array
 from ...arrays import Floats, Instants
 from ...forecasting.forecast import Forecaster, prepare_forecaster
 from ...network.network import Network
-from ...scenario.generation.base_load import LoadModel, Sites, measured_load, synthetic_load
+from ...scenario.generation.base_load import LoadModel, measured_load, synthetic_load
 from ...scenario.generation.fleet import FleetSource
+from ...scenario.generation.placement import NO_AGGREGATOR, Sites
 from ...scenario.generation.synthetic import SyntheticSeries
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import Aggregators, BaseLoad, Prices
@@ -31,7 +32,6 @@ DAY = np.timedelta64(1, "D")
 SYNTHETIC_DAYS = 365
 """The days of generated load and weather before the first horizon, and after it."""
 _PEAK_IRRADIANCE_W_PER_M2 = 1000
-_NO_AGGREGATOR = -1
 
 
 @dataclass(frozen=True)
@@ -120,13 +120,15 @@ def open_sources(
         start=horizon.edges[0] - margin, end=horizon.edges[-1] + margin, timezone=horizon.timezone, seed=settings.seed
     )
     if inputs.load is not None:
-        load = measured_load(inputs.load, sites, fit=settings.load.fit, scale=settings.scale)
+        load = measured_load(
+            inputs.load, sites, fit=settings.load.fit, scale=settings.scale, bus_names=network.bus_names
+        )
     elif settings.load.kind == "simbench":
         profiles, shares = _simbench_profiles(network, generated)
         load = LoadModel(sites=sites, profiles=profiles, shares=shares)
     else:
         load = synthetic_load(generated, sites)
-    load = replace(load, shares=load.shares * settings.load.factor)
+    load = load.times(settings.load.factor)
     weather = _weather(settings, inputs, generated)
     fleet = FleetSource(
         settings=settings.fleet,
@@ -150,7 +152,7 @@ def open_sources(
 def _sites(network: Network) -> Sites:
     """Return the network's load points, each with the index of its aggregator."""
     points = network.loads
-    aggregator = np.full(len(points.bus), _NO_AGGREGATOR)
+    aggregator = np.full(len(points.bus), NO_AGGREGATOR)
     aggregator[network.aggregated] = np.arange(len(network.aggregated))
     return Sites(
         name=points.name,
@@ -159,6 +161,7 @@ def _sites(network: Network) -> Sites:
         peak_kw=points.peak_kw,
         generation_kw=points.generation_kw,
         kvar_per_kw=points.kvar_per_kw,
+        fixed_kvar=points.fixed_kvar,
     )
 
 

@@ -94,7 +94,7 @@ def _chosen_case(settings: NetworkSettings) -> tuple[str, NetworkCase]:
 def _build(name: str, case: NetworkCase, settings: NetworkSettings, scale: float) -> Network:
     """Check a case, and derive its feeder, load points, aggregators and default fleet."""
     validate(case.net)
-    power, load_notes = nominal_power(case.net)
+    power, load_notes = nominal_power(case.net, settings.reactive_loads)
     power, level_notes = _at_study_levels(power, name, case, settings)
 
     net, branch_notes = passive_copy(case.net, peak_mw=float(power.peak_kw.sum()) / 1e3)
@@ -152,7 +152,9 @@ def _at_study_levels(
     levelled = power.assign(
         peak_kw=power.peak_kw * load_level,
         kvar=power.kvar * load_level,
+        fixed_load_kvar=power.fixed_load_kvar * load_level,
         generation_kw=power.generation_kw * generation_level,
+        fixed_generator_kvar=power.fixed_generator_kvar * generation_level,
     )
     return levelled, notes
 

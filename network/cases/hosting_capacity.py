@@ -30,7 +30,7 @@ def hosting_capacity(feeder: Feeder, loads: LoadPoints, aggregated: Ints, most_e
     flow = solve_power_flow(
         feeder,
         feeder.by_node(loads.bus, base_kw + charging_kw),
-        feeder.by_node(loads.bus, base_kw * loads.kvar_per_kw[:, None]),
+        feeder.by_node(loads.bus, np.outer(loads.kvar_at(_NIGHT_LOAD_SHARE), np.ones(len(evs_per_home)))),
     )
     voltage_holds = (flow.voltage_pu[:, feeder.limited] >= feeder.vmin).all(axis=1)
     ratings_hold = (flow.loading <= 1).all(axis=1)

@@ -30,6 +30,8 @@ class NetworkSettings:
     """Nominal generation, as a multiple of the static generators in the network."""
     home_kw: float = 2.5
     """The nominal peak load that counts as one home."""
+    reactive_loads: bool = True
+    """Whether reactive power that goes with no consumption, such as a reactor's, is drawn at all times or left out."""
 
 
 def check_ranges(settings: NetworkSettings, scale: float) -> None:

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
 _USUAL_KVAR_PER_KW = float(np.tan(np.arccos(0.95)))
+_MOST_KVAR_PER_KW = 10.0
+"""An element with more is a reactor or a capacitor with some losses, whose reactive power follows no profile."""
 _UNBALANCED = "The network is unbalanced and is treated as balanced, with the phases summed"
+_UNITY_POWER_FACTOR = "Static generators run at unity power factor"
+_LEFT_OUT = "Reactive power without consumption is left out (network.reactive_loads)"
 
 
 class _Consumption(NamedTuple):
@@ -21,13 +25,19 @@ class _Consumption(NamedTuple):
 
     table: str
     power_mw: pd.Series
-    reactive_mvar: pd.Series | float = 0.0
+    reactive_mvar: pd.Series
     remark: str = ""
     """What to tell the user if any of the elements is in service."""
+    generates: bool = False
+    """Whether the elements are generators, which run at unity power factor unless they are all but purely reactive."""
 
 
-def nominal_power(net: "pandapowerNet") -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Return `peak_kw`, `kvar` and `generation_kw` by bus, and notes. A negative load counts as generation."""
+def nominal_power(net: "pandapowerNet", reactive_loads: bool = True) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Return the nominal power by bus, and notes. A negative load counts as generation.
+
+    The columns are `peak_kw` and the `kvar` that goes with it, `generation_kw`, and the reactive power that goes with
+    no consumption: `fixed_load_kvar` and `fixed_generator_kvar`. Without `reactive_loads`, those two are zero.
+    """
     parts = []
     notes = []
     for consumption in _consumption_by_table(net):
@@ -35,19 +45,33 @@ def nominal_power(net: "pandapowerNet") -> tuple[pd.DataFrame, tuple[str, ...]]:
         live = elements.in_service.to_numpy(bool)
         kw_per_mw = 1e3 * elements.get("scaling", 1.0)
         power_kw = (consumption.power_mw * kw_per_mw).astype(float)
-        kvar = consumption.reactive_mvar * kw_per_mw
+        kvar = (consumption.reactive_mvar * kw_per_mw).astype(float).fillna(0.0)
+        fixed = (kvar.abs() > _MOST_KVAR_PER_KW * power_kw.abs()) & reactive_loads
+        if consumption.generates:
+            follows = pd.Series(False, elements.index)
+        else:
+            fixed |= (power_kw < 0) & (kvar != 0) & reactive_loads
+            follows = (power_kw > 0) & ~fixed
         part = pd.DataFrame(
             {
                 "peak_kw": power_kw.clip(lower=0),
-                "kvar": np.where(power_kw > 0, kvar, 0.0).astype(float),
+                "kvar": kvar.where(follows, 0.0),
                 "generation_kw": (-power_kw).clip(lower=0),
+                "fixed_load_kvar": 0.0 if consumption.generates else kvar.where(fixed, 0.0),
+                "fixed_generator_kvar": kvar.where(fixed, 0.0) if consumption.generates else 0.0,
             }
         )
         parts.append(part[live].set_axis(elements.bus[live].astype(np.int64)))
-        if consumption.remark and live.any():
-            notes.append(f"{consumption.remark}: {listed_rows(net, consumption.table, live)}.")
+        left_out = (kvar != 0) & ~follows & ~fixed
+        for remark, affected in (
+            (consumption.remark, live),
+            ("Reactive power without consumption is drawn at all times", live & fixed),
+            (_UNITY_POWER_FACTOR if consumption.generates else _LEFT_OUT, live & left_out),
+        ):
+            if remark and affected.any():
+                notes.append(f"{remark}: {listed_rows(net, consumption.table, affected)}.")
     power = pd.concat(parts).groupby(level=0).sum()
-    has_power = (power.peak_kw > 0) | (power.generation_kw > 0)
+    has_power = (power != 0).any(axis=1)
     return power.loc[has_power], (*notes, *_simplification_notes(net))
 
 
@@ -64,6 +88,7 @@ def load_points(net: "pandapowerNet", power: pd.DataFrame, extra_buses: Ints, ho
         kvar_per_kw=np.divide(kvar, peak_kw, out=np.full(len(power), _USUAL_KVAR_PER_KW), where=peak_kw > 0),
         generation_kw=power["generation_kw"].to_numpy(float),
         homes=peak_kw / home_kw,
+        fixed_kvar=(power["fixed_load_kvar"] + power["fixed_generator_kvar"]).to_numpy(float),
     )
 
 
@@ -72,7 +97,7 @@ def _consumption_by_table(net: "pandapowerNet") -> list[_Consumption]:
     motor_mw = net.motor.pn_mech_mw * net.motor.loading_percent / net.motor.efficiency_percent
     return [
         _Consumption(table="load", power_mw=net.load.p_mw, reactive_mvar=net.load.q_mvar),
-        _Consumption(table="sgen", power_mw=-net.sgen.p_mw),
+        _Consumption(table="sgen", power_mw=-net.sgen.p_mw, reactive_mvar=-net.sgen.q_mvar, generates=True),
         _Consumption(
             table="ward",
             power_mw=net.ward.ps_mw,
@@ -94,21 +119,20 @@ def _consumption_by_table(net: "pandapowerNet") -> list[_Consumption]:
         _Consumption(
             table="asymmetric_sgen",
             power_mw=-net.asymmetric_sgen[["p_a_mw", "p_b_mw", "p_c_mw"]].sum(axis=1),
+            reactive_mvar=-net.asymmetric_sgen[["q_a_mvar", "q_b_mvar", "q_c_mvar"]].sum(axis=1),
             remark=_UNBALANCED,
+            generates=True,
         ),
     ]
 
 
 def _simplification_notes(net: "pandapowerNet") -> list[str]:
-    """Return a note for each behaviour of loads, generators and storage that the study leaves out."""
+    """Return a note for each behaviour of loads and storage that the study leaves out."""
     voltage_dependent = net.load.filter(like="const_").gt(0).any(axis=1)
-    only_reactive = (net.load.p_mw <= 0) & (net.load.q_mvar != 0)
     notes = []
     for table, affected, remark in (
         ("storage", True, "Storage units stay idle"),
         ("load", voltage_dependent, "Voltage-dependent loads draw constant power"),
-        ("load", only_reactive, "Reactive power without consumption is left out"),
-        ("sgen", net.sgen.q_mvar.fillna(0) != 0, "Static generators run at unity power factor"),
     ):
         found = net[table].in_service & affected
         if found.any():

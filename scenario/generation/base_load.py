@@ -1,32 +1,18 @@
 """Base load as a few profiles, and the share of each at every bus."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...arrays import Floats, Instants, Ints
-from ...errors import DataError, SettingError
+from ...errors import SettingError
 from ..checks import listed
 from ..scenario import BaseLoad
 from ..series import TimeSeries
-from .apportionment import apportion
+from .placement import Sites, place_columns
 from .synthetic import NEIGHBOURHOOD_KW, NEIGHBOURHOODS, SyntheticSeries
-
-_FILLER_WORDS = {"bus", "node", "aggregator", "agg", "load", "w", "kw", "mw", "wh", "kwh", "mwh"}
-
-
-@dataclass(frozen=True)
-class Sites:
-    """The places where base load is drawn, with their nominal sizes. Each field has one entry for each place."""
-
-    name: tuple[str, ...]
-    bus: Ints
-    aggregator: Ints
-    """The index of the aggregator that serves the place, or -1 if none does."""
-    peak_kw: Floats
-    generation_kw: Floats
-    kvar_per_kw: Floats
 
 
 @dataclass(frozen=True)
@@ -52,13 +38,14 @@ class LoadModel:
     ) -> BaseLoad:
         """Return the sites' load, given the profiles' forecast, band and actual values as [profile, slot].
 
-        Reactive power follows a profile while it consumes; PV gives none.
+        Reactive power follows a profile while it consumes, on top of the sites' fixed part. PV gives none.
         """
         consumption_shares = self.shares.maximum(0)
         generation_shares = self.shares.minimum(0)
 
         def reactive_kvar(profiles_kw: Floats) -> Floats:
-            return self.sites.kvar_per_kw[:, None] * (consumption_shares @ np.maximum(profiles_kw, 0))
+            consumption_kw = consumption_shares @ np.maximum(profiles_kw, 0)
+            return self.sites.kvar_per_kw[:, None] * consumption_kw + np.reshape(self.sites.fixed_kvar, (-1, 1))
 
         load = BaseLoad(
             bus=self.sites.bus,
@@ -77,6 +64,11 @@ class LoadModel:
             low_kvar=reactive_kvar(low_kw),
             high_kvar=reactive_kvar(high_kw),
         )
+
+    def times(self, factor: float) -> "LoadModel":
+        """Return the load with all its active and reactive power multiplied by a factor."""
+        sites = replace(self.sites, fixed_kvar=self.sites.fixed_kvar * factor)
+        return replace(self, sites=sites, shares=self.shares * factor)
 
     def actual(self, edges: Instants) -> BaseLoad:
         """Return the load that really comes between successive edges. It is NaN where a file has a gap."""
@@ -106,13 +98,22 @@ def synthetic_load(generated: SyntheticSeries, sites: Sites) -> LoadModel:
     return LoadModel(sites=sites, profiles=profiles, shares=csr_array(size_kw / NEIGHBOURHOOD_KW))
 
 
-def measured_load(series: TimeSeries, sites: Sites, *, fit: bool = False, scale: float = 1.0) -> LoadModel:
+def measured_load(
+    series: TimeSeries,
+    sites: Sites,
+    *,
+    fit: bool = False,
+    scale: float = 1.0,
+    bus_names: Mapping[int, str] | None = None,
+) -> LoadModel:
     """Spread a measured load over the sites, and multiply it by `scale`.
 
-    Columns that bear the names of sites are their loads. Otherwise one column is the feeder's total, and several are
-    homes. With `fit`, the scale is the one that makes the load's peak the sum of the sites' nominal peaks.
+    A meter that names its bus is drawn there, and may name any of `bus_names`, which are by index. Columns that bear
+    the names of sites are their loads. Otherwise one column is the feeder's total, and several are homes. With `fit`,
+    the scale is the one that makes the load's peak the sum of the sites' nominal peaks.
     """
-    model = _spread_over_sites(series, sites)
+    places = place_columns(series, sites, bus_names or {})
+    model = _share_total(series, sites) if places is None else _sum_by_site(series, *places)
     total_kw = sum(series.columns.values(), np.zeros(len(series)))
     peak_kw = np.nan_to_num(total_kw).max()
     nominal_kw = sites.peak_kw.sum()
@@ -130,47 +131,15 @@ def measured_load(series: TimeSeries, sites: Sites, *, fit: bool = False, scale:
     return replace(model, shares=model.shares * scale, notes=tuple(notes))
 
 
-def _spread_over_sites(series: TimeSeries, sites: Sites) -> LoadModel:
-    """Take the columns as the loads of sites, as the feeder's total or as homes, and say which in a note."""
-    site_of_column = _named_sites(series, sites)
-    if site_of_column is not None:
-        note = f"The columns of {series.source} are the loads of the buses they name."
-        return _sum_by_site(series, sites, site_of_column, note)
-    size_kw = np.maximum(sites.peak_kw, 0)
-    if len(series.columns) == 1:
-        weights = size_kw if sites.peak_kw.max() > 0 else np.ones(len(sites.bus))
-        shares = csr_array((weights / weights.sum())[:, None])
-        note = f"{series.source} is the feeder's total load, shared out over {len(weights):,} buses by their size."
-        return LoadModel(sites=sites, profiles=series, shares=shares, notes=(note,))
-    homes = len(series.columns)
-    note = f"The {homes:,} columns of {series.source} are taken as homes, and dealt to the buses by their size."
-    return _sum_by_site(series, sites, apportion(size_kw, homes), note)
+def _share_total(series: TimeSeries, sites: Sites) -> LoadModel:
+    """Share the series' one column out over the sites, by their size."""
+    weights = np.maximum(sites.peak_kw, 0) if sites.peak_kw.max() > 0 else np.ones(len(sites.bus))
+    shares = csr_array((weights / weights.sum())[:, None])
+    note = f"{series.source} is the feeder's total load, shared out over {len(weights):,} buses by their size."
+    return LoadModel(sites=sites, profiles=series, shares=shares, notes=(note,))
 
 
-def _named_sites(series: TimeSeries, sites: Sites) -> Ints | None:
-    """Return the site that each column names, by name or else by bus index, or None if most columns name none."""
-    labels = [_bare_name(name) for name in series.columns]
-    by_name = {_bare_name(name): index for index, name in enumerate(sites.name)}
-    by_bus = {str(bus): index for index, bus in enumerate(sites.bus)}
-    for known in (by_name, by_bus):
-        if all(label in known for label in labels):
-            return np.array([known[label] for label in labels])
-    unknown = [name for name, label in zip(series.columns, labels, strict=True) if label not in by_name]
-    if len(unknown) <= len(labels) / 2:
-        raise DataError(
-            f"{series.source}: some columns name buses with load, but not {listed(unknown)}. The network has "
-            f"{listed(sites.name)}. Rename the columns, or choose among them with load.column."
-        )
-    return None
-
-
-def _bare_name(name: str) -> str:
-    """Return the name without case, punctuation and filler words, so that `Bus 675 (kW)` and `675` are one name."""
-    words = "".join(letter if letter.isalnum() else " " for letter in name.casefold()).split()
-    return " ".join(word for word in words if word not in _FILLER_WORDS) or name
-
-
-def _sum_by_site(series: TimeSeries, sites: Sites, site_of_column: Ints, note: str) -> LoadModel:
+def _sum_by_site(series: TimeSeries, sites: Sites, site_of_column: Ints, notes: tuple[str, ...]) -> LoadModel:
     """Make the sum of each site's columns its profile, since a sum is easier to forecast than a home."""
     columns_kw = list(series.columns.values())
     used_sites = np.unique(site_of_column)
@@ -181,8 +150,8 @@ def _sum_by_site(series: TimeSeries, sites: Sites, site_of_column: Ints, note: s
     count = len(used_sites)
     shares = csr_array((np.ones(count), (used_sites, np.arange(count))), shape=(len(sites.bus), count))
 
-    notes = [note]
     unloaded = [sites.name[site] for site in np.setdiff1d(np.arange(len(sites.bus)), used_sites)]
     if unloaded:
-        notes.append(f"No column falls to {listed(unloaded)}, so there is no base load there.")
-    return LoadModel(sites=sites, profiles=replace(series, columns=profiles_kw), shares=shares, notes=tuple(notes))
+        notes = (*notes, f"No column falls to {listed(unloaded)}, so no active base load is drawn there.")
+    profiles = replace(series, columns=profiles_kw, buses=None)
+    return LoadModel(sites=sites, profiles=profiles, shares=shares, notes=notes)

@@ -91,12 +91,14 @@ class LoadSettings(TableOptions):
         path: For the kind `file`: a file, a folder, a pattern, or a list of them.
         factor: A number by which the load is multiplied.
         fit: Whether a file's load is scaled so that its peak is the sum of the network's own loads.
+        by_bus: Whether meters go to the buses that a file names for them. Otherwise that column is only a label.
     """
 
     kind: str = "synthetic"
     path: Any = None
     factor: float = 1.0
     fit: bool = False
+    by_bus: bool = True
 
 
 @dataclass

@@ -14,6 +14,7 @@ from ..tables.time.axis import AXIS_ROLES, Axis, find_axis
 from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, COUNTER, FORECAST, GENERATION, LOAD, NET, NOT_LOAD, STATISTIC, TOTAL, plain
+from .meter_buses import find_bus_column
 from .prices import is_price
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
 from .series_files import read_series
@@ -26,7 +27,8 @@ def read_load(path: Source, options: TableOptions | None = None, key: str = "loa
 
 def load_of(table: Table) -> TimeSeries:
     """Interpret one table as `read_load` describes."""
-    table.check_roles([*AXIS_ROLES, "pv"])
+    table.check_roles([*AXIS_ROLES, "pv", "bus"])
+    find_bus_column(table)
     table, axis, chosen = chosen_columns(*find_axis(table))
     if chosen:
         loads = chosen
@@ -196,11 +198,12 @@ def _net_load(table: Table, series: TimeSeries, generation: list[str], keep_tota
     columns = {name: values for name, values in series.columns.items() if name not in generation}
     if not keep_total:
         columns = _without_total(table, columns)
+    bus_of = series.buses.by_column if series.buses else {}
     for name in generation:
         generation_kw = series.columns[name]
         if np.nansum(generation_kw) < 0:  # Generation is published with either sign.
             generation_kw = -generation_kw
-        owner = _owner_of(name, list(columns))
+        owner = _owner_of(name, [load for load in columns if bus_of.get(name) in (None, bus_of.get(load))])
         if owner is None:
             columns[name] = -generation_kw
         else:

@@ -15,6 +15,7 @@ from ..tables.time.stamps import HOUR, time_kind
 from ..tables.time.zone_names import zone_name
 from ..tables.time.zones import option_zone
 from ..tables.vocabulary import CALENDAR, FLAG, IDENTIFIER, ZONE
+from .meter_buses import at_bus, buses_of_rows
 from .series_files import merge
 
 _OWNER = rf"{IDENTIFIER}|^(bus|node|aggregator|home|house|meter|site|station|zone|area|sequence)$"
@@ -24,8 +25,9 @@ _MOST_NOTES = 20
 
 
 def value_columns(table: Table, axis: Axis) -> list[str]:
-    """Return the columns of numbers that are not part of the time."""
-    numeric = [name for name, kind in table.kinds.items() if kind == "number" and name not in axis.names]
+    """Return the columns of numbers that are not part of the time, nor the bus."""
+    taken = (*axis.names, table.roles.get("bus"))
+    numeric = [name for name, kind in table.kinds.items() if kind == "number" and name not in taken]
     return [name for name in numeric if time_kind(table, name) is None and not table.says(name, ZONE)]
 
 
@@ -80,6 +82,10 @@ def _label_columns(table: Table, axis: Axis) -> list[str]:
             continue
         if kind == "text" or (kind == "number" and table.says(name, _OWNER)):
             names.append(name)
+    bus = table.roles.get("bus")
+    if bus in table.cells:
+        # The bus comes last, so that it tells series apart only where their meters do not.
+        names = [*(name for name in names if name != bus), bus]
     return names
 
 
@@ -162,6 +168,7 @@ def to_series(
     if label_columns:
         table.note(f"The rows hold {len(rows_by_label):,} series with values, told apart by {listed(label_columns)}.")
 
+    bus_by_label = buses_of_rows(table, rows_by_label)
     parts = []
     for label, rows in rows_by_label.items():
         part = table.take(rows) if label_columns else table
@@ -172,6 +179,8 @@ def to_series(
         )
         if label_columns and several:
             series = _named_by_label(series, label)
+        if label in bus_by_label:
+            series = replace(series, buses=at_bus(table, series.columns, bus_by_label[label]))
         parts.append(series)
     return merge(parts)
 

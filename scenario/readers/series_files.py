@@ -14,6 +14,7 @@ from ...errors import DataError, SettingError
 from ..series import TimeSeries
 from ..tables.options import TableOptions
 from ..tables.table import Source, Table, listed, read_table
+from .meter_buses import merged_buses
 
 logger = logging.getLogger(__name__)
 
@@ -78,6 +79,7 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
     currencies = {part.currency for part in parts} - {None}
     if len(currencies) > 1:
         raise DataError(f"{listed(part.source for part in parts)} are not all in one currency.")
+    buses = merged_buses(parts)
     edges = np.unique(np.concatenate([np.union1d(part.start, part.end) for part in parts]))
     covered = np.zeros(len(edges) - 1, bool)
     columns: dict[str, Floats] = {}
@@ -100,7 +102,14 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
                 )
             merged[intervals] = np.where(np.isnan(added), merged[intervals], added)
     columns = {name: values[covered] for name, values in columns.items()}
-    return replace(parts[0], start=edges[:-1][covered], end=edges[1:][covered], columns=columns, categories=categories)
+    return replace(
+        parts[0],
+        start=edges[:-1][covered],
+        end=edges[1:][covered],
+        columns=columns,
+        categories=categories,
+        buses=buses,
+    )
 
 
 def _intervals_covered(part: TimeSeries, edges: Instants) -> tuple[Ints, Ints]:
