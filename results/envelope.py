@@ -1,6 +1,6 @@
 """The envelope of a fleet: the range of its power and energy, as three virtual batteries (Ngo 2022, 2.1-2.6)."""
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,8 @@ def envelope_table(sessions: pd.DataFrame, schedule: Schedule, horizon: Horizon)
 
 def _sessions_of(table: pd.DataFrame) -> Sessions:
     """Turn rows of `Result.sessions` back into sessions."""
-    columns = {field.name: table[field.name].to_numpy() for field in fields(Sessions) if field.name != "aggregator"}
+    required = [field.name for field in fields(Sessions) if field.default is MISSING]
+    columns = {name: table[name].to_numpy() for name in required if name != "aggregator"}
     times = {name: table[name].dt.tz_convert(None).to_numpy("M8[ns]") for name in ("arrival", "departure")}
     return Sessions(**columns | times, aggregator=table["aggregator"].cat.codes.to_numpy())
 

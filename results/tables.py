@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ..arrays import Floats, Instants
 from ..coordination.model.solution import Iteration
 from ..errors import TermError
 from ..network.coordinates import layout
+from ..scenario.sessions import Sessions, column_of
 from .checks.evaluation import CheckedSchedule, sum_rows
 
 BEFORE = "uncoordinated_"
@@ -48,7 +50,21 @@ def sessions_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> 
     }
     if before:
         columns |= {BEFORE + "shortfall_kwh": before.replayed.shortfall_kwh, BEFORE + "cost": before.replayed.cost}
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns | _optional_columns(cars, zone), copy=False)
+
+
+def _optional_columns(cars: Sessions, zone: str) -> dict[str, Any]:
+    """Return the stay and energy before any cut at the horizon, and the labels that the sessions have."""
+    columns: dict[str, Any] = {}
+    for name in ("uncut_arrival", "uncut_departure"):
+        columns[name] = _local_times(column_of(cars, name), zone)
+    for name in ("uncut_initial_kwh", "uncut_target_kwh"):
+        columns[name] = column_of(cars, name)
+    for name in ("charger", "connector", "priority", "vehicle"):
+        values = getattr(cars, name)
+        if values is not None:
+            columns[name] = _categories(values) if name in ("charger", "vehicle") else values
+    return columns
 
 
 def session_totals(checked: CheckedSchedule) -> dict[str, Floats]:

@@ -11,7 +11,7 @@ from ..arrays import Bools
 from ..errors import DataError, SettingError, nearest
 from .horizon import Horizon
 from .scenario import BaseLoad, Prices, Scenario
-from .sessions import Sessions
+from .sessions import Sessions, arrays_of
 
 _MOST_LISTED = 5
 
@@ -61,14 +61,17 @@ def check_sessions(sessions: Sessions, aggregators: int) -> None:
         if faulty.any():
             raise DataError(f"Session {listed(sessions.session_id[faulty])}: {cause}.")
 
-    for field in fields(sessions):
-        values = getattr(sessions, field.name)
+    for name, values in arrays_of(sessions).items():
         if values.shape != (len(sessions),):
-            raise DataError(f"Sessions: {field.name} has the shape {values.shape}, for {len(sessions)} sessions.")
+            raise DataError(f"Sessions: {name} has the shape {values.shape}, for {len(sessions)} sessions.")
         if values.dtype.kind == "M":
-            refuse(np.isnat(values), f"{field.name} is missing")
-        elif field.name.endswith(("_kw", "_kwh", "_efficiency")):
-            refuse(~np.isfinite(values) | (values < 0), f"{field.name} is negative or not a number")
+            refuse(np.isnat(values), f"{name} is missing")
+        elif name.endswith(("_kw", "_kwh", "_efficiency")):
+            refuse(~np.isfinite(values) | (values < 0), f"{name} is negative or not a number")
+    if sessions.priority is not None:
+        refuse(~np.isfinite(sessions.priority) | (sessions.priority <= 0), "priority must be a number above 0")
+    if sessions.connector is not None:
+        refuse(sessions.connector < 0, "connector must be a number from 1, or 0 where it is not known")
     refuse(pd.Index(sessions.session_id).duplicated(), "the id is used twice")
     refuse(sessions.departure <= sessions.arrival, "departure is not after arrival")
     refuse((sessions.aggregator < 0) | (sessions.aggregator >= aggregators), "there is no such aggregator")

@@ -7,8 +7,9 @@ from typing import Any
 
 from ...coordination.runtime.base import Runtime
 from ...errors import SettingError
-from ..config.settings import Settings
-from ..study.resuming import resumed_config
+from ..config.released import with_released_values
+from ..config.settings import FORMAT_VERSION, Settings
+from ..study.resuming import resumed_config, resumed_values
 
 SettingsLike = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
 """Settings; a mapping of keys, which may be dotted; or a run folder or YAML file to start from."""
@@ -19,6 +20,9 @@ def settings_of(base: SettingsLike, changes: Mapping[str, Any]) -> Settings:
     changes = _all_changes(base, changes)
     if isinstance(base, Mapping):
         base = None
+    if base is not None:
+        resume = changes.get("resume", base.resume if isinstance(base, Settings) else None)
+        changes = resumed_values(resume) | changes
     base = base or resumed_config(changes.get("resume"))
     if isinstance(base, Settings):
         if "experiment" in changes:
@@ -45,4 +49,9 @@ def settings_and_runtime(base: SettingsLike, changes: Mapping[str, Any]) -> tupl
 
 def _all_changes(base: SettingsLike, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords, with the keys of `base` if that is a mapping."""
-    return {**base, **changes} if isinstance(base, Mapping) else dict(changes)
+    if not isinstance(base, Mapping):
+        return dict(changes)
+    keys = with_released_values(base)
+    if keys.get("format_version") == FORMAT_VERSION:
+        del keys["format_version"]
+    return {**keys, **changes}

@@ -12,7 +12,7 @@ from ..config.compose import compose_settings
 from ..config.overrides import Overrides, parse_overrides
 from ..config.settings import Settings
 from ..study.checks import check_settings
-from ..study.resuming import folder_of, resumed_config
+from ..study.resuming import folder_of, resumed_config, resumed_values
 from ..study.runtimes import Runtimes
 from ..study.sweep import Sweep
 from .output import BAD_INPUT, OK, print_error
@@ -26,7 +26,8 @@ def run_jobs(
     jobs = []
     for changes in overrides.runs:
         start_from = saved or resumed_config(changes.get("resume"))
-        jobs.append(compose_settings({"config_dirs": folders, **changes}, start_from))
+        earlier = resumed_values(changes.get("resume")) if saved else {}
+        jobs.append(compose_settings({"config_dirs": folders, **earlier, **changes}, start_from))
     if print_only:
         print("---\n".join(job.to_yaml() for job in jobs), end="")
         return OK

@@ -18,6 +18,7 @@ from ...conf.schema import LAYERS, NAMED_LISTS, Config
 from ...errors import SettingError, StorageError
 from .groups import CONF, check_option, options, read_yaml
 from .objects import dataclasses_in, default_of, hints_of, stored_node
+from .released import with_released_values
 from .settings import FORMAT_VERSION, Settings
 from .trees import is_node, nested, overridden
 from .values import coerce, is_instance
@@ -82,7 +83,7 @@ def _saved_config(path: Path) -> dict[str, Any]:
     """Read a YAML file of keys, or a run folder's."""
     if path.is_dir():
         path = path / "config.yaml"
-    config = read_yaml(path)
+    config = with_released_values(read_yaml(path))
     version = config.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise StorageError(f"{path} has format_version {version}, and this release reads {FORMAT_VERSION}.")

@@ -16,6 +16,7 @@ def check_settings(settings: Settings) -> None:
     """Raise an error that names the key if a value is out of range, or does not go with another."""
     for key in KINDS:
         _check_source(settings, key)
+    check_choice("horizon.edges", settings.horizon.edges, ("overlap", "cut"))
     check_fleet_settings(settings.fleet)
     if settings.fleet.mode == "replay" and settings.fleet.kind != "file":
         raise SettingError("fleet.mode=replay needs a log: add fleet=file and fleet.path.")

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError, SettingError, StorageError
 from ...files import replacing
+from ..config.groups import read_yaml
+from ..config.released import lacking_values
 from ..config.settings import Settings
 
 if TYPE_CHECKING:
@@ -35,6 +37,12 @@ def resumed_config(resume: Any) -> Path | None:
     if (run / "summary.json").exists():
         raise StorageError(f"resume: {run} has finished, and keeps no checkpoint.")
     raise StorageError(f"resume: {run} holds no checkpoint.")
+
+
+def resumed_values(resume: Any) -> dict[str, Any]:
+    """Return the keys that an earlier release's checkpoint lacks, for a run that starts from other settings."""
+    config = resumed_config(resume)
+    return {} if config is None else lacking_values(read_yaml(config))
 
 
 def check_resume(settings: Settings) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from ...agents.objectives.selection import Objectives
 from ...network.feeder import Feeder
 from ...scenario.scenario import Aggregators, Prices
-from ...scenario.sessions import Sessions
+from ...scenario.sessions import Sessions, without_labels
 from .problem import Problem
 
 _STORED_NAMES: dict[type, str] = {
@@ -50,7 +50,7 @@ def _hashes(problem: Problem, is_default: _IsDefault) -> dict[str, str]:
     load = scenario.load
     parts = {
         "horizon": scenario.horizon.edges,
-        "sessions": scenario.sessions,
+        "sessions": without_labels(scenario.sessions),
         "load": (load.bus, load.power_kw, load.reactive_kvar, load.high_kw),
         "prices": scenario.prices,
         "weather": (scenario.ambient_c, scenario.pv_share),

@@ -20,6 +20,7 @@ from ...arrays import Floats, Ints
 from ...network.feeder import Feeder
 from ...network.model import NetworkModel
 from ...scenario.scenario import BaseLoad, Scenario
+from ...scenario.sessions import without_labels
 from .population import EVS, Cohort, Population, population_of
 
 
@@ -117,7 +118,7 @@ class Problem:
         first_slot, offset = plugged_slots(sessions, self.scenario.horizon)
         # A shard is not told the cars' names.
         blank = np.zeros(len(sessions), dtype=np.int8)
-        nameless = replace(sessions, session_id=blank, group=blank)
+        nameless = replace(without_labels(sessions), session_id=blank, group=blank)
         cars = Population(name="ev", units=nameless, first_slot=first_slot, offset=offset, unit_id=sessions.session_id)
         return [cars, *(population for _, population in self._other_devices)]
 

@@ -1,6 +1,6 @@
 """The scenario of a re-plan: the rest of a committed horizon, with the cars that are here and those still expected."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from ...agents.devices.efficiency import stored_kw
 from ...arrays import Floats, Instants, Ints
 from ...scenario.scenario import Scenario
-from ...scenario.sessions import Sessions
+from ...scenario.sessions import Sessions, join_sessions, without_labels
 from ..dispatch.state import HOUR, duration
 
 _LONGEST_CHARGE_HOURS = 1e4
@@ -65,13 +65,10 @@ def fleet_to_plan(
 
 def _joined(here: Sessions, coming: Sessions) -> Sessions:
     """Return both fleets as one, under names that keep a real car apart from an expected one."""
-    columns = {
-        field.name: np.concatenate([getattr(here, field.name), getattr(coming, field.name)])
-        for field in fields(Sessions)
-        if field.name != "session_id"
-    }
     names = [f"car {name}" for name in here.session_id] + [f"expected {name}" for name in coming.session_id]
-    return Sessions(session_id=np.array(names, dtype=object), **columns)
+    joined = join_sessions([without_labels(here), without_labels(coming)])
+    # An expected stay is a guess, so no car that is here may put off its charging until then.
+    return replace(joined, session_id=np.array(names, dtype=object), vehicle=None)
 
 
 def _ready_times(

@@ -18,6 +18,7 @@ from .fleet_from_log import complete_sessions
 from .fleet_patterns import UndatedSessions, draw_sessions
 from .settings import FleetSettings
 from .stays import HOUR, FleetSessions, arrival_times, cut_to_horizon, day_starts, duration, join_days
+from .vehicles import car_of_stay, largest_by_car, linked_vehicles
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ class FleetSource:
         generators = [self._random(day) for day in days]
         # Whole passes through the log, so that no session comes twice before every one has come once.
         rows_by_day = [np.resize(random.permutation(len(log)), self.size) for random in generators]
-        drawn = log.take(np.concatenate(rows_by_day))
+        drawn = replace(log, vehicle=None, charger=None, connector=None).take(np.concatenate(rows_by_day))
         zone = log.timezone or horizon.timezone
         undated, notes = complete_sessions(drawn, self.settings, zone)
         fleets = []
@@ -102,10 +103,15 @@ class FleetSource:
                 f"{log.source} has no session in the horizon. Its sessions run from {first:%Y-%m-%d} to "
                 f"{last:%Y-%m-%d}. Choose another horizon.start, or fleet.mode=resample."
             )
+        vehicle, vehicle_notes = linked_vehicles(within) if self.settings.link_stays else (None, [])
+        within = replace(within, vehicle=vehicle)
         undated, notes = complete_sessions(within, self.settings, horizon.timezone)
+        notes += vehicle_notes
         fleet = self._dated(undated, within.arrival, self._random(day_starts(horizon)[0]), within)
         session_id = within.row.astype(np.int64) if within.session_id is None else within.session_id
-        sessions = replace(fleet.sessions, session_id=session_id)
+        sessions = replace(
+            fleet.sessions, session_id=session_id, vehicle=vehicle, charger=within.charger, connector=within.connector
+        )
         if self.settings.departure == "actual":
             sessions = replace(sessions, departure=within.departure)
         origin = f"{len(within):,} of the {len(log):,} sessions of {log.source} fall in the horizon and are replayed."
@@ -120,17 +126,19 @@ class FleetSource:
         settings = self.settings
         size = len(arrival)
         # The order of these two draws decides which fleet a seed gives.
-        group = self._groups(size, random, logged)
-        rank = random.permutation(size)
+        car = car_of_stay(None if logged is None else logged.vehicle, size)
+        cars = int(car.max(initial=-1)) + 1
+        group = self._groups(car, cars, random, logged)
+        rank = random.permutation(cars)[car]
         # Sellers are the first of those that can discharge.
-        can_discharge = rank < round(settings.v2g_share * size)
-        sells = rank < round(settings.seller_share * size)
+        can_discharge = rank < round(settings.v2g_share * cars)
+        sells = rank < round(settings.seller_share * cars)
         discharge_efficiency = settings.discharge_efficiency
         if settings.lossless_round_trip:
             discharge_efficiency = 1 / settings.charge_efficiency
         sessions = Sessions(
             session_id=np.arange(size),
-            aggregator=self._aggregators(size, logged),
+            aggregator=self._aggregators(car, logged),
             group=group,
             arrival=arrival,
             departure=arrival + np.maximum(duration(undated.stay_hours), _SHORTEST_STAY),
@@ -142,15 +150,16 @@ class FleetSource:
             target_kwh=np.where(sells, undated.initial_kwh, undated.target_kwh),
             min_kwh=settings.min_soc * undated.battery_kwh,
             max_kwh=settings.max_soc * undated.battery_kwh,
+            priority=None if logged is None or logged.priority is None else np.nan_to_num(logged.priority, nan=1.0),
         )
         actual_departure = arrival + np.maximum(duration(undated.actual_stay_hours), _SHORTEST_STAY)
         return FleetSessions(sessions, actual_departure)
 
-    def _aggregators(self, size: int, logged: SessionLog | None) -> Ints:
+    def _aggregators(self, car: Ints, logged: SessionLog | None) -> Ints:
         """Return each session's aggregator: the one that the log names, or else in proportion to their sizes."""
         size_kw = self.aggregators.size_kw
         if logged is None:
-            return apportion(size_kw, size)
+            return apportion(size_kw, len(car))
         aggregator = _named_aggregators(logged, self.aggregators)
         all_chargers = None if self.log is None else self.log.charger
         if self.settings.mode == "replay" and logged.charger is not None and all_chargers is not None:
@@ -158,20 +167,25 @@ class FleetSource:
             chargers = np.unique(all_chargers)
             by_charger = apportion(size_kw, len(chargers))[np.searchsorted(chargers, logged.charger)]
             aggregator = np.where((aggregator < 0) & (logged.charger != ""), by_charger, aggregator)
+        aggregator = np.where(aggregator < 0, largest_by_car(aggregator, car), aggregator).astype(np.int64)
         unassigned = aggregator < 0
-        aggregator[unassigned] = apportion(size_kw, int(unassigned.sum()))
+        cars, car_among_them = np.unique(car[unassigned], return_inverse=True)
+        aggregator[unassigned] = apportion(size_kw, len(cars))[car_among_them]
         return aggregator
 
-    def _groups(self, size: int, random: np.random.Generator, logged: SessionLog | None) -> np.ndarray:
+    def _groups(self, car: Ints, cars: int, random: np.random.Generator, logged: SessionLog | None) -> np.ndarray:
         """Return each session's label: the log's own, or else one drawn by the shares of `fleet.groups`."""
         shares = self.settings.groups
         remaining_share = max(1 - sum(shares.values()), 0)
         labels = np.array([*shares, self.settings.kind], dtype=object)
         weights = np.array([*shares.values(), remaining_share])
-        groups = labels[apportion(weights, size)[random.permutation(size)]]
+        groups = labels[apportion(weights, cars)[random.permutation(cars)][car]]
         if logged is None or logged.group is None:
             return groups
-        return np.where(logged.group != "", logged.group, groups)
+        named = logged.group != ""
+        named_stay = largest_by_car(np.where(named, np.arange(len(car)), -1), car).astype(np.int64)
+        of_same_car = np.where(named_stay >= 0, logged.group[named_stay], groups)
+        return np.where(named, logged.group, of_same_car)
 
 
 def _named_aggregators(log: SessionLog, aggregators: Aggregators) -> Ints:

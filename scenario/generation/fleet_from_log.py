@@ -10,6 +10,7 @@ from ..readers.session_log import SessionLog
 from .fleet_patterns import UndatedSessions
 from .settings import FleetSettings
 from .stays import HOUR
+from .vehicles import car_of_stay, largest_by_car
 
 DEFAULT_BATTERY_KWH = 60.0
 DEFAULT_TARGET_SOC = 0.9
@@ -76,7 +77,10 @@ def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]
     gain_kwh = log.energy_kwh * settings.charge_efficiency
     arrival_soc = _column(log, "arrival_soc")
     departure_soc = _column(log, "departure_soc")
-    logged_battery_kwh = _column(log, "battery_kwh")
+    car = car_of_stay(log.vehicle, len(log))
+    logged_battery_kwh = largest_by_car(_column(log, "battery_kwh"), car)
+    if (_column(log, "battery_kwh") < logged_battery_kwh).any():
+        notes.append("Where the stays of one vehicle log different battery sizes, all take the largest.")
     has_capacity = logged_battery_kwh > 0
     has_arrival_soc = ~np.isnan(arrival_soc)
     default_battery_kwh = settings.battery_kwh or DEFAULT_BATTERY_KWH
@@ -85,7 +89,7 @@ def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]
     target_soc = np.minimum(np.nan_to_num(departure_soc, nan=default_soc), settings.max_soc)
 
     chargeable_share = np.where(has_arrival_soc, settings.max_soc - arrival_soc, target_soc).clip(0.05)
-    assumed_battery_kwh = np.maximum(default_battery_kwh, gain_kwh / chargeable_share)
+    assumed_battery_kwh = largest_by_car(np.maximum(default_battery_kwh, gain_kwh / chargeable_share), car)
     battery_kwh = np.where(has_capacity, logged_battery_kwh, assumed_battery_kwh)
     assumed_initial_kwh = np.maximum(target_soc * battery_kwh - gain_kwh, 0)
     initial_kwh = np.where(has_arrival_soc, arrival_soc * battery_kwh, assumed_initial_kwh)

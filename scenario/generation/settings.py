@@ -16,12 +16,15 @@ class HorizonSettings:
         timezone: The IANA zone of the local clock.
         hours: The elapsed time to cover, in hours. It must be a whole number of slots, and at most a year.
         step_minutes: The length of a slot, in minutes.
+        edges: `overlap` takes every stay that overlaps the horizon. `cut` takes one stay for each car and day, on the
+            date that has most of it inside, and uncoordinated charging knows only the part inside.
     """
 
     start: str | None = None
     timezone: str = "Australia/Sydney"
     hours: float = 24
     step_minutes: int = 30
+    edges: str = "overlap"
 
 
 @dataclass
@@ -57,6 +60,8 @@ class FleetSettings(TableOptions):
         departure: Which of a log's departures the plan knows: `actual`, or `declared` where the log has it.
         unreachable: What to do about a target that the charger cannot reach in time: `report` the shortfall, or
             `refuse` the fleet.
+        split_weekends: Whether `resample` keeps weekdays and weekends apart, in number and in pattern.
+        link_stays: Whether a log's stays with the same `vehicle` are one car's. It has no effect with `resample`.
     """
 
     kind: str = "residential"
@@ -80,6 +85,8 @@ class FleetSettings(TableOptions):
     groups: dict[str, float] = field(default_factory=dict)
     departure: str = "actual"
     unreachable: str = "report"
+    split_weekends: bool = True
+    link_stays: bool = True
 
 
 @dataclass

@@ -1,13 +1,13 @@
 """Puts stays that are known by time of day into a horizon, and cuts them at its edges."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Floats, Instants
 from ..horizon import Horizon, from_clock, to_clock
-from ..sessions import Sessions
+from ..sessions import Sessions, join_sessions
 
 HOUR = np.timedelta64(1, "h")
 
@@ -51,11 +51,9 @@ def duration(hours: Floats) -> np.ndarray:
 
 def join_days(days: list[FleetSessions]) -> FleetSessions:
     """Return several days' sessions together, numbered from 0."""
-    columns = {}
-    for field in fields(Sessions):
-        columns[field.name] = np.concatenate([getattr(day.sessions, field.name) for day in days])
-    columns["session_id"] = np.arange(len(columns["session_id"]))
-    return FleetSessions(Sessions(**columns), np.concatenate([day.actual_departure for day in days]))
+    sessions = join_sessions([day.sessions for day in days])
+    sessions = replace(sessions, session_id=np.arange(len(sessions)))
+    return FleetSessions(sessions, np.concatenate([day.actual_departure for day in days]))
 
 
 def cut_to_horizon(fleet: FleetSessions, horizon: Horizon) -> FleetSessions:
@@ -94,5 +92,9 @@ def cut_to_horizon(fleet: FleetSessions, horizon: Horizon) -> FleetSessions:
         departure=departure,
         initial_kwh=sessions.initial_kwh + share_before * need_kwh,
         target_kwh=sessions.target_kwh - share_after * need_kwh,
+        uncut_arrival=sessions.arrival,
+        uncut_departure=sessions.departure,
+        uncut_initial_kwh=sessions.initial_kwh,
+        uncut_target_kwh=sessions.target_kwh,
     )
     return FleetSessions(sessions, np.clip(actual_departure, arrival, end), tuple(notes))

@@ -10,6 +10,7 @@ from ..tables.table import Table, listed
 from ..tables.time.columns import Moment, find_moments, given_moment
 from ..tables.units import find_unit
 from ..tables.vocabulary import CHARGING, DECLARED, PLUG, fold
+from .session_labels import LATE_ROLES
 
 SOC = r"\bsoc|soc\b|state ?of ?charge|ladezustand|battery ?level"
 """Matches the header of a state of charge."""
@@ -50,6 +51,7 @@ ROLES = (
     *("arrival", "departure", "duration", "energy", "meter_start", "meter_stop", "declared_departure", "v2g"),
     *_LABEL_ROLES,
     *_NUMBER_ROLES,
+    *LATE_ROLES,
 )
 _YES = {"1", "1.0", "true", "yes", "y", "t", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "x", "v2g"}
 _NO = {"0", "0.0", "false", "no", "n", "f", "nein", "nei", "nej", "nee", "non", "nao", "falsch", "faux", "v1g"}

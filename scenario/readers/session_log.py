@@ -13,6 +13,7 @@ from ..tables.table import Source, Table, read_table
 from ..tables.time.stamps import HOUR, NAT, Times
 from .session_columns import ROLES, optional_columns, stay_columns
 from .session_energy import session_energy_kwh
+from .session_labels import late_columns
 from .session_times import local_zone, stay_times
 
 logger = logging.getLogger(__name__)
@@ -53,6 +54,9 @@ class SessionLog:
         left_out: The number of unusable rows by reason. Each counts once, under the first reason that applies.
         source: What messages call the log, usually the file's path.
         notes: What the user should know about how the log was read.
+        connector: The number of the connector on its charger, from 1, or 0 where it is missing.
+        vehicle: The name of the car.
+        priority: The weight of the driver's need, above 0.
     """
 
     arrival: Instants
@@ -77,6 +81,9 @@ class SessionLog:
     left_out: dict[str, int] = field(default_factory=dict)
     source: str = "the session log"
     notes: tuple[str, ...] = ()
+    connector: Ints | None = None
+    vehicle: np.ndarray | None = None
+    priority: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -114,6 +121,7 @@ def session_log_of(table: Table) -> SessionLog:
     columns = optional_columns(table)
     energy_kwh = session_energy_kwh(table, columns)
     times = stay_times(table, moments)
+    columns |= late_columns(table)
     if times.declared_departure is not None:
         after_arrival = times.declared_departure > times.arrival
         columns["declared_departure"] = np.where(after_arrival, times.declared_departure, NAT).astype("M8[ns]")
