@@ -9,6 +9,8 @@ from pathlib import Path
 import platformdirs
 
 from ..errors import StorageError
+from ..files.folder import claim
+from ..files.kinds import CACHE
 from .model import FORMAT_VERSION, TrainedModel, load_model, save_model
 from .settings import ForecastSettings
 from .training import History, Progress, train
@@ -16,6 +18,8 @@ from .training import History, Progress, train
 logger = logging.getLogger(__name__)
 
 _MOST_FILES = 200
+_WAIT_SECONDS = 10
+"""Runs share the cache, and one waits this long for another to finish writing to it."""
 
 
 def cache_folder() -> Path:
@@ -41,21 +45,20 @@ def load_or_train(
         notes.append("The cached forecaster could not be read, so it was trained again.")
     model = train(history, settings, seed, progress)
     try:
-        save_model(model, path)
+        _keep(model, path)
         logger.info("Cached the forecaster as %s", path)
-        _remove_oldest(path.parent)
-    except OSError as error:
-        notes.append(
-            f"The trained forecaster could not be kept in {path.parent} ({error.strerror}), so the next run will "
-            "train it again. GRIDCHORUS_CACHE names another folder."
-        )
+    except StorageError as error:
+        notes.append(f"The trained forecaster could not be kept, so the next run will train it again: {error}.")
     return model, tuple(notes)
 
 
-def _remove_oldest(folder: Path) -> None:
-    oldest_first = sorted(folder.glob("*.safetensors"), key=lambda file: file.stat().st_mtime)
-    for file in oldest_first[:-_MOST_FILES]:
-        file.unlink(missing_ok=True)
+def _keep(model: TrainedModel, path: Path) -> None:
+    """Add a model to the cache, and remove the oldest of those that are then too many."""
+    with claim(path.parent, CACHE, wait_seconds=_WAIT_SECONDS) as folder:
+        with folder.adding(path.name) as draft:
+            save_model(model, draft)
+        oldest_first = sorted(folder.earlier(), key=lambda name: (folder.path / name).lstat().st_mtime)
+        folder.remove(oldest_first[:-_MOST_FILES])
 
 
 def _digest(history: History, settings: ForecastSettings, seed: int) -> str:

@@ -12,7 +12,6 @@ from safetensors.numpy import save
 
 from ..arrays import Floats, Ints
 from ..errors import StorageError
-from ..files import replacing
 from .features import Features
 from .record import STEP_MINUTES, Cases, Record, Singles
 from .settings import MODELS
@@ -121,18 +120,14 @@ class TrainedModel:
 
 
 def save_model(model: TrainedModel, path: str | Path) -> None:
-    """Write a model as arrays and JSON only. Another process sees the whole file or none of it."""
+    """Write a model as arrays and JSON only."""
     arrays = {"standard": np.array(model.scaling), "errors": model.errors}
     for number, (weight, bias) in enumerate(model.layers):
         arrays[f"weight_{number}"] = weight
         arrays[f"bias_{number}"] = bias
     contiguous = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     about = {"format_version": FORMAT_VERSION, "layers": len(model.layers), "design": asdict(model.design)}
-    content = save(contiguous, metadata={"gridchorus": json.dumps(about)})
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        file.write(content)
+    Path(path).write_bytes(save(contiguous, metadata={"gridchorus": json.dumps(about)}))
 
 
 def load_model(path: str | Path) -> TrainedModel:

@@ -13,6 +13,7 @@ import yaml
 
 from ..coordination.model.solution import Solution
 from ..errors import SettingError
+from ..files.folder import OutputFolder
 from ..network.model import NetworkModel
 from ..network.network import Network
 from ..scenario.scenario import Scenario
@@ -20,8 +21,8 @@ from .assemble import assemble
 from .data import ResultData
 from .labels import headline
 from .plots.accessor import Plots
-from .store.files import TABLES, read_run, write_run
-from .store.folder import Claim, claim
+from .store.files import TABLES, files_of, read_run, write_run
+from .store.folder import claim_run
 from .store.schedule_file import schedule_table
 from .store.strict_json import to_json_types
 from .summary import Section
@@ -103,25 +104,27 @@ class Result(ResultData):
         """
         return read_run(Path(folder).expanduser(), cls)
 
-    def save(self, folder: str | Path | Claim, overwrite: bool = False, report: bool = True) -> Path:
+    def save(self, folder: str | Path | OutputFolder, overwrite: bool = False, report: bool = True) -> Path:
         """Write the run folder. An earlier run in it stays whole until the new one is written.
 
         Args:
-            folder: The folder, which is created if need be, or the claim of one that is reserved already.
-            overwrite: Whether to replace an earlier run, and files that have the names of this run's. A claim
-                carries its own choice.
+            folder: The folder, which is created if need be, or one that a run has reserved already.
+            overwrite: Whether to replace an earlier run. A reserved folder carries its own choice.
             report: Whether to write report.html too.
 
         Returns:
             The folder's absolute path.
 
         Raises:
-            StorageError: If the folder cannot be written, another run is writing to it, or something in it would be
-                replaced without `overwrite`.
+            StorageError: If the folder cannot be written, another run is writing to it, it holds a run and
+                `overwrite` is false, or a file would be lost that gridchorus did not write or that was edited since.
         """
-        claiming = nullcontext(folder) if isinstance(folder, Claim) else claim(folder, overwrite)
-        with claiming as claimed, claimed.staged() as stage:
-            write_run(self, stage, render_report=self.report if report else None)
+        if isinstance(folder, OutputFolder):
+            claiming = nullcontext(folder)
+        else:
+            claiming = claim_run(folder, files_of(self, report), overwrite)
+        with claiming as claimed, claimed.replacing() as drafts:
+            write_run(self, drafts, render_report=self.report if report else None)
         return claimed.path
 
     def extended(

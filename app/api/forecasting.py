@@ -2,7 +2,6 @@
 
 import json
 import logging
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -12,7 +11,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ...errors import SettingError, StorageError
-from ...files import move_into_place, sync
+from ...files.folder import OutputFolder, claim
+from ...files.kinds import FORECASTER
 from ...forecasting.model import FILE_NAME, save_model
 from ...forecasting.scoring import ForecastEvaluation, evaluate_forecaster
 from ...notes import warnings_among
@@ -27,7 +27,6 @@ logger = logging.getLogger(__name__)
 
 _SCORES = "scores.json"
 _FILES = ("config.yaml", FILE_NAME, "forecasts.parquet", "forecast.png", "regression.png", _SCORES)
-"""The files in the order in which they are moved in, so a folder with scores is complete."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,8 +80,7 @@ def train_forecaster(settings: SettingsLike = None, /, **changes: Any) -> Foreca
 
 def run_training(settings: Settings, progress: Callable[[float], None] | None = None) -> ForecastReport:
     """Train and score the forecaster, and write its folder if the settings name one."""
-    folder = nullcontext() if settings.out is None else _staged(Path(settings.out).expanduser(), settings.overwrite)
-    with folder as stage:
+    with nullcontext() if settings.out is None else _claim_forecaster(settings.out, settings.overwrite) as folder:
         inputs = forecast_inputs(settings)
         assert inputs.load is not None
         notes = inputs.notes
@@ -92,42 +90,26 @@ def run_training(settings: Settings, progress: Callable[[float], None] | None = 
         logger.info("Training and scoring the forecaster on %s", inputs.load.source)
         scored = evaluate_forecaster(inputs.load, inputs.weather, horizon, settings.forecast, settings.seed, progress)
         report = ForecastReport(**vars(replace(scored, notes=(*notes, *scored.notes))))
-        if stage is not None:
+        if folder is not None:
             logger.info("Writing the forecaster to %s", settings.out)
-            _write(report, settings, stage)
+            with folder.replacing() as drafts:
+                _write(report, settings, drafts)
     return report
 
 
 @contextmanager
-def _staged(out: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield an empty folder whose files then go to `out`.
-
-    It fails before the training if `out` cannot be used, and leaves what `out` holds alone until all is written.
-    """
-    try:
-        _refuse_taken(out, overwrite)
-        existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=existing) as stage:
-            yield Path(stage)
-            out.mkdir(parents=True, exist_ok=True)
-            (out / _SCORES).unlink(missing_ok=True)
-            for name in _FILES:
-                # Each change is on the disk before the next, so a power cut cannot leave scores with another model.
-                sync(out)
-                move_into_place(Path(stage, name), out / name)
-    except OSError as error:
-        raise StorageError(f"Cannot write to {out} ({error.strerror}): choose another folder with `out`.") from error
-
-
-def _refuse_taken(out: Path, overwrite: bool) -> None:
-    if (out / "summary.json").exists():
-        raise StorageError(f"{out} holds a planning run: choose another folder with `out`.")
-    taken = [name for name in _FILES if (out / name).exists()]
-    if taken and not overwrite:
-        raise StorageError(
-            f"{out} already holds {', '.join(taken)}: choose another folder with `out`, or replace them with "
-            "`overwrite=true`."
-        )
+def _claim_forecaster(out: str, overwrite: bool) -> Iterator[OutputFolder]:
+    """Reserve `out`, so that one which cannot be used fails before the training."""
+    with claim(out, FORECASTER, overwrite) as folder:
+        if (folder.path / "summary.json").exists():
+            raise StorageError(f"{out} holds a planning run: choose another folder with `out`.")
+        if folder.earlier() and not overwrite:
+            raise StorageError(
+                f"{out} already holds a forecaster: choose another folder with `out`, or replace it with "
+                "`overwrite=true`."
+            )
+        folder.check(_FILES)
+        yield folder
 
 
 def _write(evaluation: ForecastEvaluation, settings: Settings, folder: Path) -> None:

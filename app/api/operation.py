@@ -10,9 +10,10 @@ from ...errors import SettingError
 from ...operation.control.policies import POLICIES
 from ...operation.dispatch.rules import Dispatcher
 from ...operation.simulation.experiment import compare
-from ...operation.simulation.reporting import settled
+from ...operation.simulation.reporting import SETTLEMENT_FILES, settled
 from ...results.result import Result
-from ...results.store.folder import claim
+from ...results.store.files import STANDARD_FILES
+from ...results.store.folder import claim_run
 from ..config.settings import Settings
 from ..study.monitor import Monitor
 from ..study.planning import checked
@@ -56,7 +57,8 @@ def run_operation(
         raise SettingError("warm_start, resume and links.* belong to a single plan, not to the operation of a day.")
     if settings.devices:
         raise SettingError("devices can be planned, but only EVs can be operated.")
-    with nullcontext() if settings.out is None else claim(settings.out, settings.overwrite) as folder:
+    names = (*STANDARD_FILES, *SETTLEMENT_FILES)
+    with nullcontext() if settings.out is None else claim_run(settings.out, names, settings.overwrite) as folder:
         result = _play_policies(settings, runtime, monitor, dispatcher)
         if folder is not None:
             logger.info("Writing the run folder %s", settings.out)

@@ -4,7 +4,6 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -34,13 +33,13 @@ class TerminalMonitor(Monitor):
             yield lambda share: update(description=f"Training the load forecaster, once for this load: {share:.0%}")
 
     @contextmanager
-    def solving(self, out: str | None, checkpoint: Path | None) -> Iterator[Callback | None]:
+    def solving(self, out: str | None, can_resume: Callable[[], bool]) -> Iterator[Callback | None]:
         """Show the iterations, and after Ctrl-C the command that goes on from the checkpoint."""
         try:
             with progress() as callback:
                 yield callback
         except KeyboardInterrupt:
-            if checkpoint and checkpoint.exists():
+            if can_resume():
                 print(f"\nTo go on: gridchorus run {shlex.quote(f'resume={out}')}", end="", file=sys.stderr)
             raise
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,7 +19,7 @@ class Monitor:
         """Surround the building of a study. It may yield a function that takes the share of the training done."""
         return nullcontext()
 
-    def solving(self, out: str | None, checkpoint: Path | None) -> AbstractContextManager[Callback | None]:
+    def solving(self, out: str | None, can_resume: Callable[[], bool]) -> AbstractContextManager[Callback | None]:
         """Surround the solve of the run in `out`. It may yield a callback, which serves if the caller gave none."""
         return nullcontext()
 

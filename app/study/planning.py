@@ -13,11 +13,10 @@ from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...errors import InputError, SettingError
 from ...results.result import Result
-from ...results.store.folder import Claim
 from ..config.settings import Settings
 from .inputs import regulation_signal
 from .monitor import Callback
-from .resuming import solve_with_checkpoints
+from .run_checkpoint import RunCheckpoint
 from .study import Study
 
 logger = logging.getLogger(__name__)
@@ -47,9 +46,9 @@ def solve_study(
     runtime: Runtime,
     callback: Callback | None = None,
     warm_start: Solution | None = None,
-    folder: Claim | None = None,
+    checkpoint: RunCheckpoint | None = None,
 ) -> Solution:
-    """Solve a study with the algorithm of its settings. With a `folder`, the run keeps a checkpoint there."""
+    """Solve a study with the algorithm of its settings. With a `checkpoint`, it saves and resumes its state."""
     from ...coordination.solve import solve
 
     settings = study.settings
@@ -60,7 +59,7 @@ def solve_study(
         if links.seed is None:
             links = replace(links, seed=settings.seed)
         run = partial(solve, study.problem, algorithm, runtime, callback, warm_start, links=links)
-        solution = solve_with_checkpoints(settings, folder, lambda saving: run(saving=saving))
+        solution = checkpoint.solve(settings, lambda saving: run(saving=saving)) if checkpoint else run()
     else:
         with LocalRuntime() as local:
             solution = solve(study.problem, algorithm, local, callback=callback)

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from ...coordination.runtime.base import Runtime
 from ...results.result import Result
-from ...results.store.folder import claim
+from ...results.store.files import STANDARD_FILES
+from ...results.store.folder import claim_run
 from ..config.settings import Settings
 from .monitor import Callback, Monitor
 from .planning import checked, earlier_solution, solve_study
-from .resuming import check_resume, clear_checkpoint, folder_of, is_in_place
+from .resuming import check_resume, folder_of, is_in_place
+from .run_checkpoint import RunCheckpoint
 from .runtimes import Runtimes
 from .study import Study, build_study
 
@@ -40,21 +42,24 @@ def run_plan(
         if runtime is None and settings.coordination.uses_agents:
             runtimes.prepare(settings.runtime)
 
-    with claim(settings.out, settings.overwrite, is_in_place(settings)) if settings.out else nullcontext() as folder:
+    names = (*STANDARD_FILES, "device_schedule.parquet") if settings.devices else STANDARD_FILES
+    in_place = is_in_place(settings)
+    with claim_run(settings.out, names, settings.overwrite, in_place) if settings.out else nullcontext() as folder:
+        checkpoint = RunCheckpoint(settings, folder) if folder else None
         if study is None:
             with monitor.building() as progress:
                 study = build_study(settings, progress, accepted=prepare_runtime)
         else:
             study = replace(study, settings=settings)
 
-        with monitor.solving(settings.out, folder.checkpoint if folder else None) as show_iteration:
+        with monitor.solving(settings.out, lambda: bool(checkpoint and checkpoint.is_this_runs)) as show_iteration:
             runtime = runtime or runtimes.get(settings.runtime)
-            solution = solve_study(study, runtime, callback or show_iteration, warm_start, folder)
+            solution = solve_study(study, runtime, callback or show_iteration, warm_start, checkpoint)
 
         with monitor.busy("Checking the schedule in AC, and writing the run folder"):
             result = checked(study, solution)
-            if folder:
+            if folder and checkpoint:
                 logger.info("Writing the run folder %s", settings.out)
                 result.save(folder)
-                clear_checkpoint(folder, solution)
+                checkpoint.clear(solution)
     return result

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...agents.messages import StepParameters
 from ...errors import InputError, StorageError
-from ...files import replacing
+from ...files.folder import OutputFolder
+from ...files.kinds import CHECKPOINT
 from ...notes import warnings_among, with_warnings
 from ..model.fingerprint import differing_parts
 from ..model.population import EVS
@@ -55,8 +56,7 @@ def save(folder: Path, checkpoint: Checkpoint, fingerprint: dict[str, str]) -> N
         price = getattr(start, name)
         if price is not None:
             arrays[name] = price.reshape(len(price), -1)
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / STATE) as file:
+    with OutputFolder(folder, CHECKPOINT).adding(STATE) as draft, draft.open("wb") as file:
         np.savez(file, facts=np.frombuffer(json.dumps(facts, default=np.generic.item).encode(), np.uint8), **arrays)
 
 

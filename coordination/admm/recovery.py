@@ -11,7 +11,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from ...errors import ClusterError, SettingError, nearest
+from ...errors import ClusterError, SettingError, StorageError, nearest
+from ...notes import WarningNote
 from ..model.algorithm import Run
 from ..model.fingerprint import fingerprint_of
 from ..model.population import EVS
@@ -143,10 +144,12 @@ class Recovery:
         folder = self._run.saving.folder
         if folder:
             try:
+                if self._run.saving.before_saving:
+                    self._run.saving.before_saving()
                 save(folder, self._checkpoint, self._fingerprint)
                 logger.debug("Saved a checkpoint after iteration %d", self._iterations)
-            except OSError as error:
-                self._note(f"A checkpoint could not be written to {folder}: {error.strerror or error}.")
+            except StorageError as error:
+                self._note(WarningNote(f"A checkpoint could not be saved: {error}."))
 
     def _forget_warm_start(self) -> None:
         """Its schedules were made for another problem, so no car can be held to them."""

@@ -22,6 +22,8 @@ class Saving:
     seconds: float = 10.0
     """0 saves after every iteration, whatever that costs."""
     resume: Path | None = None
+    before_saving: Callable[[], None] | None = None
+    """This is called before each state is written, so that an earlier run's checkpoint can stay until then."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,15 @@ _MEASURED_BY_STEP = (
     "highest_loading_percent",
 )
 _DRIVERS_SHOWN = 10
+SETTLEMENT_FILES = (
+    "settlement.json",
+    "settlement_by_aggregator.parquet",
+    "settlement_by_ev.parquet",
+    "shortest_drivers.parquet",
+    "planned_and_actual.parquet",
+    "steps.parquet",
+)
+"""What every operated day adds to its run folder."""
 
 
 def settled(result: Result, run: Operated, settings: OperationSettings, policies: pd.DataFrame | None = None) -> Result:

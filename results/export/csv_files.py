@@ -1,6 +1,7 @@
 """Writes the index of the profiles and the schedule as CSV that is safe to open in a spreadsheet."""
 
 import csv
+import math
 from pathlib import Path
 
 import numpy as np
@@ -32,29 +33,30 @@ def write_index(path: Path, result: Result, points: Setpoints, names: list[str])
     _write_csv(path, pd.DataFrame(columns))
 
 
-def write_sheets(folder: Path, result: Result, points: Setpoints) -> list[str]:
-    """Write one row for each session and plugged-in slot, in as many files as that takes, and return their names."""
+def sheet_names(result: Result) -> list[str]:
+    """Return the names of the files that the schedule's rows fill. An empty schedule still gets one, for the header."""
+    sheets = math.ceil(len(result.solution.schedule.power_kw) / SHEET_ROWS)
+    return ["schedule.csv"] if sheets <= 1 else [f"schedule_{number + 1}.csv" for number in range(sheets)]
+
+
+def write_sheets(folder: Path, result: Result, points: Setpoints) -> None:
+    """Write one row for each session and plugged-in slot, in as many files as that takes."""
     schedule = result.solution.schedule
     zone = result.horizon.timezone
     session, slot = entries(schedule, 0, len(schedule.first_slot))
     labels = _labels(result)
     edge_seconds = result.horizon.edges.astype("M8[s]").view(np.int64)
-    names = []
-    # An empty schedule still gets a file with the header.
-    for number, first in enumerate(range(0, max(len(slot), 1), SHEET_ROWS), 1):
-        rows = slice(first, first + SHEET_ROWS)
+    for number, name in enumerate(sheet_names(result)):
+        rows = slice(number * SHEET_ROWS, (number + 1) * SHEET_ROWS)
         columns = {
-            **{name: values[session[rows]] for name, values in labels.items()},
+            **{column: values[session[rows]] for column, values in labels.items()},
             "time": _local_times(edge_seconds[slot[rows]], zone),
             "power_kw": points.power_kw[rows].round(6),
             "start": _local_times(points.start[rows], zone),
             "end": _local_times(points.start[rows] + points.on_seconds[rows], zone),
             "setpoint_kw": (points.level[rows] * points.step_kw[session[rows]]).round(6),
         }
-        name = "schedule.csv" if len(slot) <= SHEET_ROWS else f"schedule_{number}.csv"
         _write_csv(folder / name, pd.DataFrame(columns))
-        names.append(name)
-    return names
 
 
 def _labels(result: Result) -> dict[str, np.ndarray]:

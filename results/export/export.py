@@ -4,14 +4,13 @@ import json
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from ...errors import SettingError, StorageError
+from ...errors import SettingError
 from ...notes import WarningNote, warnings_among
 from ..result import Result
 from .chargers import Chargers
-from .csv_files import write_index, write_sheets
-from .folder import INDEX, earlier_files, file_names, replace_export
+from .csv_files import sheet_names, write_index, write_sheets
+from .folder import INDEX, claim_export, file_names
 from .ocpp import ProfileOptions, payloads, refuse_unsendable
 from .setpoints import Setpoints, setpoints
 
@@ -69,8 +68,7 @@ def export(
         phases: The phases of every charger: 1, 2 or 3. None takes one for a rating of up to 8 kW, and three above.
         connector: The payloads' `connectorId` in OCPP 1.6, and their `evseId` after it.
         stack_level: The payloads' `stackLevel`.
-        overwrite: Whether to replace an earlier export in `out`. All of it is removed, with every profile that its
-            index lists. Other files stay.
+        overwrite: Whether to replace an earlier export in `out`. All of it is removed. Other files stay.
 
     Returns:
         The folder, the file names, notes, and any violations. Broken limits raise no error: look at `ok` before
@@ -80,38 +78,32 @@ def export(
         SettingError: Neither `ocpp` nor `csv` is chosen, or an argument has a wrong value, or the OCPP version cannot
             express a schedule, because it discharges or has too many periods.
         StorageError: The folder cannot be written, or holds an earlier export and `overwrite` is false, or is a run
-            folder and was to get profiles.
+            folder and was to get profiles, or a file would be lost that gridchorus did not write or that was edited.
         DataError: The network that the result holds cannot be read for the repeated AC check.
     """
     if ocpp is None and not csv:
         raise SettingError("choose what to export: --ocpp VERSION, --csv, or both")
     chargers = Chargers(unit=unit, min_current_a=min_current_a, voltage_v=voltage_v, phases=phases)
     folder = Path(out).expanduser()
+    files = sheet_names(result) if csv else []
     options = None
     profile_names = []
     if ocpp is not None:
         options = ProfileOptions(version=str(ocpp), connector=connector, stack_level=stack_level)
         profile_names = file_names(result.solution.schedule.session_id)
+        files += [*profile_names, INDEX]
 
-    try:
-        earlier = earlier_files(folder, profile_names, with_profiles=options is not None, overwrite=overwrite)
+    with claim_export(folder, files, overwrite) as claimed:
         points = setpoints(result, chargers)
         if options is not None:
             refuse_unsendable(result, points, options)
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".writing", dir=folder) as temporary:
-            drafts = Path(temporary)
-            files = []
+        with claimed.replacing() as drafts:
             if csv:
-                files += write_sheets(drafts, result, points)
+                write_sheets(drafts, result, points)
             if options is not None:
                 for name, payload in zip(profile_names, payloads(result, points, options, unit), strict=True):
                     (drafts / name).write_text(json.dumps(payload) + "\n", encoding="utf-8")
                 write_index(drafts / INDEX, result, points, profile_names)
-                files += [*profile_names, INDEX]
-            replace_export(folder, earlier, drafts, files)
-    except OSError as error:
-        raise StorageError(f"cannot write to {folder} ({error.strerror or error}): choose another --out") from error
     logger.info("Exported %d files to %s", len(files), folder)
 
     broken_by_fitting = result.status == "optimal" and bool(points.violations)

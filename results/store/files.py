@@ -28,9 +28,23 @@ CONFIG = "config.yaml"
 NETWORK = "network.json"
 SCHEDULE = "schedule.parquet"
 REPORT = "report.html"
+STANDARD_FILES = (SUMMARY, CONFIG, NETWORK, SCHEDULE, REPORT, *(f"{name}.parquet" for name in TABLES))
+"""The files that a run is known to write before it is solved. Its terms may add tables."""
 _ROW_GROUP_ROWS = 1 << 18
 
 _ResultT = TypeVar("_ResultT", bound=ResultData)
+
+
+def files_of(result: ResultData, report: bool) -> list[str]:
+    """Return the names of the files that `write_run` writes."""
+    texts = {CONFIG: result.config_yaml is not None, NETWORK: bool(result.network_json), REPORT: report}
+    return [
+        SUMMARY,
+        SCHEDULE,
+        *(f"{name}.parquet" for name in result.tables),
+        *(f"{name}.json" for name in result.documents),
+        *(name for name, is_written in texts.items() if is_written),
+    ]
 
 
 def write_run(result: ResultData, folder: Path, render_report: Callable[[], str] | None) -> None:

@@ -19,5 +19,5 @@ def test_the_examples_run_and_write_what_the_page_lists(tmp_path, monkeypatch):
     folder = Path("models/quick")
     scores = json.loads((folder / "scores.json").read_text())
     columns = ", ".join(pd.read_parquet(folder / "forecasts.parquet").columns)
-    for name in (*(file.name for file in folder.iterdir()), *scores["ann"], columns):
+    for name in (*(file.name for file in folder.glob("[!.]*")), *scores["ann"], columns):
         assert f"`{name}`" in text_of(PAGE)

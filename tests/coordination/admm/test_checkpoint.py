@@ -285,7 +285,7 @@ def test_a_failed_write_keeps_the_earlier_checkpoint_and_the_run(study, saved, m
     solution = solve(study.problem, saving=Saving(saved.parent, seconds=0))
     assert solution.status == "optimal"
     assert sum("No space left" in note for note in solution.notes) == 1
-    assert list(saved.parent.iterdir()) == [saved]
+    assert sorted(path.name for path in saved.parent.iterdir()) == [".gridchorus-record", saved.name]
     assert saved.read_bytes() == before
 
 

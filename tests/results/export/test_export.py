@@ -14,7 +14,8 @@ from results_cases import HOUR, day, evenly, ieee13, plain_result, result_of, sh
 
 from gridchorus.app.cli.export import main
 from gridchorus.errors import SettingError, StorageError
-from gridchorus.results.export import csv_files, folder
+from gridchorus.files import disk
+from gridchorus.results.export import csv_files
 from gridchorus.results.export.chargers import Chargers
 from gridchorus.results.export.export import export
 from gridchorus.results.export.folder import file_names
@@ -176,7 +177,7 @@ def test_an_earlier_export_is_replaced_only_on_request_and_wholly(tmp_path):
     with pytest.raises(StorageError, match="--overwrite"):
         export(smaller, tmp_path, "1.6")
     export(smaller, tmp_path, "1.6", overwrite=True)
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["0.json", "1.json", "index.csv", "mine.json"]
+    assert sorted(file.name for file in tmp_path.glob("[!.]*")) == ["0.json", "1.json", "index.csv", "mine.json"]
 
 
 def test_an_earlier_export_stays_if_the_new_one_does_not_reach_the_disk(tmp_path, monkeypatch):
@@ -185,7 +186,7 @@ def test_an_earlier_export_stays_if_the_new_one_does_not_reach_the_disk(tmp_path
 
     export(result_of(day(ieee13(), cars=4)), tmp_path, "1.6", csv=True)
     before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
-    monkeypatch.setattr(folder, "sync", fail)
+    monkeypatch.setattr(disk, "sync", fail)
     with pytest.raises(StorageError, match="No space left"):
         export(result_of(day(ieee13(), cars=2)), tmp_path, "1.6", overwrite=True)
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before

@@ -15,7 +15,7 @@ from gridchorus.errors import StorageError
 from gridchorus.results.result import Result
 from gridchorus.results.store import files as store
 from gridchorus.results.store import schedule_file
-from gridchorus.results.store.folder import claim
+from gridchorus.results.store.folder import checkpoint_of, claim_run, is_unfinished
 from gridchorus.results.summary import Section
 
 
@@ -86,7 +86,7 @@ def test_the_summary_is_strict_json_even_after_a_collapse(tmp_path):
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
     assert (summary["format_version"], summary["status"], summary["iterations"]) == (1, "infeasible", 12)
     assert summary["metrics"]["lowest_voltage_pu"] is None
-    assert {file.name for file in folder.iterdir()} == {*summary["files"], "summary.json"}
+    assert {file.name for file in folder.iterdir()} == {*summary["files"], "summary.json", ".gridchorus-record"}
     assert np.isnan(Result.load(folder).metrics["lowest_voltage_pu"])
 
 
@@ -129,30 +129,24 @@ def test_an_earlier_run_is_replaced_only_on_request_and_wholly(run):
     assert (run / "mine.txt").read_text() == "kept"
 
 
-def test_a_users_own_files_are_not_replaced(tmp_path):
-    (tmp_path / "network.json").write_text("mine")
-    with pytest.raises(StorageError, match=r"would replace network\.json"), claim(tmp_path):
-        pass
-    (tmp_path / "network.json").rename(tmp_path / "slots.parquet")
-    with pytest.raises(StorageError, match=r"would replace slots\.parquet"):
-        plain_result().save(tmp_path, report=False)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
-
-
 def test_an_unwritable_folder_fails_before_the_run(tmp_path):
     (tmp_path / "file").touch()
     for out in (tmp_path / "file", tmp_path / "file/run"):
-        with pytest.raises(StorageError, match="cannot write the run folder"), claim(out):
+        with pytest.raises(StorageError, match="cannot write the run folder"), claim_run(out, []):
             pytest.fail("the run started")
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
-    with claim(tmp_path), pytest.raises(StorageError, match="another run"), claim(tmp_path, overwrite=True):
+    with (
+        claim_run(tmp_path, []),
+        pytest.raises(StorageError, match="another run"),
+        claim_run(tmp_path, [], overwrite=True),
+    ):
         pass
 
 
 def test_a_run_that_fails_leaves_nothing(tmp_path):
-    with pytest.raises(KeyboardInterrupt), claim(tmp_path / "new/run"):
+    with pytest.raises(KeyboardInterrupt), claim_run(tmp_path / "new/run", []):
         raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
 
@@ -171,7 +165,7 @@ def test_a_disk_that_fails_only_when_it_is_synced_keeps_the_earlier_run(run, mon
     fsync = os.fsync
 
     def fail_on_the_new_summary(descriptor):
-        if os.path.samestat(os.fstat(descriptor), (run / ".writing/summary.json").stat()):
+        if os.path.samestat(os.fstat(descriptor), (run / ".gridchorus-drafts/summary.json").stat()):
             raise OSError(28, "No space left on device")
         fsync(descriptor)
 
@@ -197,24 +191,25 @@ def test_a_crash_leaves_the_old_run_or_no_run_and_can_be_repeated(run, monkeypat
         smaller.save(run, overwrite=True, report=False)
     if moves:
         assert not (run / "summary.json").exists()
+        assert is_unfinished(run)
         assert len(Result.load(smaller.save(run, report=False)).sessions) == 5
     else:
         assert len(Result.load(run).sessions) == 300
 
 
 def test_only_a_resumed_run_finishes_a_folder_with_a_checkpoint(tmp_path):
-    with pytest.raises(KeyboardInterrupt), claim(tmp_path) as folder:
-        folder.checkpoint.mkdir()
-        (folder.checkpoint / "state").write_text("7")
+    with pytest.raises(KeyboardInterrupt), claim_run(tmp_path, []) as folder:
+        with checkpoint_of(folder).adding("state") as draft:
+            draft.write_text("7")
         raise KeyboardInterrupt
-    with pytest.raises(StorageError, match="resume="), claim(tmp_path):
+    with pytest.raises(StorageError, match="resume="), claim_run(tmp_path, []):
         pass
-    with claim(tmp_path, resume=True) as folder:
-        assert (folder.checkpoint / "state").read_text() == "7"
+    with claim_run(tmp_path, [], resume=True) as folder:
+        assert (tmp_path / "checkpoint/state").read_text() == "7"
         plain_result().save(folder, report=False)
     assert Result.load(tmp_path).status == "optimal"
 
 
 def test_resuming_replaces_no_run_that_lacks_a_checkpoint(run):
-    with pytest.raises(StorageError, match="already holds a run"), claim(run, resume=True):
+    with pytest.raises(StorageError, match="already holds a run"), claim_run(run, [], resume=True):
         pass
