@@ -4,7 +4,10 @@ import logging
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from ..agents.precompile import load_kernels
+from ..scenario.checks import listed
 from .admm.algorithms import SingleLoop
 from .model.algorithm import Algorithm, Callback, Run, Saving
 from .model.links import Links
@@ -47,7 +50,29 @@ def solve(
     solution = algorithm.solve(run)
     seconds = time.perf_counter() - began
     logger.info("%s ended as %s in %.3g s", type(algorithm).__name__, solution.status, seconds)
-    notes = solution.notes
+    notes = (*solution.notes, *_rule_notes(problem, solution))
     if not algorithm.uses_agents and (run.links.silent or not run.links.perfect):
         notes = (*notes, "This method sends no messages, so links.* had no effect.")
     return replace(solution, solve_seconds=seconds, notes=notes)
+
+
+def _rule_notes(problem: Problem, solution: Solution) -> list[str]:
+    """Return what a user should know about linked stays and the price of a shortage."""
+    notes = []
+    links = problem.links
+    if len(links.index):
+        trips = np.count_nonzero(links.continues)
+        notes.append(
+            f"{len(links.index):,} stays are linked by {trips:,} of their vehicles' trips, so before a trip a car "
+            "needs only enough for it (fleet.link_stays)."
+        )
+    for reason, stays in links.apart.items():
+        names = listed(problem.scenario.sessions.session_id[stays])
+        notes.append(f"Session {names} is not linked to its vehicle's stay before it: {reason}.")
+    price = problem.shortfall_price
+    if price is not None and solution.schedule.shortfall_kwh.max(initial=0) > 1e-3:
+        notes.append(
+            f"In the objective, a kWh that a driver misses counts for {price.first_per_kwh:,.3g} "
+            f"{problem.scenario.prices.currency} and more (fleet.shortfall_per_kwh). It is in no bill."
+        )
+    return notes

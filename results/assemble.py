@@ -87,6 +87,7 @@ def assemble(
         aggregators=len(scenario.aggregators),
         model_status=solution.status,
         penalty=_finite_or_none(solution.penalty),
+        objective_scale=_finite_or_none(solution.objective_scale),
         details=tuple(solution.details),
         notes=notes,
         solver_notes=tuple(solution.notes),

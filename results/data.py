@@ -26,7 +26,7 @@ class ResultData:
 
     @property
     def status(self) -> str:
-        """The status: `optimal`, `iteration_limit`, `infeasible`, `baseline` or `operated`."""
+        """The status: `optimal`, `curtailed`, `iteration_limit`, `infeasible`, `baseline` or `operated`."""
         return self.about.status
 
     @property

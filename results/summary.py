@@ -95,6 +95,8 @@ class Summary:
     sections: tuple[Section, ...] = ()
     warnings: tuple[str, ...] = ()
     """The notes that need action. Each `WarningNote` among the notes is added."""
+    objective_scale: float | None = None
+    """What the gap is a share of, where the objective is nearer to zero than that."""
 
     def __post_init__(self) -> None:
         # A summary holds plain strings, each once, so that any program can write it as JSON or YAML.
@@ -104,15 +106,21 @@ class Summary:
         object.__setattr__(self, "solver_notes", tuple(map(str, self.solver_notes)))
 
     @property
+    def certified(self) -> bool:
+        """Whether the run converged and its schedule passed every check, with or without drivers who are short."""
+        return self.status in ("optimal", "curtailed")
+
+    @property
     def gap(self) -> float | None:
         """The most by which the objective can exceed the optimum, as a share of it, if the schedule is feasible."""
         if self.lower_bound is None or self.status in ("infeasible", "baseline", "operated"):
             return None
         # Breaking a limit lowers the objective, even below the bound, which must not pass for accuracy.
         broken = self.metrics.get("hours_outside_limits", 0) > 0 or self.objective < self.lower_bound
-        if broken and self.status != "optimal":
+        if broken and not self.certified:
             return None
-        return max(self.objective - self.lower_bound, 0.0) / max(abs(self.objective), 1e-12)
+        scale = max(abs(self.objective), self.objective_scale or 0.0, 1e-12)
+        return max(self.objective - self.lower_bound, 0.0) / scale
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of summary.json, apart from its list of files."""

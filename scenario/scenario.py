@@ -1,9 +1,10 @@
 """Everything that is to be scheduled, on the slots of one horizon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import Floats, Ints
 from .horizon import Horizon
+from .rules import ChargingRules
 from .sessions import Sessions
 
 
@@ -101,6 +102,7 @@ class Scenario:
         notes: What the user should know about how the input was read: defaults taken, rows left out, stays cut.
         pv_share: What PV can give in each slot, as a share of its peak, or None if it is not known. It is for sites;
             the base load has its own PV in it.
+        rules: What the drivers' targets mean, and how power falls near full.
     """
 
     horizon: Horizon
@@ -111,3 +113,4 @@ class Scenario:
     ambient_c: Floats | None = None
     notes: tuple[str, ...] = ()
     pv_share: Floats | None = None
+    rules: ChargingRules = field(default_factory=ChargingRules)

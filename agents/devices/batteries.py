@@ -1,6 +1,7 @@
 """Batteries on the slots of a horizon: the units of cars and of other storage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -24,8 +25,16 @@ class Batteries(Units):
         initial_kwh: The stored energy when it connects.
         min_kwh: The least stored energy at any time.
         max_kwh: The most stored energy at any time.
-        final_min_kwh: The least stored energy when it leaves.
+        final_min_kwh: The least stored energy when it leaves: its target.
         final_max_kwh: The most stored energy when it leaves.
+        most_short_kwh: How far below its target it may leave. Like all that follows, it is None where it has no use.
+        short_per_kwh: The price of the first kWh that is missing.
+        short_per_kwh2: By how much that price rises with each kWh, above zero.
+        surplus_per_kwh: The value of each kWh above the target.
+        taper_per_hour: It stores at most this times the kWh that are left to `taper_end_kwh`, in kW.
+        taper_end_kwh: The stored energy at which it would take no more power, above `max_kwh`.
+        trip_kwh: Where it is the battery before it, come back: the energy used in between. Otherwise NaN. The trip
+            then replaces its own initial energy and the other's target, which only the baselines still go by.
     """
 
     by_entry: ClassVar[tuple[str, ...]] = ("share", "charge_limit", "discharge_limit")
@@ -39,6 +48,35 @@ class Batteries(Units):
     max_kwh: Floats
     final_min_kwh: Floats
     final_max_kwh: Floats
+    _: KW_ONLY
+    most_short_kwh: Floats | None = None
+    short_per_kwh: Floats | None = None
+    short_per_kwh2: Floats | None = None
+    surplus_per_kwh: Floats | None = None
+    taper_per_hour: Floats | None = None
+    taper_end_kwh: Floats | None = None
+    trip_kwh: Floats | None = None
+
+    @cached_property
+    def continues(self) -> Bools:
+        if self.trip_kwh is None:
+            return np.zeros(len(self), dtype=bool)
+        return np.isfinite(self.trip_kwh) & (np.arange(len(self)) > 0)
+
+    @property
+    def goes_on(self) -> Bools:
+        """By battery: whether the next one continues it."""
+        return np.roll(self.continues, -1)
+
+    @property
+    def prices_departure(self) -> bool:
+        """Whether the energy with which a battery leaves has a cost or a value."""
+        return self.most_short_kwh is not None or self.surplus_per_kwh is not None
+
+    @property
+    def depends_on_state(self) -> bool:
+        """Whether a slot's limit or a stay's start depends on the energy that was stored before."""
+        return self.taper_end_kwh is not None or self.trip_kwh is not None
 
     def requirements(self) -> dict[str, Bools]:
         limits = np.array([self.charge_limit, self.discharge_limit])
@@ -70,9 +108,41 @@ class Batteries(Units):
         last = self.offset[1:] - 1
         low = self.min_kwh[self.owner]
         high = self.max_kwh[self.owner]
-        low[last] = self.final_min_kwh
+        low[last] = self.final_min_kwh if self.most_short_kwh is None else self.final_min_kwh - self.most_short_kwh
         high[last] = self.final_max_kwh
+        if self.trip_kwh is not None:
+            later = np.flatnonzero(self.continues)
+            low[last[later - 1]] = np.maximum(self.min_kwh[later - 1], self.min_kwh[later] + self.trip_kwh[later])
+            high[last[later - 1]] = np.minimum(self.max_kwh[later - 1], self.max_kwh[later] + self.trip_kwh[later])
         return low, high
+
+    def start_kwh(self, gain_kwh: Floats) -> Floats:
+        """Return the stored energy with which each battery connects, given what each gains while it is connected."""
+        if self.trip_kwh is None:
+            return self.initial_kwh
+        change_kwh = np.cumsum(np.where(self.continues, np.roll(gain_kwh, 1) - self.trip_kwh, 0.0))
+        first_stay = np.maximum.accumulate(np.where(self.continues, 0, np.arange(len(self))))
+        return self.initial_kwh[first_stay] + change_kwh - change_kwh[first_stay]
+
+    def departure_cost(self, gain_kwh: Floats) -> float:
+        """Return the cost of leaving below the targets less the value of leaving above, given what each gains."""
+        above_kwh = self.start_kwh(gain_kwh) + gain_kwh - self.final_min_kwh
+        cost = 0.0
+        if self.most_short_kwh is not None and self.short_per_kwh is not None and self.short_per_kwh2 is not None:
+            short_kwh = np.clip(-above_kwh, 0, self.most_short_kwh)
+            cost += short_kwh @ (self.short_per_kwh + self.short_per_kwh2 * short_kwh / 2)
+        if self.surplus_per_kwh is not None:
+            cost -= np.maximum(above_kwh, 0) @ self.surplus_per_kwh
+        return float(cost)
+
+    def taper_by_entry(self, step_hours: float) -> Floats:
+        """Return the most that each entry stores, as a share of the way from its first energy to `taper_end_kwh`.
+
+        A slot's power is constant, so it must still be allowed at the slot's end.
+        """
+        assert self.taper_per_hour is not None
+        per_slot = self.to_entries(self.taper_per_hour) * self.share * step_hours
+        return per_slot / (1 + per_slot)
 
     def can_hold_reserve(self, step_hours: float) -> Bools:
         """Return the entries that can answer a call: whole slots, of batteries that need not charge flat out."""

@@ -57,7 +57,8 @@ class ProxProblem:
 def prox_problems(data: DeviceData, model_of: Callable[[DeviceData], DeviceModel]) -> Iterator[ProxProblem]:
     """Split a batch into problems of a size that cvxpy handles well."""
     problem_of_unit = data.units.offset[:-1] // _ENTRIES_PER_PROBLEM
-    starts = np.flatnonzero(np.diff(problem_of_unit, prepend=-1))
+    possible = np.flatnonzero(~data.units.continues)
+    starts = possible[np.diff(problem_of_unit[possible], prepend=-1) > 0]
     for start, stop in pairwise([*starts, len(data.units)]):
         yield ProxProblem(data, slice(start, stop), model_of)
 

@@ -94,6 +94,11 @@ class Units:
         """By entry: the rating times the share of the slot."""
         return self.to_entries(self.rating_kw) * self.share
 
+    @cached_property
+    def continues(self) -> Bools:
+        """By unit: whether it is the unit before it, come back. Such units stay in one batch."""
+        return np.zeros(len(self), dtype=bool)
+
     def requirements(self) -> dict[str, Bools]:
         """Return what the values must be, in words, and where they are so. A device's units are checked once."""
         return {
@@ -115,7 +120,7 @@ class Units:
         arrays = {
             field.name: getattr(self, field.name)[entries if field.name in self.by_entry else index]
             for field in fields(self)
-            if field.name != "offset"
+            if field.name != "offset" and getattr(self, field.name) is not None
         }
         counts = self.offset[1:][index] - self.offset[:-1][index]
         return type(self)(offset=np.append(0, np.cumsum(counts)), **arrays)
@@ -127,7 +132,7 @@ class Units:
 
 @dataclass(frozen=True)
 class DeviceData(Day):
-    """A batch of a device's units. Batches have any size, so nothing in a device may link two units.
+    """A batch of a device's units. Batches have any size, so only `Units.continues` may link two units.
 
     Attributes:
         units: The batch, of the class that the device's `on_slots` returns.

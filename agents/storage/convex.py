@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ..devices.batteries import Batteries
 from ..devices.convex import ProxProblem, prox_problems, solve_prox
 from ..devices.model import DeviceModel
 from ..devices.solver import Response
@@ -17,7 +18,7 @@ from ..terms.base import EVTerm
 from ..terms.convex import model_of
 from ..terms.views import EVData, EVView
 from .directions import one_way, simultaneous
-from .solver import StorageSolver
+from .solver import StorageSolver, kernel_departures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +78,7 @@ def storage_model(
     )
     first = batteries.offset[:-1]
     later = np.delete(np.arange(entries), first)
-    initial_energy = [energy[first] == batteries.initial_kwh + gain[first]]
+    initial_energy = _initial_energy(batteries, energy - gain, energy)
     energy_bounds = _between(energy, *batteries.energy_bounds_kwh())
     energy_balance = [energy[later] == energy[later - 1] + gain[later]] if len(later) else []
     charging_limits = _between(charge, np.zeros(entries), charge_limit_kw)
@@ -93,6 +94,13 @@ def storage_model(
 
     view = EVView(**vars(cars), charge_kw=charge, discharge_kw=discharge, energy_kwh=energy, up_kw=up, down_kw=down)
     cost, of_terms = model_of(terms, view)
+    if batteries.prices_departure:
+        departure_cost, departure = _departure(batteries, energy[batteries.offset[1:] - 1])
+        cost = cost + departure_cost
+        energy_bounds += departure
+    if batteries.taper_end_kwh is not None:
+        room_kwh = batteries.taper_end_kwh[cars.car] - (energy - gain)
+        charging_limits.append(gain <= cp.multiply(batteries.taper_by_entry(cars.step_hours), room_kwh))
     physics = initial_energy + energy_bounds + energy_balance + charging_limits + discharging_limits + reserve_limits
     return StorageModel(
         power_kw=view.power_kw,
@@ -105,6 +113,32 @@ def storage_model(
         charge_limit_kw=charge_limit_kw,
         discharge_limit_kw=discharge_limit_kw,
     )
+
+
+def _initial_energy(batteries: Batteries, before: cp.Expression, after: cp.Expression) -> list[Any]:
+    """Tie the energy before each stay's first entry to the initial energy, or to the end of the stay before it."""
+    first = batteries.offset[:-1]
+    continues = batteries.continues
+    constraints: list[Any] = [before[first[~continues]] == batteries.initial_kwh[~continues]]
+    if batteries.trip_kwh is not None and continues.any():
+        constraints.append(before[first[continues]] == after[first[continues] - 1] - batteries.trip_kwh[continues])
+    return constraints
+
+
+def _departure(batteries: Batteries, final_kwh: cp.Expression) -> tuple[Any, list[Any]]:
+    """Return the cost of the final energies, and the constraints that measure them from the targets."""
+    prices = kernel_departures(batteries)
+    last = np.flatnonzero(~batteries.goes_on)
+    short = cp.Variable(len(last))
+    surplus = cp.Variable(len(last))
+    none = np.zeros(len(last))
+    constraints = [
+        final_kwh[last] == batteries.final_min_kwh[last] - short + surplus,
+        *_between(short, none, prices.most_short_kwh[last]),
+        *_between(surplus, none, (batteries.final_max_kwh - batteries.final_min_kwh)[last]),
+    ]
+    cost = short @ prices.short_per_kwh[last] + cp.square(short) @ (prices.short_per_kwh2[last] / 2)
+    return cost - surplus @ prices.surplus_per_kwh[last], constraints
 
 
 def _between(variable: cp.Variable, low: Floats, high: Any) -> list[Any]:

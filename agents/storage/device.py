@@ -1,14 +1,14 @@
 """Batteries as a device, and cars as the batteries that come and go."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...errors import TermError
+from ...scenario.rules import ChargingRules
 from ...scenario.sessions import Sessions
 from ..data import Day
 from ..devices.base import Device, UnitStates
@@ -18,6 +18,8 @@ from ..devices.model import DeviceModel
 from ..devices.solver import DeviceSolver
 from ..devices.units import DeviceData
 from ..terms.base import EVTerm
+from .charging import steady_kw, until_full_kw
+from .rules import ShortfallPrice, under_rules
 from .solver import CompiledSolver, restricted
 
 
@@ -47,7 +49,11 @@ class Storage(Device):
 
     def solver(self, data: DeviceData) -> DeviceSolver:
         if data.cases == 1 and all(term.compiled for term in self.terms):
-            return CompiledSolver(data, self.terms)
+            if not data.units.depends_on_state:
+                return CompiledSolver(data, self.terms)
+            from .shooting_solver import ShootingSolver
+
+            return ShootingSolver(data, self.terms)
         if data.cases > 1:
             from .reserve_solver import ReserveSolver, kernel_takes
 
@@ -68,11 +74,11 @@ class Storage(Device):
 
     def baseline_kw(self, data: DeviceData) -> Floats:
         """Charge at the limit until the final energy is reached."""
-        return _until_full(data, data.units.charge_limit)
+        return until_full_kw(data.units, data.units.charge_limit, data.step_hours)
 
     def steady_kw(self, data: DeviceData) -> Floats:
         """Charge at the constant power that just reaches the final energy."""
-        return _until_full(data, data.units.steady(data.step_hours))
+        return steady_kw(data.units, data.step_hours)
 
     def initial_state(self, data: DeviceData) -> Floats:
         """The state is the stored energy, in kWh."""
@@ -99,33 +105,27 @@ class Storage(Device):
 
 @dataclass(frozen=True, kw_only=True)
 class Cars(Storage):
-    """EVs. Their units are the scenario's sessions, which stay one row a car until they reach their shard."""
+    """EVs. Their units are the scenario's sessions, which stay one row a car until they reach their shard.
+
+    Attributes:
+        rules: The fleet's.
+        shortfall_price: With it, a car may leave short of its target.
+        linked: Whether a session continues the one before it where both have the same `vehicle`.
+    """
 
     terms: Sequence[EVTerm] = ()
     holds_reserve: bool = False
+    rules: ChargingRules = field(default_factory=ChargingRules)
+    shortfall_price: ShortfallPrice | None = None
+    linked: bool = False
 
     @property
     def name(self) -> str:
         return "ev"
 
     def on_slots(self, units: Sessions, day: Day) -> Batteries:
-        return batteries_of(units, day.horizon)
-
-
-def _until_full(data: DeviceData, level: Floats) -> Floats:
-    """Return the power of charging at a share of the connected power, by entry, until the final energy is reached."""
-    batteries: Batteries = data.units
-    power_kw = batteries.to_entries(batteries.rating_kw) * batteries.share
-    power_kw *= level
-    need_kw = (batteries.final_min_kwh - batteries.initial_kwh) / (batteries.charge_efficiency * data.step_hours)
-    _stop_when_full(batteries.offset, need_kw, power_kw)
-    return power_kw
-
-
-@njit(cache=True)
-def _stop_when_full(offset: Ints, need_kw: Floats, power_kw: Floats) -> None:
-    for battery in range(len(need_kw)):
-        left = max(need_kw[battery], 0.0)
-        for entry in range(offset[battery], offset[battery + 1]):
-            power_kw[entry] = min(power_kw[entry], left)
-            left -= power_kw[entry]
+        continues = None
+        if self.linked and units.vehicle is not None:
+            continues = np.append(False, units.vehicle[1:] == units.vehicle[:-1])
+        batteries = batteries_of(units, day.horizon)
+        return under_rules(batteries, units, self.rules, self.shortfall_price, continues, day.step_hours)

@@ -3,6 +3,7 @@
 Each slot's charging and discharging are clipped linear ramps in the marginal value of stored energy. One value holds
 over a run of slots unless the stored energy meets a bound in between. So solve the whole stay for one value; if bounds
 are broken, the worst is tight at the optimum: fix the energy there, and solve the two sides in the same way.
+A target that may be missed at a price is one more ramp: the shortfall, which makes up the last run's energy.
 Powers are shares of the connected power, which gives all of a car's ramps in one direction the same slope.
 """
 
@@ -71,6 +72,15 @@ class Costs(NamedTuple):
     step_hours: float
 
 
+class Departures(NamedTuple):
+    """The fields of `Batteries` that price the final energy. They are by car, or one value serves all."""
+
+    most_short_kwh: Floats
+    short_per_kwh: Floats
+    short_per_kwh2: Floats
+    surplus_per_kwh: Floats
+
+
 class Memory(NamedTuple):
     """What the cars keep between steps.
 
@@ -95,6 +105,8 @@ class _Stay(NamedTuple):
         drawn_kwh: What a slot of discharging at the rating takes from it.
         charge_slope: How fast charging rises with the marginal value.
         discharge_slope: How fast discharging falls with it.
+        short_above: The marginal value above which the car leaves short.
+        short_slope: How fast its shortfall, in kWh, then rises.
     """
 
     car: int
@@ -108,6 +120,10 @@ class _Stay(NamedTuple):
     drawn_kwh: float
     charge_slope: float
     discharge_slope: float
+    most_short_kwh: float
+    short_above: float
+    short_slope: float
+    surplus_per_kwh: float
 
 
 class _StayArrays(NamedTuple):
@@ -134,6 +150,7 @@ class _StayArrays(NamedTuple):
 def step(
     fleet: BatteryArrays,
     costs: Costs,
+    departures: Departures,
     memory: Memory,
     shift: Floats,
     price: Floats,
@@ -159,7 +176,7 @@ def step(
         cuts=np.empty(slots + 1, np.int64),
         cut_kwh=np.empty(slots + 1),
     )
-    return _step_cars(work, fleet, costs, memory, shift, price, penalty, relaxation, power_kw, state_kw)
+    return _step_cars(work, fleet, costs, departures, memory, shift, price, penalty, relaxation, power_kw, state_kw)
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy", **BORROWING)
@@ -167,6 +184,7 @@ def _step_cars(
     work: _StayArrays,
     fleet: BatteryArrays,
     costs: Costs,
+    departures: Departures,
     memory: Memory,
     shift: Floats,
     price: Floats,
@@ -187,10 +205,10 @@ def _step_cars(
     squared_step = 0.0
     simultaneous = 0
     for car in range(len(fleet.aggregator)):
-        stay = _stay_of(fleet, costs, car, curvature)
+        stay = _stay_of(fleet, costs, departures, car, curvature)
         _set_targets(work, stay, fleet, memory, shift)
         _set_ramps(work, stay, fleet, costs, price, pull, curvature)
-        _schedule(work, stay, fleet, costs, memory)
+        departure_cost = _schedule(work, stay, fleet, costs, memory)
         paid, both_ways = _own_cost(work, stay, costs)
         if moving:
             squared_step += _move(work, stay, memory, price, penalty, relaxation) * stay.rating_kw
@@ -202,13 +220,14 @@ def _step_cars(
         if both_ways > _SIMULTANEOUS:
             memory.simultaneous[car] = True
             simultaneous += 1
-        cost += paid * stay.rating_kw * costs.step_hours
+        cost += paid * stay.rating_kw * costs.step_hours + departure_cost
     return cost, squared_step, simultaneous
 
 
 @_inlined
-def _stay_of(fleet: BatteryArrays, costs: Costs, car: int, curvature: float) -> _Stay:
+def _stay_of(fleet: BatteryArrays, costs: Costs, departures: Departures, car: int, curvature: float) -> _Stay:
     rating_kw = fleet.rating_kw[car]
+    own = min(car, len(departures.most_short_kwh) - 1)
     return _Stay(
         car=car,
         point=_U(fleet.aggregator[car]),
@@ -221,6 +240,10 @@ def _stay_of(fleet: BatteryArrays, costs: Costs, car: int, curvature: float) -> 
         drawn_kwh=costs.step_hours * rating_kw / fleet.discharge_efficiency[car],
         charge_slope=fleet.charge_efficiency[car] / curvature,
         discharge_slope=1.0 / (fleet.discharge_efficiency[car] * curvature),
+        most_short_kwh=departures.most_short_kwh[own],
+        short_above=departures.short_per_kwh[own],
+        short_slope=1.0 / departures.short_per_kwh2[own],
+        surplus_per_kwh=departures.surplus_per_kwh[own],
     )
 
 
@@ -259,8 +282,8 @@ def _set_ramps(
 
 
 @_inlined
-def _schedule(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs, memory: Memory) -> None:
-    """Fill in the car's best charging and discharging, one run of slots after another."""
+def _schedule(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs, memory: Memory) -> float:
+    """Fill in the car's best charging and discharging, one run of slots after another. Return its departure's cost."""
     final_min_kwh = fleet.final_min_kwh[stay.car]
     final_max_kwh = fleet.final_max_kwh[stay.car]
     start = 0
@@ -273,8 +296,8 @@ def _schedule(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs
     while top >= 0:
         stop = work.cuts[top]
         if top == 0 and final_max_kwh > final_min_kwh:
-            # Energy at the end is worth nothing, unless a final bound is met.
-            value = 0.0
+            # Energy at the end is worth what a surplus is, unless a final bound is met.
+            value = stay.surplus_per_kwh
             gain_kwh, _ = _gain(work, stay, start, stop, value)
             work.cut_kwh[top] = min(max(start_kwh + gain_kwh, final_min_kwh), final_max_kwh)
         value = _value_for(work, stay, start, stop, work.cut_kwh[top] - start_kwh, value)
@@ -291,6 +314,15 @@ def _schedule(work: _StayArrays, stay: _Stay, fleet: BatteryArrays, costs: Costs
             top += 1
             work.cuts[top] = cut
             work.cut_kwh[top] = bound_kwh
+    short_kwh = _shortfall(stay, value)
+    surplus_kwh = start_kwh - final_min_kwh
+    return short_kwh * (stay.short_above + 0.5 * short_kwh / stay.short_slope) - surplus_kwh * stay.surplus_per_kwh
+
+
+@_inlined
+def _shortfall(stay: _Stay, value: float) -> float:
+    """Return how far below its target the car best leaves, at a marginal value."""
+    return min(max((value - stay.short_above) * stay.short_slope, 0.0), stay.most_short_kwh)
 
 
 @_inlined
@@ -321,13 +353,22 @@ def _gain(work: _StayArrays, stay: _Stay, start: int, stop: int, value: float) -
 
 @_inlined
 def _value_for(work: _StayArrays, stay: _Stay, start: int, stop: int, need_kwh: float, value: float) -> float:
-    """Return the marginal value at which a run of slots stores `need_kwh`, by Newton's method within a bracket."""
+    """Return the marginal value at which a run of slots stores `need_kwh`, by Newton's method within a bracket.
+
+    In the last run, the shortfall counts as stored.
+    """
+    may_fall_short = stop == stay.slots and stay.most_short_kwh > 0.0
     low = -_UNBOUNDED
     high = _UNBOUNDED
     reach = max(0.25 / stay.charge_slope, 1e-3 * abs(value))
     tolerance_kwh = 1e-10 * stay.stored_kwh
     for _ in range(_SEARCH_STEPS):
         gain_kwh, slope = _gain(work, stay, start, stop, value)
+        if may_fall_short and value > stay.short_above:
+            short_kwh = _shortfall(stay, value)
+            gain_kwh += short_kwh
+            if short_kwh < stay.most_short_kwh:
+                slope += stay.short_slope
         if abs(need_kwh - gain_kwh) <= tolerance_kwh:
             break
         if gain_kwh < need_kwh:

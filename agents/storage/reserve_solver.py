@@ -25,6 +25,8 @@ _BREACH = 1e-6
 
 def kernel_takes(data: DeviceData, terms: Sequence[EVTerm], holds_reserve: bool) -> bool:
     """Return whether the kernel can solve these batteries. It knows one set of rules, and no price by power."""
+    if data.units.prices_departure or data.units.depends_on_state:
+        return False
     expected = 1 if holds_reserve else 0
     if len(_asked(terms)) != expected or not all(term.compiled for term in terms):
         return False

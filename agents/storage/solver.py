@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import TermError
 from ..devices.batteries import Batteries
+from ..devices.efficiency import total_stored_kw
 from ..devices.solver import DeviceSolver, StepTotals, for_numba
 from ..devices.units import DeviceData
 from ..messages import PLANNED, EVBound, EVSignal, StepParameters
@@ -54,10 +55,17 @@ class StorageSolver(DeviceSolver):
 
     def cost(self, power_kw: Floats) -> float:
         if all(term.compiled for term in self.terms):
-            return compiled_cost(self.cars, kernel_costs(self.cars, self.prices), power_kw)
-        from ..terms.convex import ev_cost
+            cost = compiled_cost(self.cars, kernel_costs(self.cars, self.prices), power_kw)
+        else:
+            from ..terms.convex import ev_cost
 
-        return ev_cost(self.cars, self.terms, power_kw)
+            cost = ev_cost(self.cars, self.terms, power_kw)
+        batteries = self.cars.batteries
+        if batteries.prices_departure:
+            efficiencies = (batteries.charge_efficiency, batteries.discharge_efficiency)
+            gain_kwh = total_stored_kw(batteries.offset, power_kw, *efficiencies) * self.data.step_hours
+            cost += batteries.departure_cost(gain_kwh)
+        return cost
 
     def _set_limits(self, batteries: Batteries) -> None:
         self.limits = batteries
@@ -71,6 +79,7 @@ class CompiledSolver(StorageSolver):
     def __init__(self, data: DeviceData, terms: Sequence[EVTerm]) -> None:
         super().__init__(data, terms)
         self._costs = kernel_costs(self.cars, self.prices)
+        self._departures = kernel_departures(self.cars.batteries)
         self._value = np.full(len(self.units), float(np.median(self._costs.charge_per_kwh)))
 
     def step(self, signal: EVSignal, parameters: StepParameters, power_kw: Floats, state_kw: Floats) -> StepTotals:
@@ -78,6 +87,7 @@ class CompiledSolver(StorageSolver):
         totals = kernel.step(
             self.arrays,
             self._costs,
+            self._departures,
             self._memory(self._value),
             for_numba(signal.shift[:, PLANNED]),
             for_numba(signal.price_per_kwh[:, PLANNED]),
@@ -93,7 +103,9 @@ class CompiledSolver(StorageSolver):
         slope = 1e-8 * max(np.abs(price).max() + np.abs(self._costs.charge_per_kwh).max(), 1e-6)
         memory = self._memory(self._value.copy())
         unused = np.zeros((1, 1))
-        value, _, simultaneous = kernel.step(self.arrays, self._costs, memory, price, price, slope, 0.0, unused, unused)
+        value, _, simultaneous = kernel.step(
+            self.arrays, self._costs, self._departures, memory, price, price, slope, 0.0, unused, unused
+        )
         return EVBound(value, simultaneous)
 
     def _memory(self, value: Floats) -> kernel.Memory:
@@ -117,6 +129,21 @@ def compiled_cost(cars: EVData, costs: kernel.Costs, power_kw: Floats) -> float:
             extra = np.where(discharging, costs.discharge_extra[row, piece], costs.charge_extra[row, piece])
             per_kwh += within * extra
     return float(per_kwh @ batteries.connected_kw) * costs.step_hours
+
+
+def kernel_departures(batteries: Batteries) -> kernel.Departures:
+    """Put the prices of the final energy in the kernels' form."""
+    rows = len(batteries) if batteries.prices_departure else 1
+
+    def given_or(values: Floats | None, default: float) -> Floats:
+        return np.full(rows, default) if values is None else for_numba(values)
+
+    return kernel.Departures(
+        most_short_kwh=given_or(batteries.most_short_kwh, 0.0),
+        short_per_kwh=given_or(batteries.short_per_kwh, 0.0),
+        short_per_kwh2=given_or(batteries.short_per_kwh2, 1.0),
+        surplus_per_kwh=given_or(batteries.surplus_per_kwh, 0.0),
+    )
 
 
 def kernel_costs(cars: EVData, prices: EVCoefficients) -> kernel.Costs:

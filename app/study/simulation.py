@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...arrays import Instants
 from ...errors import DataError, SettingError
+from ...notes import WarningNote
 from ...operation.control.replanning import window
 from ...operation.dispatch.state import duration
 from ...operation.regulation import SAMPLE_SECONDS
@@ -23,6 +24,7 @@ from ...scenario.generation.fleet import FleetSource
 from ...scenario.generation.regulation import signal_by_step
 from ...scenario.generation.stays import FleetSessions
 from ...scenario.horizon import Horizon
+from ...scenario.rules import ChargingRules
 from ...scenario.scenario import BaseLoad, Scenario
 from ...scenario.sessions import Sessions
 from ..config.settings import Settings
@@ -83,14 +85,17 @@ def build_experiment(settings: Settings, progress: Progress | None = None) -> tu
         hours = len(signal.signal) * signal.step_seconds / 3600
         repeats = f"The regulation signal is played by time of day, and repeats after {hours:.3g} h."
         notes = (*notes, *signal.notes, repeats)
+    if departures.sessions.vehicle is not None:
+        notes = (*notes, WarningNote("A vehicle's stays are linked in a plan only. In operation each has its target."))
     scenario = Scenario(
         horizon=horizon,
         aggregators=sources.aggregators,
-        sessions=departures.sessions,
+        sessions=replace(departures.sessions, vehicle=None),
         load=load,
         prices=sources.prices(horizon),
         ambient_c=sources.ambient_c(horizon),
         notes=notes,
+        rules=ChargingRules.of(settings.fleet),
     )
     check_scenario(scenario)
 

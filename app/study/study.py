@@ -13,6 +13,7 @@ from ...network.cases.build import load_network
 from ...network.network import Network
 from ...scenario.checks import check_scenario
 from ...scenario.horizon import Horizon
+from ...scenario.rules import ChargingRules
 from ...scenario.scenario import Scenario
 from ...scenario.series import TimeSeries
 from ..config.settings import Settings
@@ -147,6 +148,7 @@ def _draw_study(settings: Settings, network: Network, sources: Sources, horizon:
         ambient_c=sources.ambient_c(horizon),
         notes=(*sources.notes, *forecast_notes, *fleet.notes),
         pv_share=sources.pv_share(horizon),
+        rules=ChargingRules.of(settings.fleet),
     )
     check_scenario(scenario)
     logger.info(

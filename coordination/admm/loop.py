@@ -7,6 +7,7 @@ from collections.abc import Callable
 from ...agents.aggregator.agent import ProblemScale
 from ...agents.messages import IterationReport, StepParameters
 from ..model.algorithm import Run
+from ..model.shortage import shortage_scale
 from ..model.solution import Iteration, Solution, Status
 from .checkpoint import Checkpoint
 from .coordinator import Coordinator
@@ -73,6 +74,7 @@ class Loop:
             step_hours=run.problem.day.step_hours,
             began=began,
             history=checkpoint.history,
+            shortage=shortage_scale(run.problem.scenario, run.problem.shortfall_price),
         )
 
     @property
@@ -137,6 +139,7 @@ class Loop:
             coordination_per_kwh=total_price,
             network_per_kwh=network_price,
             penalty=self.parameters.ev_penalty,
+            objective_scale=self._stopping.objective_scale(report),
             notes=(_DIRECTIONS_FIXED,) if directions_fixed else (),
         )
 

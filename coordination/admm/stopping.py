@@ -8,6 +8,7 @@ from enum import Enum, auto
 from ...agents.aggregator.agent import ProblemScale
 from ...agents.messages import IterationReport, Residuals, StepParameters
 from ...agents.tolerances import LIMIT_TOLERANCE, RELAXATION_ROOM
+from ..model.shortage import ShortageScale
 from ..model.solution import Iteration
 from .coordinator import Coordinator
 
@@ -51,6 +52,7 @@ class StoppingRule:
         step_hours: float,
         began: float,
         history: Sequence[Iteration],
+        shortage: ShortageScale,
     ) -> None:
         self._tolerance = tolerance
         self._agents = agents
@@ -58,16 +60,21 @@ class StoppingRule:
         self._connected_kw = max(scale.connected_kw, 1e-300)
         self._usual_price = scale.price_per_kwh
         self._energy_value = scale.connected_kw * step_hours * scale.price_per_kwh
+        self._dearest_shortage = shortage.most_cost
         self._next_bound_at = 1
         self._relaxed_at = 0
         self.history = list(history)
         self.infeasible_at = 0
         self.directions_fixed = False
-        self.elastic_price = _ELASTIC_PRICE * scale.price_per_kwh
+        self.elastic_price = _ELASTIC_PRICE * max(scale.price_per_kwh, shortage.most_per_kwh)
 
     def allowed_gap(self, report: IterationReport) -> float:
-        """Return the tolerance in money. An objective that happens to be near zero is not what sets it."""
-        return self._tolerance * max(abs(report.objective), 0.01 * _gross(report), 1e-3 * self._energy_value, 1e-12)
+        """Return the tolerance in money."""
+        return self._tolerance * self.objective_scale(report)
+
+    def objective_scale(self, report: IterationReport) -> float:
+        """Return what the gap is a share of. An objective that happens to be near zero is not what sets it."""
+        return max(abs(report.objective), 0.01 * _gross(report), 1e-3 * self._energy_value, 1e-12)
 
     def decide(self, report: IterationReport, parameters: StepParameters) -> Decision:
         """Add an iteration to the history, taking a lower bound if one is due, and say what follows."""
@@ -98,7 +105,8 @@ class StoppingRule:
         last_stage = _STAGE_ITERATIONS if report.violation <= RELAXATION_ROOM else 2 * _STAGE_ITERATIONS
         if self._relaxed_at and iteration >= self._relaxed_at + last_stage:
             return Decision.STOP
-        if not self.infeasible_at and bound - report.objective > _INFEASIBLE * (_gross(report) + self._energy_value):
+        beyond_any_cost = _INFEASIBLE * (_gross(report) + self._energy_value) + self._dearest_shortage
+        if not self.infeasible_at and bound - report.objective > beyond_any_cost:
             self.infeasible_at = iteration
             return Decision.MAKE_LIMITS_ELASTIC
         nearly_converged = self._norm(report.ev_link.combined) < 1e-3 * (1 + iteration / 50)

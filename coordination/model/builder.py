@@ -10,6 +10,7 @@ from ...agents.shard import BatchSchedule
 from ...agents.terms.caps import load_limits_kw
 from ...agents.terms.views import Holdings
 from ...arrays import Floats, Ints
+from ...scenario.vehicles import as_scheduled
 from .population import EVS, Cohort
 from .problem import Problem
 from .solution import Schedule, Solution, Status
@@ -78,7 +79,9 @@ class SolutionBuilder:
         cars = self._problem.populations[EVS]
         power_kw = self.power_kw[EVS]
         stored_kw = total_stored_kw(cars.offset, power_kw, sessions.charge_efficiency, sessions.discharge_efficiency)
-        shortfall_kwh = sessions.target_kwh - sessions.initial_kwh - stored_kw * scenario.horizon.step_hours
+        gained_kwh = stored_kw * scenario.horizon.step_hours
+        sessions = as_scheduled(scenario, gained_kwh)
+        shortfall_kwh = sessions.target_kwh - sessions.initial_kwh - gained_kwh
         return Schedule(
             session_id=sessions.session_id,
             first_slot=cars.first_slot,

@@ -25,7 +25,8 @@ def batches(problem: Problem, cohort: Cohort) -> Iterator[tuple[Cohort, DeviceDa
     """Lay out a cohort on the slots, a few thousand units at a time."""
     for begin in range(0, len(cohort.index), _UNITS_AT_ONCE):
         part = cohort.part(slice(begin, begin + _UNITS_AT_ONCE))
-        yield part, problem.batch(part).data(problem.day)
+        if len(part.index):
+            yield part, problem.batch(part).data(problem.day)
 
 
 def evaluate(problem: Problem, schedule: Schedule) -> dict[str, float]:

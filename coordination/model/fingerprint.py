@@ -13,12 +13,14 @@ import numpy as np
 
 from ...agents.objectives.selection import Objectives
 from ...network.feeder import Feeder
+from ...scenario.rules import ChargingRules
 from ...scenario.scenario import Aggregators, Prices
 from ...scenario.sessions import Sessions, without_labels
 from .problem import Problem
 
 _STORED_NAMES: dict[type, str] = {
     Aggregators: "Aggregators",
+    ChargingRules: "ChargingRules",
     Feeder: "Feeder",
     Objectives: "Objectives",
     Prices: "Prices",
@@ -58,6 +60,8 @@ def _hashes(problem: Problem, is_default: _IsDefault) -> dict[str, str]:
         "network": (problem.feeder, problem.model),
         "objectives": problem.objectives,
     }
+    if scenario.rules != ChargingRules():
+        parts["charging rules"] = scenario.rules
     if problem.devices:
         parts["devices"] = list(problem.devices)
     hashes = {}

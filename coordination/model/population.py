@@ -28,6 +28,8 @@ class Population:
     offset: Ints
     unit_id: np.ndarray | None = None
     """The names by which a user knows the units, if they have any."""
+    run: Ints | None = None
+    """By unit, if some continue others: a number that all units have which are linked so."""
 
     def named(self, names: Collection[str], aggregators: Sequence[str]) -> Bools:
         """Return which units, or their aggregators, are named. An aggregator goes before a unit of the same name."""
@@ -35,6 +37,8 @@ class Population:
         others = [name for name in names if name not in aggregators]
         if others and self.unit_id is not None:
             named |= np.isin(self.unit_id.astype(str), others)
+        if self.run is not None:
+            named = np.isin(self.run, self.run[named])
         return named
 
 
@@ -45,18 +49,27 @@ class Cohort:
     population: int
     device: Device
     index: Ints
-    """The units' sorted positions in their population."""
+    """The units' positions in their population. They are sorted, unless some continue others."""
+    continues: Bools | None = None
+    """Whether each unit is the one before it, come back. No part separates the two."""
 
     @property
     def selection(self) -> Ints | slice:
         """`index`, or if it has no gaps the slice that means the same, which copies nothing."""
+        if self.continues is not None:
+            return self.index
         first = int(self.index[0])
         last = int(self.index[-1])
         return slice(first, last + 1) if last - first + 1 == len(self.index) else self.index
 
     def part(self, which: Bools | slice) -> "Cohort":
-        """Return some of the units, by their positions in the cohort."""
-        return replace(self, index=self.index[which])
+        """Return some of the units, by their positions in the cohort, with all those that continue them."""
+        if self.continues is None:
+            return replace(self, index=self.index[which])
+        chosen = np.zeros(len(self.index), dtype=bool)
+        chosen[which] = True
+        chosen = chosen[np.maximum.accumulate(np.where(self.continues, 0, np.arange(len(chosen))))]
+        return replace(self, index=self.index[chosen], continues=self.continues[chosen])
 
 
 def population_of(device: Device, aggregators: Sequence[AggregatorData], rows: Ints, day: Day) -> Population:
@@ -81,6 +94,8 @@ def _fault(units: Any, aggregators: int, slots: int) -> str:
         return "need an offset that starts at 0 and has one value more than there are units"
     for name in units.__dataclass_fields__.keys() - {"offset", "by_entry"}:
         length, each = (units.offset[-1], "entry") if name in units.by_entry else (len(units), "unit")
+        if getattr(units, name) is None and units.__dataclass_fields__[name].default is None:
+            continue
         if np.shape(getattr(units, name))[:1] != (length,):
             return f"need an array {name} with one value for each {each}, {length} in all"
     counts = np.diff(units.offset)

@@ -14,6 +14,7 @@ from ...agents.dso.problem import DSOInputs
 from ...agents.objectives.selection import Objectives
 from ...agents.shard import Batch
 from ...agents.storage.device import Cars
+from ...agents.storage.rules import ShortfallPrice
 from ...agents.terms.base import AggregatorTerm
 from ...agents.terms.views import DSOData
 from ...arrays import Floats, Ints
@@ -21,7 +22,12 @@ from ...network.feeder import Feeder
 from ...network.model import NetworkModel
 from ...scenario.scenario import BaseLoad, Scenario
 from ...scenario.sessions import without_labels
+from ...scenario.vehicles import LinkedStays, linked_stays
 from .population import EVS, Cohort, Population, population_of
+from .shortage import dearest_for_aggregators, dearest_for_cars, dearest_for_dso, shortfall_price
+
+_SAMPLE = 1000
+"""The cars of each cohort from which the scale of their prices is taken."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +125,18 @@ class Problem:
         # A shard is not told the cars' names.
         blank = np.zeros(len(sessions), dtype=np.int8)
         nameless = replace(without_labels(sessions), session_id=blank, group=blank)
-        cars = Population(name="ev", units=nameless, first_slot=first_slot, offset=offset, unit_id=sessions.session_id)
+        run = None
+        if len(self.links.index):
+            run = -1 - np.arange(len(sessions))
+            run[self.links.index] = np.cumsum(~self.links.continues)
+        cars = Population(
+            name="ev",
+            units=replace(nameless, vehicle=run),
+            first_slot=first_slot,
+            offset=offset,
+            unit_id=sessions.session_id,
+            run=run,
+        )
         return [cars, *(population for _, population in self._other_devices)]
 
     @cached_property
@@ -127,7 +144,28 @@ class Problem:
         """All units of all populations, the cars first."""
         others = enumerate(self._other_devices, start=EVS + 1)
         whole = [Cohort(position, device, np.arange(len(each.units))) for position, (device, each) in others]
-        return self._car_cohorts() + whole
+        price = self.shortfall_price
+        cars = [replace(each, device=replace(each.device, shortfall_price=price)) for each in self._car_cohorts]
+        return cars + whole
+
+    @cached_property
+    def links(self) -> LinkedStays:
+        """The stays that are linked by their vehicles' trips."""
+        return linked_stays(self.scenario)
+
+    @cached_property
+    def shortfall_price(self) -> ShortfallPrice | None:
+        """What a kWh counts for that a driver goes without, or None if targets go before limits."""
+        scenario = self.scenario
+        if not scenario.rules.shares_shortage:
+            return None
+        samples = (self.batch(cohort.part(slice(_SAMPLE))) for cohort in self._car_cohorts)
+        dearest_per_kwh = (
+            dearest_for_cars(samples, self.day)
+            + dearest_for_aggregators(scenario, self.aggregators, self.aggregator_terms)
+            + dearest_for_dso(scenario, self.grid)
+        )
+        return shortfall_price(scenario, dearest_per_kwh)
 
     @cached_property
     def slow_parts(self) -> dict[int, list[str]]:
@@ -178,6 +216,7 @@ class Problem:
             found.append((device, population_of(device, self.aggregators, every_row, self.day)))
         return [(device, population) for device, population in found if len(population.units)]
 
+    @cached_property
     def _car_cohorts(self) -> list[Cohort]:
         """Group the cars by their terms. Cars of one *kind* have the same aggregator and the same group's label."""
         sessions = self.scenario.sessions
@@ -201,7 +240,19 @@ class Problem:
             key = (holds_reserve, *map(id, own + asked))
             if key not in position_of:
                 position_of[key] = len(devices)
-                devices.append(Cars(terms=tuple(own + asked), holds_reserve=holds_reserve))
+                devices.append(Cars(terms=tuple(own + asked), holds_reserve=holds_reserve, rules=self.scenario.rules))
             cohort_of_kind[kind] = position_of[key]
         cohort_of_car = cohort_of_kind[kind_of_car]
-        return [Cohort(EVS, cars, np.flatnonzero(cohort_of_car == position)) for position, cars in enumerate(devices)]
+        return _cohorts_of(devices, cohort_of_car, self.links)
+
+
+def _cohorts_of(devices: Sequence[Cars], device_of_car: Ints, links: LinkedStays) -> list[Cohort]:
+    """Return a cohort for each device's single stays, and one for its linked stays, which need the slower step."""
+    device_of_single = device_of_car.copy()
+    device_of_single[links.index] = -1
+    cohorts = []
+    for position, cars in enumerate(devices):
+        own = device_of_car[links.index] == position
+        cohorts.append(Cohort(EVS, cars, np.flatnonzero(device_of_single == position)))
+        cohorts.append(Cohort(EVS, replace(cars, linked=True), links.index[own], links.continues[own]))
+    return [cohort for cohort in cohorts if len(cohort.index)]

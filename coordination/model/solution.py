@@ -107,6 +107,8 @@ class Solution:
     """Further [aggregator, slot] profiles that terms and devices report, by a name with its unit."""
     device_kw: dict[int, Floats] = field(default_factory=dict)
     """By the position of a population other than the cars: its schedule, by entry."""
+    objective_scale: float | None = None
+    """What the tolerance was a share of. It is the objective's size, unless that is near zero."""
 
     @property
     def cap_kw(self) -> Floats | None:

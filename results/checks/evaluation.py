@@ -1,6 +1,6 @@
 """What a schedule does to the batteries and, in AC, to the network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...errors import DataError
 from ...network.ac_check import ACCheck, check_ac
 from ...network.network import Network
 from ...scenario.scenario import Scenario
+from ...scenario.vehicles import as_scheduled
 from .replay import Replay, replay
 
 
@@ -18,6 +19,7 @@ class CheckedSchedule:
     """A solution with the replay of its batteries and its AC power flow."""
 
     scenario: Scenario
+    """Its linked stays have the energies on arrival that this schedule leads to."""
     network: Network
     solution: Solution
     replayed: Replay
@@ -43,6 +45,11 @@ def check_schedule(scenario: Scenario, network: Network, solution: Solution, con
     """
     _check_belongs_to(scenario, solution)
     replayed = replay(scenario, solution.schedule)
+    sessions = as_scheduled(scenario, replayed.final_kwh - scenario.sessions.initial_kwh)
+    if sessions is not scenario.sessions:
+        # With the energies on arrival settled, each stay stands by itself.
+        scenario = replace(scenario, sessions=sessions)
+        replayed = replay(scenario, solution.schedule)
     ac = check_in_ac(scenario, network, scenario.load.power_kw, replayed.ev_kw + solution.other_kw, confirm)
     return CheckedSchedule(scenario=scenario, network=network, solution=solution, replayed=replayed, ac=ac)
 

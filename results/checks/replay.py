@@ -49,6 +49,8 @@ class _ReplayedCars(NamedTuple):
     initial_kwh: Floats
     lowest_kwh: Floats
     highest_kwh: Floats
+    taper_per_hour: Floats
+    taper_end_kwh: Floats
 
 
 class _ReplayTotals(NamedTuple):
@@ -60,6 +62,8 @@ class _ReplayTotals(NamedTuple):
     final_kwh: Floats
     beyond_charger_kw: Floats
     beyond_battery_kwh: Floats
+    flat_out_kwh: Floats
+    """The energy at departure, had the car charged as fast as it can."""
 
 
 def replay(scenario: Scenario, schedule: Schedule) -> Replay:
@@ -68,6 +72,7 @@ def replay(scenario: Scenario, schedule: Schedule) -> Replay:
     sessions = scenario.sessions
     horizon = scenario.horizon
     step = np.timedelta64(horizon.step_minutes, "m")
+    taper = scenario.rules.taper(sessions)
     cars = _ReplayedCars(
         arrival=_as_floats((sessions.arrival - horizon.edges[0]) / step),
         departure=_as_floats((sessions.departure - horizon.edges[0]) / step),
@@ -78,6 +83,8 @@ def replay(scenario: Scenario, schedule: Schedule) -> Replay:
         initial_kwh=_as_floats(sessions.initial_kwh),
         lowest_kwh=_as_floats(np.minimum(sessions.min_kwh, sessions.initial_kwh)),
         highest_kwh=_as_floats(np.maximum(sessions.max_kwh, sessions.initial_kwh)),
+        taper_per_hour=_as_floats(taper.per_hour) if taper else np.zeros(0),
+        taper_end_kwh=_as_floats(taper.end_kwh) if taper else np.zeros(0),
     )
     totals = _ReplayTotals(**{name: np.empty(len(sessions)) for name in _ReplayTotals._fields})
     ev_kw = np.zeros((len(scenario.aggregators), horizon.slots))
@@ -93,24 +100,25 @@ def replay(scenario: Scenario, schedule: Schedule) -> Replay:
         totals=totals,
         ev_kw=ev_kw,
     )
-    flat_out_kwh = cars.charge_kw * cars.charge_efficiency * (cars.departure - cars.arrival) * horizon.step_hours
-    reachable_kwh = np.minimum(sessions.target_kwh, cars.initial_kwh + flat_out_kwh)
+    by_session = totals._asdict()
+    reachable_kwh = np.minimum(sessions.target_kwh, by_session.pop("flat_out_kwh"))
     missing_kwh = sessions.target_kwh - totals.final_kwh
     return Replay(
         ev_kw=ev_kw,
         shortfall_kwh=np.where(missing_kwh > _ROUND_OFF_KWH, missing_kwh, 0.0),
         avoidable_shortfall_kwh=np.maximum(reachable_kwh - totals.final_kwh, 0.0),
-        **totals._asdict(),
+        **by_session,
     )
 
 
-def battery_faults(replayed: Replay, session_id: np.ndarray) -> list[str]:
+def battery_faults(replayed: Replay, session_id: np.ndarray, may_fall_short: bool = False) -> list[str]:
     """Return a sentence for each way in which cars could not follow their schedules or would leave short."""
-    checks = (
+    checks = [
         (replayed.beyond_charger_kw, TOLERANCE_KW, "kW beyond the charger's limit"),
         (replayed.beyond_battery_kwh, TOLERANCE_KWH, "kWh beyond the battery's bounds"),
-        (replayed.avoidable_shortfall_kwh, TOLERANCE_KWH, "kWh short of a target within reach"),
-    )
+    ]
+    if not may_fall_short:
+        checks.append((replayed.avoidable_shortfall_kwh, TOLERANCE_KWH, "kWh short of a target within reach"))
     faults = []
     for excess, tolerance, fault in checks:
         count = np.count_nonzero(excess > tolerance)
@@ -168,6 +176,7 @@ def _replay_sessions(
         lowest_kwh = cars.lowest_kwh[car]
         highest_kwh = cars.highest_kwh[car]
         stored_kwh = cars.initial_kwh[car]
+        flat_out_kwh = stored_kwh
         charged_kwh = 0.0
         discharged_kwh = 0.0
         cost = 0.0
@@ -183,14 +192,23 @@ def _replay_sessions(
             discharged_kwh += fed_kwh
             cost += drawn_kwh * import_per_kwh[slot] - fed_kwh * export_per_kwh[slot]
             stored_kwh += drawn_kwh * stored_per_drawn - fed_kwh * spent_per_fed
+            most_kw = charge_kw
+            fastest_kwh = charge_kw * stored_per_drawn * plugged_in * step_hours
+            if len(cars.taper_end_kwh):
+                end_kwh = cars.taper_end_kwh[car]
+                most_kw = min(most_kw, cars.taper_per_hour[car] * max(end_kwh - stored_kwh, 0.0) / stored_per_drawn)
+                per_slot = cars.taper_per_hour[car] * plugged_in * step_hours
+                fastest_kwh = min(fastest_kwh, (end_kwh - flat_out_kwh) * per_slot / (1 + per_slot))
+            flat_out_kwh += fastest_kwh
             beyond_charger_kw = max(
-                beyond_charger_kw, net_kw - charge_kw * plugged_in, -net_kw - discharge_kw * plugged_in
+                beyond_charger_kw, net_kw - most_kw * plugged_in, -net_kw - discharge_kw * plugged_in
             )
             beyond_battery_kwh = max(beyond_battery_kwh, stored_kwh - highest_kwh, lowest_kwh - stored_kwh)
             ev_kw[aggregator[car], slot] += net_kw
         totals.charged_kwh[car] = charged_kwh
         totals.discharged_kwh[car] = discharged_kwh
         totals.cost[car] = cost
+        totals.flat_out_kwh[car] = flat_out_kwh
         totals.final_kwh[car] = stored_kwh
         totals.beyond_charger_kw[car] = beyond_charger_kw
         totals.beyond_battery_kwh[car] = beyond_battery_kwh

@@ -18,7 +18,8 @@ def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm:
     solution = checked.solution
     if solution.status not in ("optimal", "infeasible", "iteration_limit"):
         return solution.status, ""
-    faults = " ".join(battery_faults(checked.replayed, solution.schedule.session_id))
+    shares = checked.scenario.rules.shares_shortage
+    faults = " ".join(battery_faults(checked.replayed, solution.schedule.session_id, may_fall_short=shares))
     if solution.status == "iteration_limit":
         after = f" after {solution.history[-1].iteration:,} iterations" if solution.history else ""
         limits = "breaks limits" if len(violations) else "keeps every limit in AC, but may not be the best"
@@ -26,9 +27,9 @@ def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm:
         return "iteration_limit", _join(f"Stopped{after} without converging. The schedule {limits}.", faults, advice)
     if solution.status == "infeasible":
         if len(violations):
-            return "infeasible", _join(_LEAST_VIOLATING, faults)
+            return "infeasible", _join(_LEAST_VIOLATING, faults, _remedies(checked, violations))
         opening = "The model's constraints cannot all be met, though this schedule keeps the network's limits in AC."
-        return "infeasible", _join(opening, caveat, faults)
+        return "infeasible", _join(opening, caveat, faults, _remedies(checked, violations))
     if faults:
         return "infeasible", _join("The model converged, but its schedule fails a replay of the batteries.", faults)
     if set(violations["kind"]) - {"cap", "export_cap"}:
@@ -39,6 +40,8 @@ def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm:
     if not checked.ac.passed:
         doubt = checked.ac.violations[0].describe(checked.scenario.horizon.times)
         return "infeasible", f"The model converged, but the AC check cannot confirm its schedule: {doubt}."
+    if (checked.replayed.avoidable_shortfall_kwh > TOLERANCE_KWH).any():
+        return "curtailed", ""
     return "optimal", ""
 
 
@@ -51,7 +54,9 @@ def shortfall_notes(checked: CheckedSchedule) -> list[str]:
     worst = int(np.argmax(shortfall_kwh))
     name = checked.solution.schedule.session_id[worst]
     avoidable = (checked.replayed.avoidable_shortfall_kwh > TOLERANCE_KWH).any()
-    cause = "" if avoidable else ", even when charging flat out"
+    cause = ", even when charging flat out"
+    if avoidable:
+        cause = ", to hold the limits" if checked.scenario.rules.shares_shortage else ""
     if count == 1:
         return [f"Session {name} leaves {shortfall_kwh[worst]:,.2f} kWh short of its target{cause}."]
     return [
@@ -66,6 +71,17 @@ def collapse_notes(uncoordinated: CheckedSchedule | None) -> list[str]:
         return []
     count = np.count_nonzero(~uncoordinated.ac.flow.solved)
     return [f"Under uncoordinated charging the voltage collapses in {count} of the slots."] if count else []
+
+
+def _remedies(checked: CheckedSchedule, violations: pd.DataFrame) -> str:
+    """Name the keys that let the drivers' targets give way to the limits."""
+    rules = checked.scenario.rules
+    remedies = []
+    if not rules.shares_shortage:
+        remedies.append("`fleet.shortage=share` puts the limits first, and shares the shortage among the drivers.")
+    if not rules.above_target and violations["kind"].isin(["export_cap", "overvoltage"]).any():
+        remedies.append("`fleet.above_target=true` lets cars take up a surplus beyond their targets.")
+    return _join(*remedies)
 
 
 def _likely_cause(algorithm: str, caveat: str) -> str:

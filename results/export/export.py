@@ -106,7 +106,7 @@ def export(
                 write_index(drafts / INDEX, result, points, profile_names)
     logger.info("Exported %d files to %s", len(files), folder)
 
-    broken_by_fitting = result.status == "optimal" and bool(points.violations)
+    broken_by_fitting = result.about.certified and bool(points.violations)
     notes = _notes(result, points)
     return Export(
         folder=folder,

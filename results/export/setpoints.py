@@ -68,7 +68,7 @@ def setpoints(result: Result, chargers: Chargers) -> Setpoints:
         if chargers.min_current_a > 0:
             attempts = chain(attempts, _partial_slot_attempts(fitter, recheck))
         # A plan that breaks limits of its own is not for an export to mend.
-        rounded = _best_attempt(attempts, repair=result.status == "optimal")
+        rounded = _best_attempt(attempts, repair=result.about.certified)
         violations, note = recheck.describe(fitter.by_aggregator(rounded.power_kw))
         check_notes.append(note)
         if result.solution.schedule.reserve_kw is not None:

@@ -18,7 +18,7 @@ from ..checks.wording import describe
 from ..data import ResultData
 from ..labels import comparison_rows, count, effort, headline, without_control_characters
 
-_STATUS_COLOURS = {"optimal": "green", "infeasible": "red", "iteration_limit": "yellow"}
+_STATUS_COLOURS = {"optimal": "green", "curtailed": "yellow", "infeasible": "red", "iteration_limit": "yellow"}
 _VIOLATIONS_SHOWN = 4
 
 

@@ -153,6 +153,7 @@ def _rebuild_solution(
         coordination_per_kwh=optional_profiles("coordination_per_kwh"),
         network_per_kwh=optional_profiles("network_per_kwh"),
         penalty=about.penalty,
+        objective_scale=about.objective_scale,
         import_cap_kw=optional_profiles("cap_kw"),
         notes=with_warnings(about.solver_notes, about.warnings),
         details={name: profiles(name) for name in about.details},

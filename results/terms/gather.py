@@ -73,7 +73,7 @@ def _with_breaches(result: Result, breaches: list[Breach]) -> Result:
     """List the breaches among the violations. A plan that has one is not optimal."""
     about = result.about
     known = result.violations
-    if about.status == "optimal" or (about.status == "infeasible" and not len(known)):
+    if about.certified or (about.status == "infeasible" and not len(known)):
         about = replace(about, status="infeasible", reason=" ".join(dict.fromkeys(each.reason for each in breaches)))
     rows = pd.DataFrame([each.row for each in breaches]).reindex(columns=known.columns).astype(known.dtypes.to_dict())
     table = pd.concat([known, rows], ignore_index=True) if len(known) else rows

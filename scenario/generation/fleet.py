@@ -220,6 +220,7 @@ def check_fleet_settings(settings: FleetSettings) -> None:
     check_choice("fleet.mode", settings.mode, ("resample", "replay"))
     check_choice("fleet.departure", settings.departure, ("actual", "declared"))
     check_choice("fleet.unreachable", settings.unreachable, ("report", "refuse"))
+    _check_charging_rules(settings)
     for name in ("size", "discharge_kw"):
         check_range(f"fleet.{name}", getattr(settings, name), 0)
     for name in ("charge_kw", "battery_kwh"):
@@ -236,6 +237,20 @@ def check_fleet_settings(settings: FleetSettings) -> None:
     total_share = sum(settings.groups.values())
     if total_share > 1 + 1e-9:
         raise SettingError(f"The shares of fleet.groups add up to {total_share:g}, which is above 1.")
+
+
+def _check_charging_rules(settings: FleetSettings) -> None:
+    check_choice("fleet.shortage", settings.shortage, ("break_limits", "share"))
+    check_range("fleet.shortfall_per_kwh", settings.shortfall_per_kwh, 0, above=True)
+    check_range("fleet.above_target_per_kwh", settings.above_target_per_kwh, 0)
+    check_range("fleet.taper_soc", settings.taper_soc, 0, 0.99)
+    check_range("fleet.taper_share", settings.taper_share, 0.01, 0.99)
+    if settings.shortfall_per_kwh is not None and settings.shortage != "share":
+        raise SettingError("fleet.shortfall_per_kwh needs fleet.shortage=share.")
+    if settings.above_target_per_kwh and not settings.above_target:
+        raise SettingError("fleet.above_target_per_kwh needs fleet.above_target=true.")
+    if settings.shortfall_per_kwh is not None and settings.shortfall_per_kwh < settings.above_target_per_kwh:
+        raise SettingError("fleet.shortfall_per_kwh must be at least fleet.above_target_per_kwh.")
 
 
 def _refuse_unreachable(sessions: Sessions) -> None:

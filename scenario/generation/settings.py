@@ -62,6 +62,15 @@ class FleetSettings(TableOptions):
             `refuse` the fleet.
         split_weekends: Whether `resample` keeps weekdays and weekends apart, in number and in pattern.
         link_stays: Whether a log's stays with the same `vehicle` are one car's. It has no effect with `resample`.
+        shortage: What gives way where the limits do not let every car reach its target. `break_limits` fills the
+            cars, and the run is `infeasible`. `share` holds the limits, and drivers behind one bottleneck miss the
+            same share of their need, divided by their `priority`.
+        shortfall_per_kwh: With `share`, what the first kWh that a driver misses counts for in the objective. The
+            default outweighs all that the terms charge for a kWh.
+        above_target: Whether a car may leave with more than its target, as to take up surplus PV.
+        above_target_per_kwh: What each such kWh is worth, at the plug. Cars take any energy that costs less.
+        taper_soc: The state of charge above which the charging power falls, from 0 to below 1. By default it does not.
+        taper_share: The share of its rating to which the power has fallen, in a straight line, at a full battery.
     """
 
     kind: str = "residential"
@@ -87,6 +96,12 @@ class FleetSettings(TableOptions):
     unreachable: str = "report"
     split_weekends: bool = True
     link_stays: bool = True
+    shortage: str = "break_limits"
+    shortfall_per_kwh: float | None = None
+    above_target: bool = False
+    above_target_per_kwh: float = 0.0
+    taper_soc: float | None = None
+    taper_share: float = 0.2
 
 
 @dataclass
