@@ -1,6 +1,5 @@
 """Works out what a table holds from its headers and values, for when the user has not said."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +8,11 @@ from ..tables.table import Table
 from ..tables.time.columns import Moment, find_moments
 from ..tables.time.publishers import publisher_of
 from ..tables.units import find_unit
-from ..tables.vocabulary import CHARGING_LOG, DURATION, ENERGY, LOAD, MONEY, PRICE, plain
+from ..tables.vocabulary import CHARGING_LOG, DURATION, ENERGY, LOAD, MONEY
 from .load import is_load
-from .prices import is_price
+from .prices import is_price, labelled_as_price
 from .regulation import SIGNAL
+from .session_energy import reading_pair
 from .weather import weather_columns
 
 _SESSION_ROLES = {"arrival", "departure", "energy", "duration"}
@@ -32,7 +32,7 @@ def detect_kind(table: Table) -> str | None:
         wanted = option if isinstance(option, list) else [option]
         numeric = [name for item in wanted for name in table.matching(item)] or numeric
     labels = [table.sample(name)[0] for name, kind in table.kinds.items() if kind == "text"]
-    if _is_price_table(table, numeric, labels):
+    if _is_price_table(table, numeric):
         return "prices"
     weather = weather_columns(table, numeric).values()
     if any(is_load(table, name) for name in numeric if name not in weather):
@@ -51,14 +51,16 @@ def detect_kind(table: Table) -> str | None:
     return None
 
 
-def _is_price_table(table: Table, numeric: list[str], labels: list[str]) -> bool:
+def _is_price_table(table: Table, numeric: list[str]) -> bool:
     """Return whether a header or a row's label names a price. A consumer's usage with its cost beside it is load."""
+    publisher = publisher_of(table)
+    if publisher.price_unit and not publisher.load_unit:
+        return True
     if any(is_price(table, name) for name in numeric):
         has_usage = any(table.says(name, "consum|usage") and is_load(table, name) for name in numeric)
-        if publisher_of(table) or not has_usage:
+        if publisher.name or not has_usage:
             return True
-    labelled_as_price = re.search(PRICE, plain(" ".join(labels))) is not None
-    return labelled_as_price and not any(table.says(name, LOAD) for name in numeric)
+    return labelled_as_price(table) and not any(table.says(name, LOAD) for name in numeric)
 
 
 def _is_session_log(table: Table, numeric: list[str]) -> bool:
@@ -70,11 +72,12 @@ def _is_session_log(table: Table, numeric: list[str]) -> bool:
         return True
     moments = [moment for moment in find_moments(table, numeric_clocks=True) if not moment.date_only]
     has_energy = any(table.says(name, ENERGY) and not table.says(name, MONEY) for name in numeric)
-    if not moments or not has_energy:
+    if not moments or not (has_energy or reading_pair(table, numeric)):
         return False
     head = replace(table.take(np.arange(min(len(table), _SAMPLED_ROWS))), notes=[])
     for name in table.cells:
-        if table.says(name, DURATION) and len(set(head.sample(name))) > min(2, len(head) - 1):
+        is_duration = table.says(name, DURATION) and not find_unit(name, "energy")
+        if is_duration and len(set(head.sample(name))) > min(2, len(head) - 1):
             return True
     start, *others = moments
     if not others:

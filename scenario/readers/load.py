@@ -14,10 +14,18 @@ from ..tables.time.axis import AXIS_ROLES, Axis, find_axis
 from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, COUNTER, FORECAST, GENERATION, LOAD, NET, NOT_LOAD, STATISTIC, TOTAL, plain
+from .load_overlap import are_alike, overlap_question, without_sums
 from .meter_buses import find_bus_column
 from .prices import is_price
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
 from .series_files import read_series
+
+_EXPORT_BESIDE = {
+    r"\bto (the )?grid": "",
+    r"receiv|return|rucklief|ruckspeis|surplus|excedent|abgabe|\b2 (8|29) 0\b": rf"{LOAD}|deliver|suppl|\b1 (8|29) 0\b",
+    r"lieferung": "bezug",
+}
+"""A name that matches a key is a meter's export, if another name matches the value."""
 
 
 def read_load(path: Source, options: TableOptions | None = None, key: str = "load") -> TimeSeries:
@@ -43,10 +51,12 @@ def load_of(table: Table) -> TimeSeries:
     series = _power_series(table, axis, loads, generation)
     named_by_labels = list(series.columns) != list(dict.fromkeys([*loads, *generation]))
     if named_by_labels:
-        generation = [name for name in series.columns if re.search(GENERATION, plain(name))]
+        generation = _generation_among(table, list(series.columns))
         if len(generation) == len(series.columns) or given_pv == []:
             generation = []
-    series = _net_load(table, series, generation, keep_total=bool(chosen))
+    # The option may also have chosen among series in rows.
+    is_chosen = bool(chosen) or (table.options.column is not None and not table.first_rules)
+    series = _net_load(table, series, generation, keep_total=is_chosen)
     if not chosen and not generation:
         title = plain(f"{table.path.stem} {loads[0]}")
         if re.search(r"\b(pv|solar|generation)\b", title):
@@ -71,7 +81,23 @@ def _power_series(table: Table, axis: Axis, loads: list[str], generation: list[s
     counters = [name for name in amounts if _is_counter(table, name, columns[name])]
     if table.options.cumulative and len(amounts) < len(columns):
         raise table.error(f"a running total must be in a unit of energy. Set {table.key}.unit to kWh or Wh.")
-    return to_series(table, axis, columns, amounts=amounts, counters=counters, several=True)
+    series = to_series(table, axis, columns, amounts=amounts, counters=counters, several=True)
+    if amounts and not counters and table.options.cumulative is None and not table.first_rules:
+        _check_no_counter(table, series, named_as_one=any(table.says(name, COUNTER) for name in amounts))
+    return series
+
+
+def _generation_among(table: Table, names: list[str]) -> list[str]:
+    """Return the names that say generation or export, by themselves or in contrast to another of them."""
+    words = {name: plain(name) for name in names}
+    generation = [name for name in names if re.search(GENERATION, words[name])]
+    if table.first_rules:
+        return generation
+    for export, consumption in _EXPORT_BESIDE.items():
+        exports = [name for name in names if re.search(export, words[name])]
+        if exports and any(re.search(consumption, words[name]) for name in names if name not in exports):
+            return [name for name in names if name in generation or name in exports]
+    return generation
 
 
 def is_load(table: Table, name: str) -> bool:
@@ -103,16 +129,13 @@ def _is_constant(table: Table, name: str) -> bool:
 def _load_and_generation_columns(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
     """Return the columns of consumption, and those of generation to take from it."""
     names = _one_unit_each(table, _candidate_columns(table, numeric))
-    generation = [name for name in names if table.says(name, GENERATION) and not table.says(name, NET)]
+    generation = [name for name in _generation_among(table, names) if not table.says(name, NET)]
     loads = [name for name in names if name not in generation]
     if not loads:
         loads = generation
         generation = []
     if len(loads) > 1 and not _are_separate_consumers(table, loads):
-        raise table.error(
-            f"the load could be any of {listed(loads)}. Set {table.key}.column to one of them, or to a list of those "
-            f"that add up."
-        )
+        raise overlap_question(table, "the load could be any of several columns", loads)
     unused = [name for name in numeric if name not in names]
     if unused:
         table.note(f"The load is {listed(names, 6)}, and not {listed(unused, 6)} ({table.key}.column).")
@@ -127,11 +150,12 @@ def _candidate_columns(table: Table, numeric: list[str]) -> list[str]:
     # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
     few_unrecognised = len(names) - len(recognised) <= max(len(recognised), 2)
     if few_unrecognised and any(not table.says(name, GENERATION) for name in recognised):
-        names = recognised
+        exports = _generation_among(table, names)
+        names = [name for name in names if name in recognised or name in exports]
     if len(names) < 3 or any(table.says(name, f"{LOAD}|{GENERATION}") for name in names):
         names = [name for name in names if table.says(name, NET)] or names
     if not names:
-        raise table.error(
+        raise table.question(
             f"no column of numbers gives a load. Name it with {table.key}.column among {listed(table.cells)}."
         )
     return names
@@ -153,8 +177,7 @@ def _are_separate_consumers(table: Table, names: list[str]) -> bool:
     units = {find_unit(name, "energy") for name in parts}
     if len(parts) < 2 or len(units) > 1:
         return False
-    headers_without_numbering = {re.sub(r"\d+|\b[a-z]\b", "", table.words[name]).strip() for name in parts}
-    headers_alike = len(headers_without_numbering) == 1
+    headers_alike = are_alike(parts)
     if not headers_alike and any(table.says(name, STATISTIC) for name in parts):
         return False
     if any(table.says(name, NET) for name in parts):
@@ -166,12 +189,13 @@ def _are_separate_consumers(table: Table, names: list[str]) -> bool:
 
 def _unstated_unit(table: Table, name: str) -> Unit:
     """Return the unit of a column that states none: its publisher's, or one stated elsewhere in the file."""
-    publisher = publisher_of(table)
-    unit = find_unit("MW", "energy") if publisher and publisher.name == "AEMO" else unit_elsewhere(table, "energy")
+    custom = publisher_of(table).load_unit
+    unit = find_unit(custom, "energy") if custom else unit_elsewhere(table, "energy")
     if unit is None:
-        raise table.error(
+        raise table.question(
             f"'{name}' states no unit, so it could be power or energy. Set {table.key}.unit to W, kW or MW, "
-            "or to Wh, kWh or MWh in each interval."
+            "or to Wh, kWh or MWh in each interval.",
+            unit="kWh" if table.options.cumulative else "kW",
         )
     return unit
 
@@ -193,11 +217,28 @@ def _is_counter(table: Table, name: str, values: Floats) -> bool:
     return True
 
 
+def _check_no_counter(table: Table, series: TimeSeries, named_as_one: bool) -> None:
+    """Refuse energy that may be a running total though `_is_counter` could not tell: in few rows, or meter by meter."""
+    hours = (series.end - series.start) / np.timedelta64(1, "h")
+    for name, power_kw in series.columns.items():
+        energy_kwh = (power_kw * hours)[np.isfinite(power_kw)]
+        changes = np.diff(energy_kwh)
+        rises = changes[changes > 1e-9]
+        if len(rises) < 3 or np.any(changes < -1e-9):
+            continue
+        if named_as_one or len(rises) >= 200 or (energy_kwh[0] > 200 * np.median(rises) and not table.is_frame):
+            raise table.question(
+                f"'{name}' only rises, as a meter's running total does. If it is one, set {table.key}.cumulative=true; "
+                f"if it is the energy of each interval, set {table.key}.cumulative=false.",
+                cumulative=True,
+            )
+
+
 def _net_load(table: Table, series: TimeSeries, generation: list[str], keep_total: bool) -> TimeSeries:
     """Return columns that add up to the net load. Generation is taken from the load whose name is most like its own."""
     columns = {name: values for name, values in series.columns.items() if name not in generation}
     if not keep_total:
-        columns = _without_total(table, columns)
+        columns = without_sums(table, columns)
     bus_of = series.buses.by_column if series.buses else {}
     for name in generation:
         generation_kw = series.columns[name]
@@ -214,19 +255,6 @@ def _net_load(table: Table, series: TimeSeries, generation: list[str], keep_tota
     if len(columns) > 1:
         table.note(f"Its {len(columns):,} series were read as separate loads that add up ({table.key}.column).")
     return replace(series, columns=columns)
-
-
-def _without_total(table: Table, columns: dict[str, Floats]) -> dict[str, Floats]:
-    """Leave out a total that stands beside its parts, and refuse it if it is more than 2% from their sum."""
-    totals = [name for name in columns if re.search(TOTAL, plain(name))]
-    parts = {name: values for name, values in columns.items() if name not in totals}
-    if not totals or not parts:
-        return columns
-    sum_kw = np.sum(list(parts.values()), axis=0)
-    if len(totals) > 1 or np.nansum(np.abs(sum_kw - columns[totals[0]])) > 0.02 * np.nansum(np.abs(sum_kw)):
-        raise table.error(f"{listed(totals)} is not the sum of the other columns. Choose with {table.key}.column.")
-    table.note(f"'{totals[0]}' is the sum of the other columns and was left out.")
-    return parts
 
 
 def _owner_of(generation: str, loads: list[str]) -> str | None:

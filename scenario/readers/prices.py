@@ -13,12 +13,16 @@ from ..tables.table import Source, Table, listed
 from ..tables.time.axis import AXIS_ROLES, find_axis
 from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
-from ..tables.vocabulary import CARBON, EXPORT, PRICE
+from ..tables.vocabulary import CARBON, EXPORT, PRICE, plain
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
 from .series_files import read_series
 
 _SECONDARY_PRICE = r"congestion|loss|intraday|\bexcl?\b|forecast"
 """Matches the header of a component of the price, or of another price that stands beside the main one."""
+_MARKET = (
+    r"spot|day ?ahead|wholesale|auction|clearing|marginal|imbalance|settlement|bidding|(price|market) ?(area|zone)|"
+    r"\b(lb?mp|rrp|smp|mcp|spp|pun|hoep|epex|p?node)\b"
+)
 _LARGE_CURRENCIES = ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$")
 """In these, a price above 10 cannot be per kWh."""
 
@@ -78,8 +82,9 @@ def _optional_column(table: Table, role: str, candidates: list[str]) -> str | No
     names = table.given(role)
     if names is None:
         if len(candidates) > 1:
-            raise table.error(
-                f"the {role} column could be any of {listed(candidates)}. Set {table.key}.columns.{role}."
+            raise table.question(
+                f"the {role} column could be any of {listed(candidates)}. Set {table.key}.columns.{role}.",
+                columns={role: candidates[0]},
             )
         names = candidates
     return names[0] if names else None
@@ -93,6 +98,8 @@ def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
     if not names:
         varying = [name for name in possible if len(set(table.sample(name))) > 1]
         names = varying or possible
+        if table.options.unit is not None or labelled_as_price(table):
+            names = _fractional_column(table, numeric) or names
     if not chosen and len(names) > 1:
         main = [name for name in names if not table.says(name, _SECONDARY_PRICE)]
         if len(main) == 1:
@@ -102,12 +109,13 @@ def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
     if len(names) > 1:
         without_units = [re.split(r" ?[\[(](?=[^\[(]*Wh)", name)[0] for name in names]
         choices = without_units if len(set(without_units)) == len(names) else names
-        raise table.error(
+        raise table.question(
             f"it has {len(names)} prices, for different zones or products. Choose one with {table.key}.column: "
-            f"{listed(choices, 40)}."
+            f"{listed(choices, 40)}.",
+            columns={"price": max(names, key=lambda name: table.filled(name).sum())},
         )
     if not names:
-        raise table.error(
+        raise table.question(
             f"no column of numbers gives a price. Name it with {table.key}.column among {listed(table.cells)}."
         )
     (price,) = names
@@ -118,14 +126,27 @@ def _price_column(table: Table, chosen: list[str], numeric: list[str]) -> str:
     return price
 
 
+def labelled_as_price(table: Table) -> bool:
+    """Return whether a label in the first row says that the rows are prices."""
+    labels = [table.sample(name)[0] for name, kind in table.kinds.items() if kind == "text"]
+    return re.search(PRICE, plain(" ".join(labels))) is not None
+
+
+def _fractional_column(table: Table, numeric: list[str]) -> list[str]:
+    """Return the one column with fractions, whatever its header, if the others hold only small whole numbers."""
+    fractional = [name for name in numeric if not all(re.fullmatch(r"\d{1,3}", text) for text in table.sample(name))]
+    return fractional if len(fractional) == 1 and not table.first_rules else []
+
+
 def _per_kwh(table: Table, name: str, given: Unit | None) -> tuple[Floats, Unit]:
     """Return a column of prices in money per kWh, and the unit in which the file has them."""
     values, unit = quantity(table, name, "price", given)
     publisher = publisher_of(table)
-    if publisher is None:  # A market's own prices do reach the values that are placeholders elsewhere.
+    if not publisher.name:  # A market's own prices do reach the values that are placeholders elsewhere.
         values = without_placeholders(table, name, values)
-    elif publisher.name == "AEMO" and given is None:
-        unit = replace(unit, currency="AUD") if unit else find_unit("AUD/MWh", "price")
+    custom = find_unit(publisher.price_unit or "", "price")
+    if custom and given is None:
+        unit = replace(unit, currency=custom.currency) if unit else custom
     unit = unit or unit_elsewhere(table, "price") or _unit_from_size(table, name, values)
     return values * unit.scale, unit
 
@@ -138,14 +159,15 @@ def _unit_from_size(table: Table, name: str, values: Floats) -> Unit:
     money = find_unit(name, "currency") or find_unit(_currency(table, name) or "", "currency")
     if money and money.scale < 1:
         unit = Unit(name=f"{money.name}/kWh", measure="price", scale=money.scale, currency=money.currency)
-    elif median < 1.5:
+    elif median < 1.5 and (table.first_rules or not _may_be_cheap_per_mwh(table, name, values)):
         unit = Unit(name="money/kWh", measure="price")
     elif money and money.currency in _LARGE_CURRENCIES and median > 10:
         unit = Unit(name=f"{money.name}/MWh", measure="price", scale=1e-3, currency=money.currency)
     else:
-        raise table.error(
+        raise table.question(
             f"'{name}' states no unit, and its median of {median:g} could be per MWh or per kWh. "
-            f"Set {table.key}.unit to one such as EUR/MWh, ct/kWh or NOK/kWh."
+            f"Set {table.key}.unit to one such as EUR/MWh, ct/kWh or NOK/kWh.",
+            unit="EUR/MWh",
         )
     table.note(
         f"'{name}' states no full unit and was read as {unit.name}; its median is {median:g} ({table.key}.unit)."
@@ -153,10 +175,30 @@ def _unit_from_size(table: Table, name: str, values: Floats) -> Unit:
     return unit
 
 
+def _may_be_cheap_per_mwh(table: Table, name: str, values: Floats) -> bool:
+    """Return whether prices with a median below 1.5 may be a market's per MWh, on a day of much wind or sun."""
+    values = values[np.isfinite(values)]
+    if not values.any():
+        return False
+    sizes = np.abs(values[values != 0])
+    median = np.median(sizes)
+    high = np.quantile(sizes, 0.98, method="higher")
+    # No market's floor is below -1 per kWh, and a price per kWh is seldom far above its median.
+    if values.min() < -1 or (high > 2 and high > 5 * median) or np.mean(values <= 0) > 0.8:
+        return not table.is_frame or values.min() < -1 or high > 5
+    is_market = any(table.says(other, _MARKET) for other in table.cells) or re.search(_MARKET, plain(table.preamble))
+    if not is_market or table.is_frame:
+        return False
+    # Markets publish to a hundredth per MWh. The same prices per kWh are small and have more decimals.
+    return bool(high > 1 or np.allclose(values * 100, np.round(values * 100), rtol=0, atol=1e-6))
+
+
 def _carbon_kg_per_kwh(table: Table, name: str) -> Floats:
     values, unit = quantity(table, name, "carbon", given_unit(table, "carbon", "carbon"))
     if unit is None:
-        raise table.error(f"'{name}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.")
+        raise table.question(
+            f"'{name}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.", units={"carbon": "g/kWh"}
+        )
     return values * unit.scale
 
 

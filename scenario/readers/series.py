@@ -10,16 +10,14 @@ from ...arrays import Bools, Floats, Ints
 from ..series import TimeSeries
 from ..tables.table import Table, listed
 from ..tables.time.axis import Axis
-from ..tables.time.intervals import Intervals, find_intervals
+from ..tables.time.intervals import Intervals, find_intervals, stray_rows
 from ..tables.time.stamps import HOUR, time_kind
 from ..tables.time.zone_names import zone_name
 from ..tables.time.zones import option_zone
-from ..tables.vocabulary import CALENDAR, FLAG, IDENTIFIER, ZONE
+from ..tables.vocabulary import CALENDAR, FLAG, IDENTIFIER, OWNER, ZONE
 from .meter_buses import at_bus, buses_of_rows
 from .series_files import merge
 
-_OWNER = rf"{IDENTIFIER}|^(bus|node|aggregator|home|house|meter|site|station|zone|area|sequence)$"
-"""Matches the header of a column of numbers that says whose row it is."""
 _MOST_NOTES = 20
 """In a file of many meters, this many notes are enough to see what the other meters' would be."""
 
@@ -53,6 +51,7 @@ def chosen_columns(table: Table, axis: Axis) -> tuple[Table, Axis, list[str] | N
     names = []
     for item in wanted:
         matches = table.matching(item) if "*" in item else []
+        matches = [name for name in matches if table.kinds[name] != "text"] or matches
         names += matches or [table.column(item, "column")]
     names = [name for name in dict.fromkeys(names) if name not in axis.names]
     if not names:
@@ -71,7 +70,11 @@ def _rows_labelled(table: Table, axis: Axis, wanted: list[str]) -> Bools | None:
         is_named = np.array([[item.casefold() in spelling for spelling in spellings] for item in wanted])
         if is_named.any(axis=1).all():
             return np.isin(codes, np.flatnonzero(is_named.any(axis=0)))
-    return None
+    # Messages name a series by all the labels that tell it apart.
+    _, rows_by_label = _series_in_rows(table, axis)
+    if not set(wanted) <= rows_by_label.keys():
+        return None
+    return np.isin(np.arange(len(table)), np.concatenate([rows_by_label[item] for item in wanted]))
 
 
 def _label_columns(table: Table, axis: Axis) -> list[str]:
@@ -80,7 +83,7 @@ def _label_columns(table: Table, axis: Axis) -> list[str]:
     for name, kind in table.kinds.items():
         if name in axis.names or table.says(name, f"{FLAG}|{ZONE}"):
             continue
-        if kind == "text" or (kind == "number" and table.says(name, _OWNER)):
+        if kind == "text" or (kind == "number" and table.says(name, OWNER)):
             names.append(name)
     bus = table.roles.get("bus")
     if bus in table.cells:
@@ -161,9 +164,10 @@ def to_series(
     if not rows_by_label:
         raise table.error(f"there are no values in {listed(table.roles.get(name, name) for name in columns)}.")
     if len(rows_by_label) > 1 and not several:
-        raise table.error(
+        raise table.question(
             f"it holds {len(rows_by_label):,} series, told apart by {listed(label_columns)}: {listed(rows_by_label)}. "
-            f"Choose one with {table.key}.column, or with {table.key}.where."
+            f"Choose one with {table.key}.column, or with {table.key}.where.",
+            **({} if table.options.column else {"column": next(iter(rows_by_label))}),
         )
     if label_columns:
         table.note(f"The rows hold {len(rows_by_label):,} series with values, told apart by {listed(label_columns)}.")
@@ -207,6 +211,11 @@ def _one_series(
     readings: bool,
 ) -> TimeSeries:
     """Do the work of `to_series` for rows that all have a time and belong to one series."""
+    stray = stray_rows(table, axis.wall, np.array(list(columns.values())), are_amounts=bool(amounts))
+    if stray.any():
+        table = table.take(~stray)
+        axis = axis.take(~stray)
+        columns = _take(columns, ~stray)
     if counters and axis.end_wall is None:
         axis = replace(axis, side="start")
     intervals = find_intervals(table, axis, np.array(list(columns.values())), readings)

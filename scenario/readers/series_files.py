@@ -13,6 +13,7 @@ from ...arrays import Floats, Instants, Ints
 from ...errors import DataError, SettingError
 from ..series import TimeSeries
 from ..tables.options import TableOptions
+from ..tables.questions import interpreted
 from ..tables.table import Source, Table, listed, read_table
 from .meter_buses import merged_buses
 
@@ -32,7 +33,7 @@ def read_series(
     `path` may be a folder, a pattern or a list, for a series that comes as a file a month.
     """
     if isinstance(path, pd.DataFrame | pd.Series):
-        series = interpret(read_table(path, options, key))
+        series = interpreted(read_table(path, options, key), interpret)
     else:
         paths = [path] if isinstance(path, str | Path) else path
         series = _read_files([Path(one).expanduser() for one in paths], options, key, interpret)
@@ -50,7 +51,7 @@ def _read_files(
         files += _files_at(path) or [path]
     if not files:
         raise SettingError(f"{key}.path names no file.")
-    parts = [interpret(read_table(file, options, key)) for file in files]
+    parts = [interpreted(read_table(file, options, key), interpret) for file in files]
     if len(parts) == 1:
         return parts[0]
     # The same note on each of many files is told once, under the name of the first.

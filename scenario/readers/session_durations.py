@@ -29,7 +29,7 @@ def logged_duration_seconds(table: Table, stay_seconds: Floats | None) -> Floats
     name = _duration_column(table)
     if stay_seconds is None:
         if name is None:
-            raise table.error(
+            raise table.question(
                 f"no column gives the end of a stay. Name one with {table.key}.columns.departure or "
                 f"{table.key}.columns.duration."
             )
@@ -81,18 +81,22 @@ def _column_seconds(table: Table, name: str, stay_seconds: Floats | None) -> Flo
 
 
 def _unit_from_size(table: Table, name: str, values: Floats) -> str:
-    """Return the one unit in which the median stay lasts from 20 minutes to 20 hours, and refuse if there is none."""
+    """Return the one unit in which the median stay lasts from 20 minutes to 14 hours, and refuse if there is none."""
 
     def gives_whole_seconds(unit: str) -> bool:
         return np.nanmax(np.abs((values * _SECONDS_IN[unit] + 0.5) % 1 - 0.5)) < 1e-3
 
     median = float(np.median(values[values > 0]))
-    units = [unit for unit, scale in _SECONDS_IN.items() if 20 * 60 <= median * scale <= 20 * 3600]
+    # A median of 18 is as likely in minutes, at a rapid charger, as in hours.
+    longest_seconds = 3600 * (20 if table.first_rules else 14)
+    units = [unit for unit, scale in _SECONDS_IN.items() if 20 * 60 <= median * scale <= longest_seconds]
     # A spreadsheet counts in days, which shows as whole seconds only when they are read so.
     if gives_whole_seconds("days") and not gives_whole_seconds("hours") and median < 4:
         units = ["days"]
     if len(units) != 1:
-        raise table.error(f"'{name}' states no unit. Set {table.key}.units.duration to s, min, h or days.")
+        raise table.question(
+            f"'{name}' states no unit. Set {table.key}.units.duration to s, min, h or days.", units={"duration": "min"}
+        )
     (unit,) = units
     table.note(
         f"'{name}' states no unit and was read as {unit}, since its median is {median:g} ({table.key}.units.duration)."

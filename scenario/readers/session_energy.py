@@ -1,6 +1,7 @@
 """Finds the energy of each session in a log, and its unit."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,16 @@ from ...arrays import Floats
 from ..tables.numbers import given_unit, numbers, quantity, unit_elsewhere
 from ..tables.table import Table, listed
 from ..tables.time.columns import side_of
+from ..tables.time.stamps import time_kind
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import DECLARED, DURATION, ENERGY, MONEY
 from .session_columns import SOC, find_columns
 
 _METER = r"meter|zahler|zaehler|register|compteur|index|reading"
+_READING = rf"{_METER}|{ENERGY}|valu?e|valeur|valor|wert|stand|count|total"
+_NO_READING = rf"{SOC}|{MONEY}|{DECLARED}|odo|mile|range|batter|temp|time|%|\b(km|id)\b"
+_FIRST = r"\b(initial|first|before|opening)\b"
+_LAST = r"\b(final|last|after|closing)\b"
 _NOT_DELIVERED = (
     rf"{DECLARED}|{SOC}|batter|capacit|kapazit|mile|\b(km|per)\b|discharg|export|saving|ghg|gasoline|\b(max|avg)"
 )
@@ -27,6 +33,15 @@ def session_energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
     delivered = _delivered_columns(table)
     meter_start = _meter_column(table, "meter_start", "start")
     meter_stop = _meter_column(table, "meter_stop", "end")
+    requested = find_columns(table, "energy", f"(?=.*({DECLARED})).*({ENERGY})", MONEY)
+    has_charge = optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}
+    is_open = not (meter_start and meter_stop) and table.given("energy") is None and table.options.column is None
+    if is_open and not table.first_rules:
+        pair = reading_pair(table, find_columns(table, "energy", ""))
+        if pair and set(delivered) <= set(pair) and (delivered or not has_charge):
+            meter_start, meter_stop = pair
+            delivered = []
+            table.note(f"The energy is '{meter_stop}' less '{meter_start}' ({table.key}.columns.energy).")
     given = given_unit(table, None, "energy") or given_unit(table, "energy", "energy")
     if meter_start and meter_stop and (not delivered or table.given("meter_stop")):
         table.roles["meter_stop"] = meter_stop
@@ -34,19 +49,37 @@ def session_energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
         last_reading, unit = quantity(table, meter_stop, "energy", given)
         return _in_kwh(table, meter_stop, last_reading - numbers(table, meter_start), unit)
 
-    names = delivered or find_columns(table, "energy", f"(?=.*({DECLARED})).*({ENERGY})", MONEY)
+    names = delivered or requested
     if names:
         name = _best_energy_column(table, names)
         table.roles["energy"] = name
         values, unit = quantity(table, name, "energy", given)
         return _in_kwh(table, name, values, unit)
 
-    if optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}:
+    if has_charge:
         table.note("No column gives the energy, so it is the battery's size times the rise in its state of charge.")
         return optional["battery_kwh"] * (optional["departure_soc"] - optional["arrival_soc"])
-    raise table.error(
-        f"no column of numbers gives the energy. Name it with {table.key}.columns.energy among {listed(table.cells)}."
+    unused = find_columns(table, "energy", "")
+    raise table.question(
+        f"no column of numbers gives the energy. Name it with {table.key}.columns.energy, or a meter's two readings "
+        f"with {table.key}.columns.meter_start and {table.key}.columns.meter_stop, among {listed(table.cells)}.",
+        **({"columns": {"energy": unused[0]}, "unit": "kWh"} if unused else {}),
     )
+
+
+def reading_pair(table: Table, numeric: list[str]) -> tuple[str, str] | None:
+    """Return the columns of a meter's two readings, even if they say no more than `start value` and `end value`."""
+    sides = {}
+    for name in numeric:
+        words = table.words[name]
+        side = "start" if re.search(_FIRST, words) else "end" if re.search(_LAST, words) else side_of(table, name)
+        if side and table.says(name, _READING) and not table.says(name, _NO_READING) and not time_kind(table, name):
+            sides.setdefault(side, name)
+    if len(sides) < 2:
+        return None
+    head = replace(table.take(np.arange(min(len(table), 500))), notes=[])
+    rises = numbers(head, sides["end"]) - numbers(head, sides["start"])
+    return (sides["start"], sides["end"]) if np.sum(rises > 0) > 4 * np.sum(rises < 0) else None
 
 
 def _delivered_columns(table: Table) -> list[str]:
@@ -84,7 +117,10 @@ def _best_energy_column(table: Table, names: list[str]) -> str:
     # The same energy in two units is no choice at all.
     without_units = {re.sub(r"\b[km]?wh\b", "", table.words[name]).strip() for name in tied}
     if len(without_units) > 1:
-        raise table.error(f"the energy could be any of {listed(tied)}. Name one with {table.key}.columns.energy.")
+        raise table.question(
+            f"the energy could be any of {listed(tied)}. Name one with {table.key}.columns.energy.",
+            columns={"energy": best},
+        )
     if len(names) > 1:
         others = listed(name for name in names if name != best)
         table.note(f"The energy is '{best}', and not {others} ({table.key}.columns.energy).")
@@ -102,13 +138,17 @@ def _in_kwh(table: Table, name: str, values: Floats, unit: Unit | None) -> Float
         elif 1000 < median < 300_000:
             unit = Unit(name="Wh", measure="energy", scale=1e-3)
         else:
-            raise table.error(f"'{name}' states no unit, and {median:g} is no usual session. Set {table.key}.unit.")
+            raise table.question(
+                f"'{name}' states no unit, and {median:g} is no usual session. Set {table.key}.unit.", unit="Wh"
+            )
         table.note(
             f"'{name}' states no unit and was read as {unit.name}, since its median is {median:g} ({table.key}.unit)."
         )
         return values * unit.scale
     if unit.measure != "energy":
-        raise table.error(f"'{name}' is in {unit.name}, which is not energy. Set {table.key}.unit to kWh or Wh.")
+        raise table.question(
+            f"'{name}' is in {unit.name}, which is not energy. Set {table.key}.unit to kWh or Wh.", unit="kWh"
+        )
     median_kwh = median * unit.scale
     if len(positive) and not 0.05 < median_kwh < 1000:
         table.note(f"In {unit.name}, '{name}' gives an unlikely median of {median_kwh:g} kWh. Check {table.key}.unit.")

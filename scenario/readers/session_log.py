@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...arrays import Bools, Floats, Instants, Ints
 from ..tables.options import TableOptions
+from ..tables.questions import interpreted
 from ..tables.table import Source, Table, read_table
 from ..tables.time.stamps import HOUR, NAT, Times
 from .session_columns import ROLES, optional_columns, stay_columns
@@ -108,7 +109,7 @@ class SessionLog:
 
 def read_session_log(path: Source, options: TableOptions | None = None, key: str = "fleet") -> SessionLog:
     """Return a log's usable sessions. Rows that cannot be sessions are left out and counted."""
-    log = session_log_of(read_table(path, options, key))
+    log = interpreted(read_table(path, options, key), session_log_of)
     logger.info("Read %d sessions from the %d rows of %s.", len(log), log.rows_read, log.source)
     return log
 

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from ...arrays import Bools, Ints
 from ...errors import DataError, SettingError
-from .cells import Cells, any_filled, is_filled, pc
-from .header import MISSING, Header, find_header, is_missing
+from .blocks import BLOCK, find_blocks
+from .cells import Cells, any_filled, empty_cells, is_filled, matches, pc
+from .header import MISSING, Header, Kind, find_header, is_missing, kind_of_column
 from .options import TableOptions
 from .raw import RawTable, row_label
 
@@ -45,10 +46,20 @@ def extract_data(raw: RawTable, options: TableOptions, key: str) -> DataRows:
         header = _take_header(raw, keep, options, key)
         names = header.names
         if header.line is not None:
-            keep &= ~_repeated_headers(raw, header, keep)
+            blocks = find_blocks(raw, header, keep) if options.reader_version > 1 else None
+            keep &= ~(blocks.headings if blocks else _repeated_headers(raw, header, keep))
+            if options.reader_version > 1:
+                _clear_remarks(raw, header, keep)
             overlong = _overlong_rows(raw, header, keep, key)
             overlong_count = int(overlong.sum())
             keep &= ~overlong
+            if blocks:
+                names = [*blocks.names, BLOCK]
+                raw.columns[len(blocks.names) :] = [blocks.labels]
+                raw.notes.append(
+                    f"The rows come in blocks, with a new heading on {_first_of(raw, blocks.headings)}. "
+                    f"What sets their headings apart was put in a column '{BLOCK}'."
+                )
     if not keep.any():
         raise DataError("the file has a header but no rows.")
     return DataRows(cells=_named_columns(raw, names, keep, options), lines=raw.lines[keep], overlong=overlong_count)
@@ -75,7 +86,7 @@ def _take_header(raw: RawTable, keep: Bools, options: TableOptions, key: str) ->
         raise DataError("the file is empty.")
     if options.header_row and options.header_row not in raw.lines[top]:
         raise SettingError(f"{key}.header_row is {options.header_row}, but that line is empty or too far down.")
-    header = find_header(rows, raw.lines[top].tolist(), options.header_row)
+    header = find_header(rows, raw.lines[top].tolist(), options.header_row, has_blocks=options.reader_version > 1)
     keep[top[: header.rows_before_data]] = False
     raw.preamble = header.preamble
     if header.line is None:
@@ -98,6 +109,28 @@ def _repeated_headers(raw: RawTable, header: Header, keep: Bools) -> Bools:
             f"The header is repeated {repeats.sum():,} times further down, first on {_first_of(raw, repeats)}."
         )
     return repeats
+
+
+def _clear_remarks(raw: RawTable, header: Header, keep: Bools) -> None:
+    """Empty the columns that the header's line has at its end but does not name, unless values have slipped there."""
+    width = max(index for index, name in enumerate(header.names) if name) + 1
+    unnamed = slice(width, raw.widths.get(header.line or 0, 0))
+    remarked = _rows_with_cells(raw.columns[unnamed], len(keep)) & keep
+    if not remarked.any():
+        return
+
+    def kinds_in(rows: Bools) -> list[Kind]:
+        first_rows = np.flatnonzero(rows)[:40]
+        return [kind_of_column(cells.take(first_rows).to_pylist()) for cells in raw.columns[:width]]
+
+    # A spreadsheet pads the header's line also where a separator inside a value has moved the later ones on.
+    kind_pairs = zip(kinds_in(remarked), kinds_in(keep & ~remarked), strict=True)
+    has_moved = any(kind != usual and "empty" not in (kind, usual) for kind, usual in kind_pairs)
+    is_whole = [matches(cells.filter(remarked), r"^-?\d+$").all() for cells in raw.columns[width - 1 : width + 1]]
+    if has_moved or (raw.separator == "," and all(is_whole)):  # Two whole numbers may be one with a decimal comma.
+        return
+    raw.notes.append(f"Columns with no name at the end were not used; the first cell is on {_first_of(raw, remarked)}.")
+    raw.columns[unnamed] = [empty_cells(len(keep))] * len(raw.columns[unnamed])
 
 
 def _overlong_rows(raw: RawTable, header: Header, keep: Bools, key: str) -> Bools:

@@ -131,15 +131,20 @@ def _is_unit_row(row: list[str]) -> bool:
     return True
 
 
-def find_header(rows: list[list[str]], lines: list[int], given_line: int | None) -> Header:
+def find_header(rows: list[list[str]], lines: list[int], given_line: int | None, has_blocks: bool) -> Header:
     """Find the header among a file's first filled rows, which stand on `lines`.
 
-    `given_line` is the header's line if the user gave it, and 0 if they said that there is none.
+    `given_line` is the header's line if the user gave it, and 0 if they said that there is none. With
+    `has_blocks`, the file may have several headers, of which the first is found.
     """
     kinds: list[list[Kind]] = [[kind_of_cell(cell) for cell in row[:_COLUMNS_EXAMINED]] for row in rows]
     name_row = None
     if given_line is None:
-        name_row = _guess_header_row(kinds)
+        name_row = _row_of_numbered_intervals(rows, kinds)
+        if name_row is None:
+            name_row = _guess_header_row(kinds)
+        if name_row and has_blocks:
+            name_row = _first_like(rows, kinds, name_row)
     elif given_line:
         name_row = lines.index(given_line)
     if name_row is None:
@@ -203,6 +208,15 @@ def _with_groups(names: list[str], group_row: list[str]) -> list[str]:
     return full_names
 
 
+def _row_of_numbered_intervals(rows: list[list[str]], kinds: list[list[Kind]]) -> int | None:
+    """Return the row that numbers a day's intervals from 1, over rows that have a name each but no date."""
+    hours = [str(hour) for hour in range(1, 24)]
+    for index, row in enumerate(rows[:-1]):
+        if row[1:24] == hours and kinds[index][0] in _NOT_DATA and kinds[index + 1][0] == "text":
+            return index
+    return None
+
+
 def _guess_header_row(kinds: list[list[Kind]]) -> int | None:
     """Return the row that has text where later rows have times, and that data follows."""
     usual_kinds = _usual_kinds(kinds)
@@ -230,6 +244,18 @@ def _guess_header_row(kinds: list[list[Kind]]) -> int | None:
     return best
 
 
+def _first_like(rows: list[list[str]], kinds: list[list[Kind]], header_row: int) -> int:
+    """Return the first row that has most of a header's words and the same kinds of cell, over rows like its own."""
+    words = set(" ".join(rows[header_row]).split())
+    for index in range(header_row - 2):
+        is_like = (
+            kinds[index : index + 2] == kinds[header_row : header_row + 2] and kinds[index + 2] == kinds[index + 1]
+        )
+        if is_like and 2 * len(words & set(" ".join(rows[index]).split())) >= len(words):
+            return index
+    return header_row
+
+
 def _usual_kinds(kinds: list[list[Kind]]) -> dict[int, Kind]:
     """Return the commonest kind of each column that is used in the lower half of the rows."""
     body = kinds[(len(kinds) + 1) // 2 :] or kinds
@@ -247,6 +273,11 @@ def _header_scores(kinds: list[list[Kind]], is_data: list[bool], used_columns: l
     def named_in(row: list[Kind]) -> int:
         return sum(row[column] != "empty" for column in used_columns)
 
+    # The rows of a narrower table above, such as a legend, are not the data.
+    is_wide_data = [data and 2 * named_in(row) >= len(used_columns) for data, row in zip(is_data, kinds, strict=True)]
+    is_timed = [any(kind in TIME_KINDS for kind in row) for row in kinds]
+    if any(is_timed):
+        is_wide_data = [wide and timed for wide, timed in zip(is_wide_data, is_timed, strict=True)]
     scores = {}
     for index, row in enumerate(kinds[:-1]):
         if is_data[index] or not is_data[index + 1]:
@@ -256,7 +287,7 @@ def _header_scores(kinds: list[list[Kind]], is_data: list[bool], used_columns: l
             continue
         if index > 0 and not is_data[index - 1]:  # a row of units is as good as the names above it
             named = max(named, named_in(kinds[index - 1]))
-        if 2 * named < len(used_columns) or sum(is_data[:index]) > _MAX_DATA_ROWS_ABOVE:
+        if 2 * named < len(used_columns) or sum(is_wide_data[:index]) > _MAX_DATA_ROWS_ABOVE:
             continue
         if row[0] == "empty" and 0 in used_columns:  # an index often has no name
             named += 1

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...arrays import Bools, Floats
+from .blocks import BLOCK
 from .cells import Cells, any_contains, is_ascii, map_distinct, matches, pc
-from .table import Table
+from .table import Table, listed, where_key
 from .units import Unit, find_unit
 
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
@@ -35,8 +36,8 @@ class _UnitSource(NamedTuple):
 
     description: str
     texts: list[str]
-    by_row: bool
-    """Whether each row has its own text there, so that several units mean rows that cannot be read together."""
+    column: str | None = None
+    """The column, if each row has its own text, so that several units mean rows that cannot be read together."""
 
 
 def numbers(table: Table, name: str) -> Floats:
@@ -125,9 +126,10 @@ def _decimal_mark(table: Table, name: str, cells: Cells) -> str:
         decimal = _decimal_mark_from_context(table, name, cells, unclear, mark)
         if decimal is not None:
             return decimal
-    raise table.error(
+    raise table.question(
         f"in '{name}', the '{mark}' on {table.at(unclear, name)} could mark decimals or thousands. "
-        f"Set {table.key}.decimal to 'point' or 'comma'."
+        f"Set {table.key}.decimal to 'point' or 'comma'.",
+        decimal=mark,
     )
 
 
@@ -144,7 +146,9 @@ def _decimal_mark_from_context(table: Table, name: str, cells: Cells, unclear: B
     if unmarked_count >= max(5, 0.05 * unclear.sum()):
         table.note(f"'{mark}' was taken to group thousands, as on {table.at(unclear, name)} ({table.key}.decimal).")
         return _OTHER_MARK[mark]
-    if not unmarked_count and (mark == "." or table.separator == ";"):
+    # Semicolons go with decimal commas, so there a point may well group thousands.
+    is_usual = mark == "," if table.separator == ";" else mark == "."
+    if not unmarked_count and (is_usual or (mark == "." and table.first_rules)):
         table.note(f"'{mark}' was taken as the decimal mark, as on {table.at(unclear, name)} ({table.key}.decimal).")
         return mark
     return None
@@ -190,7 +194,7 @@ def quantity(table: Table, name: str, family: str, given: Unit | None = None) ->
         return values, given
     cells = table.cells[name]
     if is_ascii(cells) and not matches(cells, r"[^\d.,eE+ -]").any():
-        return values, find_unit(name, family)
+        return values, _unit_in(table, name, family)
     written = map_distinct(cells, lambda text: _split_unit(text).unit).dictionary_encode()
     texts = written.dictionary.to_pylist()
     if family == "price":
@@ -199,23 +203,33 @@ def quantity(table: Table, name: str, family: str, given: Unit | None = None) ->
     units = [find_unit(text, family) for text in texts]
     first = next(filter(None, units), None)
     if first is None:
-        return values, find_unit(name, family)
+        return values, _unit_in(table, name, family)
     units = [unit or first for unit in units]
     scales = np.array([unit.scale if unit.measure == first.measure else np.nan for unit in units])
     return values * (scales / first.scale)[written.indices.to_numpy()], first
 
 
+def _unit_in(table: Table, text: str, family: str) -> Unit | None:
+    """Return the unit that a text of the table names."""
+    if table.first_rules:  # They saw neither the prefix of `kilo watt` nor the hours of `watt hrs`.
+        text = re.sub(r"(?i)(watts)[ _-]?hours?|(watts?)[ _-](hrs?|stunden?|heures?|uur)", r"\1\2", text)
+        text = re.sub(r"(?i:kilo|mega|giga)(?:[ _-](?=[Ww])|(?=Watt))", " ", text)
+    return find_unit(text, family)
+
+
 def unit_elsewhere(table: Table, family: str) -> Unit | None:
     """Return a unit that the file states once for all: in a column of units, above the header, or in its own name."""
     for source in _unit_sources(table):
-        units = {find_unit(text, family) for text in source.texts}
+        units = {_unit_in(table, text, family) for text in source.texts}
         units = [unit for unit in units if unit is not None]
         if len(units) == 1:
             table.note(f"The unit, {units[0].name}, comes from {source.description} ({table.key}.unit).")
             return units[0]
-        if units and source.by_row:
-            raise table.error(
-                f"there are several units in {source.description}. Keep the rows of one with {table.key}.where."
+        if units and source.column:
+            label = next(text for text in source.texts if find_unit(text, family))
+            raise table.question(
+                f"there are several units in {source.description}: {listed(dict.fromkeys(source.texts), 8)}. Keep the "
+                f"rows of one, as with {where_key(table, source.column, label)}."
             )
     return None
 
@@ -227,11 +241,13 @@ def _unit_sources(table: Table) -> list[_UnitSource]:
     for name in text_columns:
         if table.says(name, r"unit|einheit|eenheid|enhe[dt]|yksikko|\buom\b"):
             _, labels = table.labels(name)
-            sources.append(_UnitSource(f"the column '{name}'", labels, by_row=True))
+            sources.append(_UnitSource(f"the column '{name}'", labels, column=name))
     for name in text_columns:
         sample = table.sample(name)
-        if all(re.search(r"(?i)\b[km]wh?\b", text) for text in sample):
-            sources.append(_UnitSource(f"the labels in '{name}'", sample, by_row=True))
-    sources.append(_UnitSource("the text above the header", table.preamble.split("\n"), by_row=False))
-    sources.append(_UnitSource("the file's name", [table.path.name], by_row=False))
+        if all(re.search(r"(?i)\b[km]wh?\b", text) for text in sample) or name == BLOCK:
+            sources.append(_UnitSource(f"the labels in '{name}'", sample, column=name))
+    # In `Contracted power: 9 kW`, the unit is that figure's own.
+    preamble = table.preamble if table.first_rules else re.sub(r"\d ?[kM]W\b(?!h)", "", table.preamble)
+    sources.append(_UnitSource("the text above the header", preamble.split("\n")))
+    sources.append(_UnitSource("the file's name", [table.path.name]))
     return sources

@@ -29,6 +29,8 @@ class RawTable:
     names: list[str] | None = None
     """The names of the columns, where the format itself gives them."""
     separator: str | None = None
+    widths: dict[int, int] = field(default_factory=dict)
+    """The number of cells, filled or not, on each of a text's first lines."""
     preamble: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

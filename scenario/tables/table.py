@@ -32,6 +32,15 @@ _SAMPLE_FIRST_CELLS = 40
 _SAMPLE_RANDOM_CELLS = 80
 
 
+class OpenQuestionError(DataError):
+    """A table can be read in several ways, and the message names the key that settles it."""
+
+    def __init__(self, message: str, trial: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.trial = trial or {}
+        """Options that answer the question in some way, with which to find out what else is open."""
+
+
 @dataclass
 class Table:
     """Named columns of text, in which missing cells are empty.
@@ -65,6 +74,11 @@ class Table:
     def first_rules(self) -> bool:
         """Whether to leave out each rule that changes or refuses what the first release read."""
         return self.options.reader_version == 1
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether the table was given as a data frame, and not as a file."""
+        return self.form == "a data frame"
 
     @cached_property
     def words(self) -> dict[str, str]:
@@ -199,6 +213,10 @@ class Table:
         """Return an error about what the file holds, with the file's path before the cause."""
         return DataError(f"{self.path}: {cause}")
 
+    def question(self, cause: str, **trial: Any) -> OpenQuestionError:
+        """Return an error that asks for a key. `trial` is any answer, as options with which reading can go on."""
+        return OpenQuestionError(f"{self.path}: {cause}", trial)
+
     def setting_error(self, cause: str) -> SettingError:
         """Return an error about a wrong value among the table's options, with the file's path before the cause."""
         return SettingError(f"{self.path}: {cause}")
@@ -258,3 +276,11 @@ def listed(names: Iterable[str], most: int = 20) -> str:
     if len(names) > most:
         text += f" and {len(names) - most:,} more"
     return text
+
+
+def where_key(table: Table, name: str, label: str) -> str:
+    """Return the setting that keeps the rows with a label, as it is typed on a command line."""
+    column = name if re.fullmatch(r"\w+", name, re.ASCII) else table.words[name].replace(" ", "_")
+    if re.fullmatch(r"[\w-]+", label, re.ASCII):
+        return f"{table.key}.where.{column}={label}"
+    return f"\"{table.key}.where.{column}='{label}'\""

@@ -111,6 +111,7 @@ def raw_from_text(content: bytes, options: TableOptions, key: str) -> RawTable:
         lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
         raw = raw_from_rows(_numbered_rows(lines, separator), form)
     raw.separator = separator
+    raw.widths = {number: line.count(separator) + 1 for number, line in enumerate(head, 1)}
     return raw
 
 

@@ -29,7 +29,7 @@ def _last(pattern: str) -> str:
 
 _PER = r"\s*(?:/|per|pro|par|_)?\s*"
 # Each prefix has a symbol, a pattern of its spellings, and a scale to kW or kWh.
-_PREFIXES = (("k", "k|kilo", 1.0), ("M", "m|mega", 1e3), ("G", "g|giga", 1e6), ("", "", 1e-3))
+_PREFIXES = (("k", "k|kilo[ -]?", 1.0), ("M", "m|mega[ -]?", 1e3), ("G", "g|giga[ -]?", 1e6), ("", "", 1e-3))
 # In each of these lists, the first pattern that matches gives the unit.
 _ENERGY = [
     *((_word(rf"(?:{spelt})wh\s*/\s*h"), Unit(f"{symbol}W", "power", scale)) for symbol, spelt, scale in _PREFIXES),
@@ -37,7 +37,10 @@ _ENERGY = [
     ("mwh|мвт.?ч", Unit("MWh", "energy", 1e3)),
     ("万 ?kw", Unit("10 MW", "power", 1e4)),
     *(
-        (_word(rf"(?:{spelt})(?:w[ .·*-]?h|watt[ -]?hours?)"), Unit(f"{symbol}Wh", "energy", scale))
+        (
+            _word(rf"(?:{spelt})(?:w[ .·*-]?h|watts?[ -]?(?:hours?|hrs?|stunden?|heures?|uur))"),
+            Unit(f"{symbol}Wh", "energy", scale),
+        )
         for symbol, spelt, scale in _PREFIXES
     ),
     (r"kw(?![a-z])|квт", Unit("kW", "power")),

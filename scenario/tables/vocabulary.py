@@ -108,6 +108,8 @@ IDENTIFIER = _any(
     "customer meter_(no|number|id) serial mpan lclid household postcode zip unnamed kunde",
     "id no nr number num code key index nmi ean pod cups uuid",
 )
+OWNER = rf"{IDENTIFIER}|^(bus|node|aggregator|home|house|meter|site|station|zone|area|sequence)$"
+"""Matches the header of a column of numbers that says whose row it is."""
 CALENDAR = _any("week holiday season", "year month day hour hr minute quarter doy dow dst")
 FLAG = _any("flag quality status qualit estimated valid", "dst qn")
 NOT_LOAD = _any(

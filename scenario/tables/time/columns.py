@@ -1,5 +1,6 @@
 """Finds which columns of a table hold times, and which end of an interval or a stay each one names."""
 
+import re
 from dataclasses import dataclass
 
 from ..table import Table
@@ -91,7 +92,12 @@ def _clock_columns(table: Table, kinds: dict[str, str | None], numeric_clocks: b
     for name, kind in kinds.items():
         if kind == "stamp" and table.sample(name)[0].startswith(_SPREADSHEET_DAY_ZERO):
             clocks.append(name)
-    return [name for name in clocks if side_of(table, name) or not table.says(name, DURATION)]
+
+    def is_duration(name: str) -> bool:
+        is_range = re.search(r"\d:\d\d\s?[-–]\s?\d\d?:\d\d$", table.sample(name)[0]) is not None
+        return table.says(name, DURATION) and not side_of(table, name) and not is_range
+
+    return [name for name in clocks if not is_duration(name)]
 
 
 def _is_numeric_clock(table: Table, name: str) -> bool:

@@ -90,6 +90,28 @@ def find_intervals(table: Table, axis: Axis, values: Floats, readings: bool = Fa
     return Intervals(start=start, end=end, row=stamps.row, shared=stamps.shared, timezone=timezone)
 
 
+def stray_rows(table: Table, wall: Times, values: Floats, are_amounts: bool) -> Bools:
+    """Return the few rows that stand between the steps of a regular series and add nothing to it, and note them.
+
+    Such a row has no value or, where `values` [column, row] are amounts, only zeros.
+    """
+    stray = ~np.any(np.nan_to_num(values) != 0 if are_amounts else np.isfinite(values), axis=0)
+    if table.first_rules or not stray.any() or stray.all():
+        return np.zeros(len(wall), bool)
+    stamps = np.unique(wall[~stray])
+    steps = np.diff(stamps)
+    if len(steps) < 2 or steps.min() > HOUR:
+        return np.zeros(len(wall), bool)
+    stray &= (wall - stamps[0]) % np.gcd.reduce(np.append(steps, HOUR).astype(np.int64)).astype("m8[us]") != _ZERO
+    if stray.sum() > 0.25 * len(wall):  # These are the steps of a finer series.
+        return np.zeros(len(wall), bool)
+    if stray.any():
+        table.note(
+            f"Rows with no value between the usual steps were left out: {stray.sum():,}, first {table.at(stray)}."
+        )
+    return stray
+
+
 def _usual_step(table: Table, axis: Axis) -> np.timedelta64:
     """Return the length of a typical row's interval: the one that is given, or else the median."""
     minutes = table.options.interval_minutes
@@ -104,7 +126,9 @@ def _usual_step(table: Table, axis: Axis) -> np.timedelta64:
     else:
         steps = np.diff(np.unique(axis.wall))
     if not len(steps):
-        raise table.error(f"one stamp does not show how long its value holds. Set {table.key}.interval_minutes.")
+        raise table.question(
+            f"one stamp does not show how long its value holds. Set {table.key}.interval_minutes.", interval_minutes=60
+        )
     return np.sort(steps)[(len(steps) - 1) // 2]
 
 

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from .. import vocabulary
@@ -17,9 +16,10 @@ from .stamps import time_kind
 _WORD_RANGE = r"^(?P<start>.*\d.*?)\s+(?:-|–|to|bis)\s+(?P<end>.*\d.*)$"
 _ISO_RANGE = r"^(?P<start>\d{4}-.*T.*)/(?P<end>\d{4}-.*T.*)$"
 _CLOCK_RANGE = r"^(?P<start>(?:.*\s)?\d\d?:\d\d)\s?[-–~]\s?(?P<end>\d\d?:\d\d)$"
-_HOUR_RANGE = r"^(?P<start>\d\d?)\s?[-–]\s?(?P<end>\d\d?)h?$"
-_NUMBERED_INTERVAL = re.compile(r"(?i)(h|he|hh|hr|hour|p|period|interval)?[ _]?\d{1,3}")
-_HOURS_OF_SHORTEST_DAY = 23
+_STATED_DATE = re.compile(
+    r"(?P<before>[^\d\n]{0,24})(?<!\d)(?P<date>\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4})(?P<clock>[ T,-]+\d\d?:\d\d)?"
+)
+_ISSUED = f"{vocabulary.BOOKKEEPING}|creat|generat|print|download|emision|erstellt"
 
 
 class SplitRange(NamedTuple):
@@ -30,36 +30,22 @@ class SplitRange(NamedTuple):
     end: Moment
 
 
-def unfold_days(table: Table) -> Table:
-    """Give each interval a row, where the table has a row a day and a column an interval, as meter data often does."""
-    intervals = [name for name in table.cells if kind_of_cell(name) == "clock"]
-    are_numbered = len(intervals) < _HOURS_OF_SHORTEST_DAY
-    if are_numbered:
-        intervals = [name for name in table.cells if _NUMBERED_INTERVAL.fullmatch(name)]
-    others = [name for name in table.cells if name not in intervals]
-    other_kinds = {time_kind(table, name) for name in others}
-    if len(intervals) < _HOURS_OF_SHORTEST_DAY or "date" not in other_kinds or other_kinds & {"stamp", "clock"}:
+def with_stated_date(table: Table) -> Table:
+    """Give a table with no dates the one date that stands above its header, apart from when it was issued."""
+    if not table.preamble or {time_kind(table, name) for name in table.cells} & {"date", "stamp"}:
         return table
-    if are_numbered:
-        if any(table.says(name, vocabulary.PERIOD) for name in others):
-            return table
-        new_name = "period"
-        headings = [re.sub(r"\D", "", name) for name in intervals]
-    else:
-        new_name = "time of day"
-        headings = list(intervals)
-        if re.fullmatch(r"0?0:00(:00)?", headings[-1]):
-            headings[-1] = "24:00"
-    row, interval = np.divmod(np.arange(len(table) * len(intervals)), len(intervals))
-    cells = {name: table.cells[name].take(row) for name in others}
-    cells[new_name] = pa.array(headings, pa.large_string()).take(interval)
-    cells["value"] = pa.concat_arrays([table.cells[name] for name in intervals]).take(interval * len(table) + row)
-    table.note(f"Each row is a day, with its intervals in the columns from '{intervals[0]}' to '{intervals[-1]}'.")
-    table = replace(table, cells=cells, lines=table.lines[row])
-    if are_numbered:
-        # Columns for the longest day of the year stand empty on all others.
-        return table.take(table.filled("value"))
-    return table
+    dates = set()
+    for found in _STATED_DATE.finditer(table.preamble):
+        is_bookkeeping = found["clock"] or re.search(_ISSUED, vocabulary.plain(found["before"]))
+        if not is_bookkeeping and kind_of_cell(found["date"]) == "date":
+            dates.add(found["date"])
+    if len(dates) != 1:
+        return table
+    (date,) = dates
+    table.note(f"The date, {date}, comes from the text above the header.")
+    return replace(
+        table, cells={"stated date": pa.repeat(pa.scalar(date, pa.large_string()), len(table))} | table.cells
+    )
 
 
 def join_calendar_columns(table: Table) -> Table:
@@ -104,7 +90,7 @@ def split_range(table: Table, names: list[str]) -> SplitRange | None:
     name = names[-1]
     stands_alone = len(names) == 1
     sample = [text.replace("\u00a0", " ") for text in table.sample(name)]
-    for pattern in (_WORD_RANGE, _ISO_RANGE, _CLOCK_RANGE, _HOUR_RANGE):
+    for pattern in (_WORD_RANGE, _ISO_RANGE, _CLOCK_RANGE):
         found = [re.match(pattern, text) for text in sample]
         sample_ends = [match["end"] for match in found if match]
         # In 00:00-05:00 the second part is an offset if it hardly varies.

@@ -16,6 +16,7 @@ from ..stamp_spelling import CLOCK, DATE_ORDERS, parse_date_part, with_colon
 from ..table import Table
 from ..units import find_unit
 from ..vocabulary import END, START, TIME
+from .damaged_dates import mended_dates
 from .stamp_text import apply_date_format, has_strptime_format, numeric_form
 
 Times = Any
@@ -58,7 +59,8 @@ def time_kind(table: Table, name: str) -> str | None:
     if kind == "number":
         # The first column of a file with no header is called 1.
         named_as_time = table.says(name, f"{TIME}|{START}|{END}") or name == "1"
-        if named_as_time and not table.says(name, _NOT_TIME):
+        is_reading = table.says(name, r"(start|stop|end) (value|reading|count)") and not table.says(name, TIME)
+        if named_as_time and not table.says(name, _NOT_TIME) and not is_reading:
             return _numeric_time_kind(table, name)
     return None
 
@@ -162,7 +164,7 @@ def wall_times(
         filled = table.filled(stamps.name)
         bad = filled & np.isnat(stamps.readings[order])
         report_unreadable(table, stamps.name, bad, filled, "a date with a time", "date_format")
-    return [stamps.readings[order] for stamps in columns]
+    return mended_dates(table, columns[0].name, [stamps.readings[order] for stamps in columns])
 
 
 def _infer_order(table: Table, columns: list[Stamps], gaps: Callable[[list[Times]], Times]) -> str:
@@ -181,9 +183,10 @@ def _infer_order(table: Table, columns: list[Stamps], gaps: Callable[[list[Times
     only_day_first = valid["dmy"] & ~valid["mdy"]
     only_month_first = valid["mdy"] & ~valid["dmy"]
     if only_day_first.any() and only_month_first.any() and "ymd" not in orders:
-        raise table.error(
+        raise table.question(
             f"the day comes first on {first_of(only_day_first)} but the month on {first_of(only_month_first)}. "
-            f"{advice}."
+            f"{advice}.",
+            day_first=True,
         )
     reference = np.array(readings[orders[0]])
     ambiguous = np.any([np.array(readings[order]) != reference for order in orders], axis=0) & valid[orders[0]]
@@ -204,7 +207,9 @@ def _infer_order(table: Table, columns: list[Stamps], gaps: Callable[[list[Times
     if len(orders) > 1:
         if "ymd" in orders:
             advice += f", or {table.key}.date_format if the year comes first"
-        raise table.error(f"the date on {first_of(ambiguous)} could have its day or its month first. {advice}.")
+        raise table.question(
+            f"the date on {first_of(ambiguous)} could have its day or its month first. {advice}.", day_first=True
+        )
     order = orders[0]
     table.note(f"Dates were read with the {_FIRST_IN_ORDER[order]} first: {reason} ({table.key}.day_first).")
     return order

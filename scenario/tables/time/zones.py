@@ -8,17 +8,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ....arrays import Bools, Ints
-from ....errors import DataError
-from ..table import Table
+from ..table import OpenQuestionError, Table
 from ..vocabulary import END, START, ZONE
 from .stamps import HOUR, NAT, Stamps, Times
 from .zone_names import ZONE_BY_ABBREVIATION, iana_zone, stated_zones, zone_name, zone_named
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _QUARTERS_A_DAY = 96
+_STATED_OFFSET = re.compile(
+    r"(?im)(?<!local )(?:(?:utc|gmt|tz|zone)[ _]?offset|offset (?:from|to) (?:utc|gmt)|time[ _]?zone|zeitzone|\btz\b)"
+    r"[ _(\[]*(?:seconds|minutes|hours|sec|min|[sh])?[)\]:= ]+([-+]?\d+(?:[.:]\d+)?) ?(?:h|hours?)?$"
+)
+_WRITTEN_OFFSET = r"\b(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?\b"
 
 
-class UnstatedZoneError(DataError):
+class UnstatedZoneError(OpenQuestionError):
     """Neither the file nor the options say which clock the stamps are on."""
 
 
@@ -71,12 +75,18 @@ def clocks(table: Table, name: str, custom: str | None = None) -> list[dt.tzinfo
 
 
 def _zones_in_preamble(table: Table) -> list[dt.tzinfo]:
-    """Return the zones that the first statement of one above the header may mean."""
+    """Return the zones that the text above the header may mean. A fixed offset comes before the zone of the place."""
+    zones: list[dt.tzinfo] = []
     for statement in re.findall(r"(?i)(?:time ?zone|zeitzone|times (?:are )?in)(?![_a-z])(.*)", table.preamble):
-        zones = stated_zones(statement)
-        if zones:
-            return zones
-    return []
+        zones = zones or stated_zones(statement)
+    if table.first_rules:
+        return zones
+    offsets = [zone_named(_offset_text(text)) for text in _STATED_OFFSET.findall(table.preamble)]
+    if not zones:
+        # An offset after a time of day is that of the moment at which the file was made.
+        lines = [line for line in table.preamble.split("\n") if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
+        offsets += [zone_named(text) for line in lines for text in re.findall(_WRITTEN_OFFSET, line)]
+    return [*filter(None, offsets)][:1] + zones
 
 
 def zone_column(table: Table, name: str) -> str | None:
@@ -127,7 +137,8 @@ def to_utc(table: Table, stamps: Stamps, wall: Times, clock: dt.tzinfo | None) -
             cause = f"'{label}' is no clear time zone" if label else "the file does not say which time zone it is in"
             raise UnstatedZoneError(
                 f"{table.path}: in '{stamps.name}' on {table.at(rows, stamps.name)}, {cause}. Set {table.key}.timezone "
-                "to a zone such as Europe/Oslo, UTC, or Etc/GMT-10 for UTC+10 all year."
+                "to a zone such as Europe/Oslo, UTC, or Etc/GMT-10 for UTC+10 all year.",
+                trial={} if label else {"timezone": "UTC"},
             )
         instant = _localise(wall[rows], zone)
         early[rows] = instant.early
