@@ -1,6 +1,6 @@
 """What every agent knows of the day, and what an aggregator knows of itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import Floats
 from ..scenario.horizon import Horizon
@@ -31,3 +31,5 @@ class AggregatorData(Day):
     """Its uncontrollable load."""
     pv_share: Floats | None
     """What PV can give, as a share of its peak, where the weather says."""
+    load_range_kw: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
+    """Bounds on the load that its units and caps allow. They are known only where export pays more than import."""

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..agents.precompile import load_kernels
+from ..notes import WarningNote
 from ..scenario.checks import listed
 from .admm.algorithms import SingleLoop
 from .model.algorithm import Algorithm, Callback, Run, Saving
+from .model.builder import with_caps
 from .model.links import Links
 from .model.problem import Problem
 from .model.solution import Solution
@@ -47,12 +49,13 @@ def solve(
     load_kernels()
     algorithm.prepare(run)
     began = time.perf_counter()
-    solution = algorithm.solve(run)
+    # An algorithm of the user's may have solved another problem, or left the caps out.
+    solution = with_caps(algorithm.solve(run), problem)
     seconds = time.perf_counter() - began
     logger.info("%s ended as %s in %.3g s", type(algorithm).__name__, solution.status, seconds)
     notes = (*solution.notes, *_rule_notes(problem, solution))
     if not algorithm.uses_agents and (run.links.silent or not run.links.perfect):
-        notes = (*notes, "This method sends no messages, so links.* had no effect.")
+        notes = (*notes, WarningNote("This method sends no messages, so links.* had no effect."))
     return replace(solution, solve_seconds=seconds, notes=notes)
 
 

@@ -79,6 +79,7 @@ def assemble(
         step_minutes=int(horizon.step_minutes),
         vmin=float(network.feeder.vmin),
         vmax=float(network.feeder.vmax),
+        source_pu=round(math.sqrt(network.feeder.gain[network.feeder.parent < 0][0]), 9),
         currency=scenario.prices.currency,
         network=network.name,
         algorithm=algorithm,

@@ -24,6 +24,7 @@ _UNITS = {
 }
 _LABELS = {
     "cost": "Charging cost ({currency})",
+    "meter_cost": "Bill at the meter ({currency})",
     "peak_kw": "Peak load (kW)",
     "lowest_voltage_pu": "Lowest AC voltage (pu)",
     "highest_voltage_pu": "Highest AC voltage (pu)",

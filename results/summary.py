@@ -97,6 +97,8 @@ class Summary:
     """The notes that need action. Each `WarningNote` among the notes is added."""
     objective_scale: float | None = None
     """What the gap is a share of, where the objective is nearer to zero than that."""
+    source_pu: float | None = None
+    """The voltage at the substation, or at the first of several."""
 
     def __post_init__(self) -> None:
         # A summary holds plain strings, each once, so that any program can write it as JSON or YAML.

@@ -96,7 +96,7 @@ def buses_table(checked: CheckedSchedule) -> pd.DataFrame:
 
 
 def aggregators_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:
-    """Return the load, the cap, the prices and the terms' own profiles, by aggregator and slot."""
+    """Return the load, the cap, the prices, the terms' own profiles and the size, by aggregator and slot."""
     aggregators = checked.scenario.aggregators
     solution = checked.solution
     profiles = {"base_kw": checked.base_kw, "ev_kw": checked.replayed.ev_kw, "other_kw": solution.other_kw}
@@ -109,11 +109,14 @@ def aggregators_table(checked: CheckedSchedule, before: CheckedSchedule | None) 
     for name in _PRICE_COLUMNS:
         if getattr(solution, name) is not None:
             profiles[name] = getattr(solution, name)
-    taken = sorted(solution.details.keys() & {"aggregator", "bus", "time", "cap_kw", *_PRICE_COLUMNS, *profiles})
+    taken = sorted(
+        solution.details.keys() & {"aggregator", "bus", "size_kw", "time", "cap_kw", *_PRICE_COLUMNS, *profiles}
+    )
     if taken:
         raise TermError(f"the solution's details use the name of a standard column: {', '.join(taken)}")
+    size_kw = np.broadcast_to(aggregators.size_kw[:, None], solution.other_kw.shape)
     keys = {"aggregator": _categories(aggregators.name), "bus": aggregators.bus}
-    return _by_key_and_slot(checked, keys, profiles | solution.details)
+    return _by_key_and_slot(checked, keys, profiles | solution.details | {"size_kw": size_kw})
 
 
 def slots_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> pd.DataFrame:

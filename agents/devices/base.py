@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ..data import AggregatorData, Day
 from ..plugins import overrides, snake_case
 from .model import DeviceModel
@@ -71,6 +71,15 @@ class Device:
     def steady_kw(self, data: DeviceData, /) -> Floats:
         """Return the power, by entry, under `coordination=constant`. The loop starts from it too."""
         return self.baseline_kw(data)
+
+    def power_range_kw(self, data: DeviceData, slots: Bools, /) -> tuple[Floats, Floats]:
+        """Return bounds on the power of each entry. They need only hold in the chosen `slots`.
+
+        They tell whether a meter can run both ways. By default `model` is solved for them, twice for each such slot.
+        """
+        from .extremes import extreme_powers_kw
+
+        return extreme_powers_kw(self.model(data), data, slots, f"the device {self.name}")
 
     def initial_state(self, data: DeviceData, /) -> Floats:
         """Return each unit's state when it connects. NaN stands for a device without a state."""

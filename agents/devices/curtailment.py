@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ..data import AggregatorData
 from .base import Device, UnitStates
 from .model import DeviceModel
@@ -37,6 +37,9 @@ class CurtailedGeneration(Device):
 
     def solver(self, data: DeviceData) -> DeviceSolver:
         return _CurtailmentSolver(data, self.available_kw[data.units.slot] / data.units.connected_kw)
+
+    def power_range_kw(self, data: DeviceData, slots: Bools) -> tuple[Floats, Floats]:
+        return np.zeros(len(data.units.slot)), self.available_kw[data.units.slot]
 
     def limits_now_kw(self, data: DeviceData, now: UnitStates) -> tuple[Floats, Floats]:
         return np.zeros(len(now.entry)), self.available_kw[data.units.slot[now.entry]]

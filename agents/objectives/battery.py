@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import SettingError
+from ...notes import WarningNote
 from ..data import AggregatorData
 from ..devices.batteries import Batteries
 from ..terms.base import EVTerm
@@ -144,6 +145,11 @@ class V2H(EVTerm):
     def coefficients(self, data: EVData) -> EVCoefficients:
         return EVCoefficients(discharge_per_kwh=-self._credit(data))
 
+    def cost_adjustment(self, data: EVData, metered: Metered) -> Floats:
+        """An operated car may feed in more than its home draws, and that part is sold."""
+        home_kwh = np.maximum(self.by_slot("home_kw", data), 0)[data.slot] * data.batteries.share * data.step_hours
+        return -data.batteries.total(np.minimum(metered.discharged_kwh, home_kwh) * self._credit(data)[data.slot])
+
     def _credit(self, data: EVData) -> Floats:
         return data.prices.import_per_kwh - data.prices.export_per_kwh
 
@@ -215,7 +221,7 @@ class V2GOffer(EVTerm):
             "No car has energy to offer, so none discharges. A seller has V2G and arrives above its target; "
             "fleet.seller_share makes some."
         )
-        return Findings(metrics=metrics, notes_if_zero={"offered_kwh": no_sellers})
+        return Findings(metrics=metrics, notes_if_zero={"offered_kwh": WarningNote(no_sellers)})
 
     def check_replanning(self) -> None:
         if self.energy_kwh is not None:

@@ -84,6 +84,12 @@ class Objectives:
         """Return the terms of the EVs of one group at one aggregator."""
         return _chosen(self.ev, aggregator, group)
 
+    def check_aggregators(self, aggregators: Sequence[str]) -> None:
+        """Refuse an aggregator's term for an unknown name."""
+        for entry in self.aggregator:
+            if isinstance(entry, Varied):
+                _check_known("aggregator", entry.by_aggregator, aggregators)
+
     def check_names(self, aggregators: Sequence[str], groups: Collection[str]) -> None:
         """Refuse a term for an unknown name. `groups` holds each label and `aggregator/label` that a session has."""
         for entry in (*self.ev, *self.aggregator):
@@ -93,6 +99,7 @@ class Objectives:
 
 
 def _check_known(what: str, given: Collection[str], known: Collection[str]) -> None:
+    known = set(known)
     for name in given:
         if name not in known:
             some = ", ".join(map(repr, sorted(known)[:10]))

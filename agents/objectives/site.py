@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import SettingError
+from ...notes import WarningNote
 from ...scenario.scenario import Prices
 from ..data import AggregatorData
 from ..devices.base import Device
@@ -16,8 +17,9 @@ from ..devices.curtailment import CurtailedGeneration
 from ..devices.efficiency import stored_kw
 from ..storage.stationary import StationaryBattery
 from ..terms.base import AggregatorTerm
-from ..terms.caps import between_caps_kw
-from ..terms.coefficients import AggregatorCoefficients
+from ..terms.caps import between_caps_kw, normalise_caps
+from ..terms.coefficients import AggregatorCoefficients, Profile
+from ..terms.meter import convex_prices
 from ..terms.outcomes import AggregatorOutcome, Findings, FindingsTable
 from ..terms.views import AggregatorView
 from .aggregator import EnergyCost
@@ -55,15 +57,16 @@ class Site(AggregatorTerm):
         fast_chargers: How many chargers there are whose load cannot be moved.
         fast_charger_kw: The rating of each.
         fast_charger_use: The share of them that is busy: one value, or one a slot. By default a half at most, at noon.
-        import_kw: The most that the site may draw.
-        export_kw: The most that it may feed in.
+        import_kw: The most that the site may draw: one value, or one a slot.
+        export_kw: The most that it may feed in, in the same way.
         buy_per_kwh: One value, or one a slot. The default is the scenario's import price.
         sell_per_kwh: One value, or one a slot. The default is the scenario's export price.
         sell_discount: The share of its size by which the selling price is lowered.
         matching_per_kwh: The weight of the squared gap between the PV and the flexible load, over the site's size.
 
     Raises:
-        SettingError: If a setting is out of range, or at the start of a run if it sells for more than it buys.
+        SettingError: If a setting is out of range, or at the start of a run if it sells for more than it buys in a
+            slot in which it can do both.
     """
 
     pv_kw: float = 0.0
@@ -80,15 +83,16 @@ class Site(AggregatorTerm):
     fast_chargers: int = 0
     fast_charger_kw: float = 50.0
     fast_charger_use: Any = None
-    import_kw: float | None = None
-    export_kw: float | None = None
+    import_kw: Any = None
+    export_kw: Any = None
     buy_per_kwh: Any = None
     sell_per_kwh: Any = None
     sell_discount: float = 0.0
     matching_per_kwh: float = 0.0
 
     def __post_init__(self) -> None:
-        self.refuse_negative("weight", "pv_kw", "fast_chargers", "fast_charger_kw", "import_kw", "export_kw")
+        self.refuse_negative("weight", "pv_kw", "fast_chargers", "fast_charger_kw")
+        normalise_caps(self)
         self.refuse_negative("battery_kwh", "battery_kw", "battery_price_per_kwh", "battery_wear_per_kwh")
         self.refuse_negative("matching_per_kwh")
         self.refuse_outside("battery_efficiency", "min_soc", "max_soc", "initial_soc", "sell_discount")
@@ -107,25 +111,22 @@ class Site(AggregatorTerm):
         buy = data.prices.import_per_kwh if self.buy_per_kwh is None else self.by_slot("buy_per_kwh", data)
         sell = data.prices.export_per_kwh if self.sell_per_kwh is None else self.by_slot("sell_per_kwh", data)
         sell = sell - self.sell_discount * np.abs(sell)
-        if (sell > buy + 1e-12).any():
-            raise SettingError(
-                f"the site {data.name} would sell for more than it buys at "
-                f"{data.horizon.times[np.argmax(sell - buy)]}, which is not convex: see site.buy_per_kwh and "
-                "site.sell_per_kwh"
-            )
         return replace(data.prices, import_per_kwh=buy, export_per_kwh=sell)
+
+    def meter_prices(self, data: AggregatorData) -> Prices:
+        return self.prices(data)
 
     def cost(self, view: AggregatorView) -> Expression:
         import cvxpy as cp
 
-        bill = EnergyCost().cost(replace(view, prices=self.prices(view)))
+        bill = EnergyCost().cost(replace(view, prices=self._convex_prices(view)))
         if not self.matching_per_kwh:
             return bill
         gap = (view.load_kw - self._inflexible_kw(view)) / view.size_kw
         return bill + self.matching_per_kwh * view.step_hours * view.size_kw * cp.sum_squares(gap)
 
     def coefficients(self, data: AggregatorData) -> AggregatorCoefficients:
-        bill = EnergyCost().coefficients(replace(data, prices=self.prices(data)))
+        bill = EnergyCost().coefficients(replace(data, prices=self._convex_prices(data)))
         matching = self.matching_per_kwh / data.size_kw
         aim_kw = self._inflexible_kw(data)
         return AggregatorCoefficients(
@@ -135,8 +136,8 @@ class Site(AggregatorTerm):
             constant=matching * aim_kw**2,
         )
 
-    def limits_kw(self, data: AggregatorData) -> tuple[float, float]:
-        return between_caps_kw(self.import_kw, self.export_kw)
+    def limits_kw(self, data: AggregatorData) -> tuple[Profile, Profile]:
+        return between_caps_kw(self, data)
 
     def fixed_kw(self, data: AggregatorData) -> dict[str, Floats]:
         fixed = {"pv": -self._available_kw(data)} if self.pv_kw else {}
@@ -175,8 +176,12 @@ class Site(AggregatorTerm):
         equipment = _equipment_findings(outcome, sites)
         notes = ()
         if any(isinstance(term, Cost) and term.weight for term in outcome.ev_terms):
-            notes = ("The EVs' energy counts twice, in ev=cost and in the site's bill. With ev=wear it counts once.",)
+            twice = "The EVs' energy counts twice, in ev=cost and in the site's bill. With ev=wear it counts once."
+            notes = (WarningNote(twice),)
         return Findings(metrics=bill | dict(equipment.metrics), tables=equipment.tables, notes=notes)
+
+    def _convex_prices(self, data: AggregatorData) -> Prices:
+        return convex_prices(data, self.prices(data), self.name, "site.buy_per_kwh or site.sell_per_kwh")
 
     def _inflexible_kw(self, data: AggregatorData) -> Floats:
         return data.base_kw + self._available_kw(data)

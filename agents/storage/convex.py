@@ -18,7 +18,7 @@ from ..terms.base import EVTerm
 from ..terms.convex import model_of
 from ..terms.views import EVData, EVView
 from .directions import one_way, simultaneous
-from .solver import StorageSolver, kernel_departures
+from .solver import StorageSolver, kernel_departures, own_prices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,10 @@ class StorageModel(DeviceModel):
     def simultaneous(self) -> Bools:
         batteries = self.cars.batteries
         charge_kw, discharge_kw = self._solved_kw()
-        return simultaneous(batteries, charge_kw / batteries.connected_kw, discharge_kw / batteries.connected_kw)
+        prices = own_prices(self.cars, self.terms)
+        return simultaneous(
+            batteries, charge_kw / batteries.connected_kw, discharge_kw / batteries.connected_kw, prices
+        )
 
     def fix_directions(self, units: Bools, feeding: Bools) -> DeviceModel:
         fixed = units[self.cars.car]

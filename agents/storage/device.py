@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import TermError
 from ...scenario.rules import ChargingRules
 from ...scenario.sessions import Sessions
@@ -19,6 +19,7 @@ from ..devices.solver import DeviceSolver
 from ..devices.units import DeviceData
 from ..terms.base import EVTerm
 from .charging import steady_kw, until_full_kw
+from .power_range import power_range_kw
 from .rules import ShortfallPrice, under_rules
 from .solver import CompiledSolver, restricted
 
@@ -79,6 +80,9 @@ class Storage(Device):
     def steady_kw(self, data: DeviceData) -> Floats:
         """Charge at the constant power that just reaches the final energy."""
         return steady_kw(data.units, data.step_hours)
+
+    def power_range_kw(self, data: DeviceData, slots: Bools) -> tuple[Floats, Floats]:
+        return power_range_kw(restricted(data, self.terms).batteries, data.step_hours)
 
     def initial_state(self, data: DeviceData) -> Floats:
         """The state is the stored energy, in kWh."""

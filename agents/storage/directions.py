@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ..devices.batteries import Batteries
+from ..terms.coefficients import EVCoefficients
 
 _NEGLIGIBLE = 1e-4
 """An interior-point solver leaves a little in both directions even where nothing is gained by it."""
@@ -21,7 +22,10 @@ def one_way(batteries: Batteries, charge: Floats, discharge: Floats, connected: 
     return np.clip(power, -batteries.discharge_limit * connected, batteries.charge_limit * connected)
 
 
-def simultaneous(batteries: Batteries, charge: Floats, discharge: Floats) -> Bools:
-    """Return, by battery, whether it loses energy by charging and discharging at once."""
+def simultaneous(batteries: Batteries, charge: Floats, discharge: Floats, prices: EVCoefficients) -> Bools:
+    """Return, by battery, whether it loses energy, or earns money at its `prices`, by going both ways at once."""
     round_trip_loss = (1 / batteries.discharge_efficiency - batteries.charge_efficiency)[batteries.owner]
+    # Where export pays more than import, even a battery without losses gains by it.
+    earns = np.asarray(prices.charge_per_kwh + prices.discharge_per_kwh)[batteries.slot] < -1e-12
+    round_trip_loss = np.where(earns, 1.0, round_trip_loss)
     return batteries.total(np.minimum(charge, discharge) * round_trip_loss * batteries.share) > _NEGLIGIBLE

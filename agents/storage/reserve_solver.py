@@ -86,7 +86,7 @@ class ReserveSolver(StorageSolver):
             power=np.array([net, net - up, net + down]),
             cost=rules.step_hours * float(per_kwh @ batteries.connected_kw),
             delivered=one_way(batteries, charge, discharge),
-            simultaneous=simultaneous(batteries, charge, discharge),
+            simultaneous=simultaneous(batteries, charge, discharge, self.prices),
             gap=result.gap,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import SettingError
+from ...scenario.scenario import Prices
 from ..data import AggregatorData, Day
 from ..devices.base import Device
 from ..devices.batteries import Batteries
@@ -31,7 +32,7 @@ class Term:
     agent all of whose terms do needs no solver. Each field of a subclass becomes a config key.
 
     Attributes:
-        weight: The factor on the cost, zero or more. It steers the plan, and is in no bill or reported figure.
+        weight: The factor on the cost, zero or more. Unless it is a tariff's price, it only steers the plan.
 
     Raises:
         SettingError: If the weight is negative or not a finite number.
@@ -169,6 +170,13 @@ class EVTerm(Term):
         """
         return {}
 
+    def cost_adjustment(self, data: EVData, metered: Metered, /) -> Floats:
+        """Return by how much each car's energy costs more than at the import and export prices. A saving is negative.
+
+        It is part of a plan's `cost`, and of a settlement's `energy_cost`.
+        """
+        return np.zeros(len(data.batteries))
+
 
 @dataclass(frozen=True)
 class AggregatorTerm(Term):
@@ -199,6 +207,17 @@ class AggregatorTerm(Term):
         They are held exactly, or if that cannot be, broken as little as possible.
         """
         return -math.inf, math.inf
+
+    def meter_prices(self, data: AggregatorData, /) -> Prices:
+        """Return the prices at which the meter's energy is billed in `meter_cost`, if the term minimises that bill."""
+        return data.prices
+
+    def meter_lines(self, data: AggregatorData, load_kw: Floats, /) -> dict[str, float]:
+        """Return what the meter's bill charges besides energy for a load by slot, by the name of the line.
+
+        Lines of one name add up. Each is a metric of its own, and part of `meter_cost`.
+        """
+        return {}
 
     def fixed_kw(self, data: AggregatorData, /) -> dict[str, Floats]:
         """Return what the aggregator owns and cannot move, by name and slot.

@@ -109,7 +109,7 @@ class Findings:
     Attributes:
         metrics: Figures by a name that carries their unit, such as `sold_kwh`.
         tables: Tables by a name in lower_snake_case.
-        notes: Sentences for the result's notes.
+        notes: Sentences for the result's notes. One that is a `WarningNote` is among its warnings too.
         notes_if_zero: By the name of a metric: a note that is given only if that metric's total is zero.
     """
 
@@ -147,7 +147,11 @@ class AggregatorPast(Past):
     Attributes:
         base_kw: Its forecast base load, by slot of the whole horizon.
         peak_kw: Its highest measured load in a slot so far.
+        load_kw: Its measured load in each slot before `slot`. It is NaN where nothing was measured.
+        term: The term as it was committed, before its profiles were cut to the remaining slots.
     """
 
     base_kw: Floats
     peak_kw: float
+    load_kw: Floats
+    term: Any

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, Field, fields, is_dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from types import NoneType, SimpleNamespace
 from typing import Any, get_origin, get_type_hints
 
@@ -77,9 +78,13 @@ def _field_value(value: Any, hint: Any, current: Any, key: str, folders: Sequenc
 
 
 def stored_fields(instance: Any) -> dict[str, Any]:
-    """Return the fields of a dataclass as `config.yaml` holds them."""
+    """Return the fields of a dataclass as `config.yaml` holds them, with each that is marked `is_path` absolute."""
     hints = hints_of(type(instance))
-    return {name: _stored(getattr(instance, name), hints.get(name, Any)) for name in field_names(instance)}
+    stored = {name: _stored(getattr(instance, name), hints.get(name, Any)) for name in field_names(instance)}
+    for field in fields(instance):
+        if field.metadata.get("is_path") and stored.get(field.name):
+            stored[field.name] = str(Path(stored[field.name]).expanduser().resolve())
+    return stored
 
 
 def stored_node(instance: Any) -> dict[str, Any]:

@@ -85,6 +85,8 @@ def checked(study: Study, solution: Solution) -> Result:
         model=settings.network.model,
         config=settings.to_yaml(),
     )
+    names = study.scenario.aggregators.name
+    result = result.extended(notes=study.cap_files.notes(settings.objectives, names, study.scenario.horizon.timezone))
     result = with_findings(result, study.problem, study.network, baseline)
     signal = None if solution.schedule.reserve_kw is None else regulation_signal(settings)
     if signal:

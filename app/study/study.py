@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ...agents.objectives.selection import Objectives
@@ -17,6 +17,7 @@ from ...scenario.rules import ChargingRules
 from ...scenario.scenario import Scenario
 from ...scenario.series import TimeSeries
 from ..config.settings import Settings
+from .caps import CapFiles
 from .checks import check_settings
 from .horizon import horizon_of, requested_horizon, start_key
 from .inputs import read_inputs, regulation_signal
@@ -43,6 +44,7 @@ class Study:
         actual_departure: By session, the time in UTC at which the car really leaves. The scenario holds the departure
             that the plan knows.
         sources: The series, the fleet and the trained forecaster behind the scenario.
+        cap_files: The files of connection caps that have been read so far.
     """
 
     settings: Settings
@@ -50,11 +52,13 @@ class Study:
     scenario: Scenario
     actual_departure: Instants
     sources: Sources
+    cap_files: CapFiles = field(default_factory=CapFiles)
 
     @property
     def objectives(self) -> Objectives:
-        """The objective terms of the three layers."""
-        return self.settings.objectives
+        """The objective terms of the three layers, with what a file of caps holds in place of its path."""
+        scenario = self.scenario
+        return self.cap_files.resolved(self.settings.objectives, scenario.aggregators.name, scenario.horizon.timezone)
 
     @property
     def problem(self) -> Problem:
@@ -81,7 +85,7 @@ class Study:
         Raises:
             DataError: The input files do not cover the horizon.
         """
-        return _draw_study(self.settings, self.network, self.sources, horizon)
+        return _draw_study(self.settings, self.network, self.sources, horizon, self.cap_files)
 
     def day(self, days_later: int) -> Study:
         """Draw the study of another day, as `at` does.
@@ -117,6 +121,8 @@ def build_study(
         inputs.prices.on(horizon)
     # A signal that cannot be read is refused now, and not after the plan has been made.
     regulation_signal(settings)
+    cap_files = CapFiles()
+    cap_files.check_cover(settings.objectives, horizon)
     if accepted:
         accepted()
 
@@ -132,10 +138,10 @@ def build_study(
         note = f"The horizon is the last that the input covers: horizon.start={start} in {horizon.timezone}."
         sources = replace(sources, notes=(note, *sources.notes))
         settings = settings.replace({"horizon.start": start})
-    return _draw_study(settings, network, sources, horizon)
+    return _draw_study(settings, network, sources, horizon, cap_files)
 
 
-def _draw_study(settings: Settings, network: Network, sources: Sources, horizon: Horizon) -> Study:
+def _draw_study(settings: Settings, network: Network, sources: Sources, horizon: Horizon, cap_files: CapFiles) -> Study:
     prices = sources.prices(horizon)
     load, forecast_notes = sources.base_load(horizon)
     fleet = sources.fleet.on(horizon)
@@ -159,5 +165,10 @@ def _draw_study(settings: Settings, network: Network, sources: Sources, horizon:
         horizon.start,
     )
     return Study(
-        settings=settings, network=network, scenario=scenario, actual_departure=fleet.actual_departure, sources=sources
+        settings=settings,
+        network=network,
+        scenario=scenario,
+        actual_departure=fleet.actual_departure,
+        sources=sources,
+        cap_files=cap_files,
     )

@@ -1,5 +1,6 @@
 """Collects the agents' final schedules into a solution."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,7 @@ class SolutionBuilder:
         other_kw = sum(details.values(), np.zeros(ev_kw.shape))
         if self._reserve_kw is not None:
             details |= self._reserve_details(self._reserve_kw)
-        lowest_kw, highest_kw = load_limits_kw(problem.aggregators, problem.aggregator_terms)
-        if np.isfinite(lowest_kw).any():
-            details["export_cap_kw"] = -lowest_kw
-        return Solution(
+        solution = Solution(
             status=status,
             start=horizon.edges[0],
             step_minutes=horizon.step_minutes,
@@ -67,11 +65,11 @@ class SolutionBuilder:
             objective=sum(layers.values()),
             layer_objectives=layers,
             solve_seconds=0.0,
-            import_cap_kw=highest_kw,
             details=details,
             device_kw={position: power for position, power in enumerate(self.power_kw) if position != EVS},
             **more,
         )
+        return with_caps(solution, problem)
 
     def _schedule(self) -> Schedule:
         scenario = self._problem.scenario
@@ -112,6 +110,13 @@ class SolutionBuilder:
         held_up, held_down = held_kw
         bid_up, bid_down = bid_kw
         return {"reserve_up_kw": held_up, "reserve_down_kw": held_down, "bid_up_kw": bid_up, "bid_down_kw": bid_down}
+
+
+def with_caps(solution: Solution, problem: Problem) -> Solution:
+    """Return the solution with the caps that the problem's terms set, against which its result is checked."""
+    lowest_kw, highest_kw = load_limits_kw(problem.aggregators, problem.aggregator_terms)
+    export_caps = {"export_cap_kw": -lowest_kw} if np.isfinite(lowest_kw).any() else {}
+    return replace(solution, import_cap_kw=highest_kw, details=solution.details | export_caps)
 
 
 def _reserve_held(cases_kw: Floats) -> Floats:

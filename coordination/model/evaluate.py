@@ -14,19 +14,14 @@ from .population import EVS, Cohort
 from .problem import Problem
 from .solution import Schedule, Solution, Status
 
-_UNITS_AT_ONCE = 20_000
-"""Keeps the temporary arrays small."""
-
 Rule = Callable[[Cohort, DeviceData], Floats]
 """Gives the power of a batch of a cohort's units, by entry."""
 
 
 def batches(problem: Problem, cohort: Cohort) -> Iterator[tuple[Cohort, DeviceData]]:
     """Lay out a cohort on the slots, a few thousand units at a time."""
-    for begin in range(0, len(cohort.index), _UNITS_AT_ONCE):
-        part = cohort.part(slice(begin, begin + _UNITS_AT_ONCE))
-        if len(part.index):
-            yield part, problem.batch(part).data(problem.day)
+    for part in cohort.parts():
+        yield part, problem.batch(part).data(problem.day)
 
 
 def evaluate(problem: Problem, schedule: Schedule) -> dict[str, float]:

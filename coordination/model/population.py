@@ -1,6 +1,6 @@
 """The flexible units of a problem: the cars, and each other device."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,8 @@ from ...errors import TermError
 
 EVS = 0
 """The position of the cars among a problem's populations."""
+_UNITS_AT_ONCE = 20_000
+"""Keeps the temporary arrays small."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,13 @@ class Cohort:
         chosen[which] = True
         chosen = chosen[np.maximum.accumulate(np.where(self.continues, 0, np.arange(len(chosen))))]
         return replace(self, index=self.index[chosen], continues=self.continues[chosen])
+
+    def parts(self) -> Iterator["Cohort"]:
+        """Yield all the units, a few thousand at a time."""
+        for begin in range(0, len(self.index), _UNITS_AT_ONCE):
+            part = self.part(slice(begin, begin + _UNITS_AT_ONCE))
+            if len(part.index):
+                yield part
 
 
 def population_of(device: Device, aggregators: Sequence[AggregatorData], rows: Ints, day: Day) -> Population:

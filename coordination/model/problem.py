@@ -1,6 +1,6 @@
 """What is to be solved, and the part of it that each agent is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from ...agents.data import AggregatorData, Day
 from ...agents.devices.base import Device
 from ...agents.devices.batteries import plugged_slots
-from ...agents.devices.units import entries_of
+from ...agents.devices.units import DeviceData, entries_of
 from ...agents.dso.problem import DSOInputs
 from ...agents.objectives.selection import Objectives
 from ...agents.shard import Batch
@@ -23,6 +23,7 @@ from ...network.model import NetworkModel
 from ...scenario.scenario import BaseLoad, Scenario
 from ...scenario.sessions import without_labels
 from ...scenario.vehicles import LinkedStays, linked_stays
+from .load_range import with_load_ranges
 from .population import EVS, Cohort, Population, population_of
 from .shortage import dearest_for_aggregators, dearest_for_cars, dearest_for_dso, shortfall_price
 
@@ -40,6 +41,8 @@ class Problem:
         objectives: The terms of each layer.
         model: The network model that the DSO plans with, or a built-in one's name.
         devices: What is flexible besides the cars and the devices that terms bring.
+        under_way: Whether this is a re-plan of a day that has begun, and so cannot be refused. Where export pays more
+            than import and a meter can run both ways, its energy is then priced as its base load is.
     """
 
     scenario: Scenario
@@ -47,6 +50,7 @@ class Problem:
     objectives: Objectives = field(default_factory=Objectives)
     model: str | NetworkModel = "lossy"
     devices: Sequence[Device] = ()
+    under_way: bool = False
 
     @cached_property
     def day(self) -> Day:
@@ -71,6 +75,11 @@ class Problem:
     @cached_property
     def aggregators(self) -> list[AggregatorData]:
         """The data of each aggregator. Its base load includes `fixed_kw`."""
+        return with_load_ranges(self._with_fixed_kw, self.aggregator_terms, self._unit_batches(), self.under_way)
+
+    @cached_property
+    def _with_fixed_kw(self) -> list[AggregatorData]:
+        """The aggregators as devices and EV terms see them. The range of their load follows from those."""
         if not self.fixed_kw:
             return self._plain_aggregators
         added_kw = np.sum(list(self.fixed_kw.values()), axis=0)
@@ -142,11 +151,9 @@ class Problem:
     @cached_property
     def cohorts(self) -> list[Cohort]:
         """All units of all populations, the cars first."""
-        others = enumerate(self._other_devices, start=EVS + 1)
-        whole = [Cohort(position, device, np.arange(len(each.units))) for position, (device, each) in others]
         price = self.shortfall_price
         cars = [replace(each, device=replace(each.device, shortfall_price=price)) for each in self._car_cohorts]
-        return cars + whole
+        return cars + self._device_cohorts
 
     @cached_property
     def links(self) -> LinkedStays:
@@ -203,17 +210,28 @@ class Problem:
             for name, size, own in zip(scenario.aggregators.name, scenario.aggregators.size_kw, base_kw, strict=True)
         ]
 
+    def _unit_batches(self) -> Iterator[tuple[Device, DeviceData]]:
+        """Yield all units on the slots. The cars are without the price of a shortage, which needs `aggregators`."""
+        for cohort in (*self._car_cohorts, *self._device_cohorts):
+            for part in cohort.parts():
+                yield part.device, self.batch(part).data(self.day)
+
+    @cached_property
+    def _device_cohorts(self) -> list[Cohort]:
+        others = enumerate(self._other_devices, start=EVS + 1)
+        return [Cohort(position, device, np.arange(len(each.units))) for position, (device, each) in others]
+
     @cached_property
     def _other_devices(self) -> list[tuple[Device, Population]]:
         """Those that terms bring, each at its own aggregator, then the problem's own. Checkpoints count them so."""
         found = []
-        for row, (data, terms) in enumerate(zip(self.aggregators, self.aggregator_terms, strict=True)):
+        for row, (data, terms) in enumerate(zip(self._with_fixed_kw, self.aggregator_terms, strict=True)):
             for term in terms:
                 for device in term.devices(data):
                     found.append((device, population_of(device, [data], np.array([row]), self.day)))
-        every_row = np.arange(len(self.aggregators))
+        every_row = np.arange(len(self._with_fixed_kw))
         for device in self.devices:
-            found.append((device, population_of(device, self.aggregators, every_row, self.day)))
+            found.append((device, population_of(device, self._with_fixed_kw, every_row, self.day)))
         return [(device, population) for device, population in found if len(population.units)]
 
     @cached_property
@@ -234,7 +252,7 @@ class Problem:
         cohort_of_kind = np.zeros(len(names) * max(len(labels), 1), dtype=np.int64)
         for kind in np.flatnonzero(np.bincount(kind_of_car, minlength=1)):
             row, label = divmod(kind, len(labels))
-            own = [term.at(self.aggregators[row]) for term in self.objectives.of_ev(names[row], labels[label])]
+            own = [term.at(self._with_fixed_kw[row]) for term in self.objectives.of_ev(names[row], labels[label])]
             asked = [each for term in self.aggregator_terms[row] for each in asked_by[id(term)]]
             holds_reserve = any(term.bids_reserve for term in self.aggregator_terms[row])
             key = (holds_reserve, *map(id, own + asked))

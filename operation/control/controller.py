@@ -194,7 +194,7 @@ class Controller:
             setpoint_kw = day.supervisor.setpoints(base, setpoint_kw, urgent_kw, most_kw, silent, now.time + self._step)
 
         power_kw = self.dispatcher.dispatch(cars, setpoint_kw, limits)
-        day.record_step(base_kw + sum_by_aggregator(aggregator, power_kw, count))
+        day.record_step(slot, base_kw + sum_by_aggregator(aggregator, power_kw, count))
         return Commands(
             session_id=now.sessions.session_id,
             power_kw=power_kw,
@@ -242,7 +242,7 @@ class Controller:
         day.end_slot()
         rest = day.estimator.outlook_from(slot)
         objectives = with_commitment(
-            carried_over(day.objectives, day.outlook, slot, day.peak_kw),
+            carried_over(day.objectives, day.outlook, slot, day.peak_kw, day.load_kw),
             names=day.outlook.aggregators.name,
             committed_kw=self.commitment.load_kw[:, slot:],
             weight=self.settings.deviation_weight * self.settings.deviation_per_kwh,

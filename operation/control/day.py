@@ -24,7 +24,7 @@ class CommittedDay:
         caps: The caps that they set.
         supervisor: Curtails the setpoints to the feeder's limits.
         estimator: Follows the base load.
-        peak_kw: The highest mean load of a slot so far.
+        load_kw: The mean load of each slot that is over, as [aggregator, slot]. It is NaN where no step was made.
         advanced_kw: The charging that is brought forward from later slots, in which the feeder cannot carry it.
         planned_slot: The slot of the latest plan that knew the cars which were plugged in, or None.
     """
@@ -36,20 +36,27 @@ class CommittedDay:
         self.supervisor = GridSupervisor(feeder, outlook, settings)
         self.caps = caps_of(Problem(outlook, feeder, objectives))
         self.estimator = LoadEstimator(outlook)
-        self.peak_kw = np.zeros(len(outlook.aggregators))
+        self.load_kw = np.full((len(outlook.aggregators), outlook.horizon.slots), np.nan)
         self.advanced_kw = np.zeros(len(outlook.aggregators))
         self.planned_slot: int | None = None
         self._envelope_margin = settings.envelope_margin
         self._step_loads_kw: list[Floats] = []
+        self._step_slot = 0
 
-    def record_step(self, load_kw: Floats) -> None:
+    @property
+    def peak_kw(self) -> Floats:
+        """The highest mean load of a slot so far."""
+        return np.nanmax(self.load_kw, axis=1, initial=0.0)
+
+    def record_step(self, slot: int, load_kw: Floats) -> None:
         """Note the aggregators' load in a step of the present slot."""
+        self._step_slot = slot
         self._step_loads_kw.append(load_kw)
 
     def end_slot(self) -> None:
-        """Count the mean of the steps that were recorded since the last call towards the peak."""
+        """Take the mean of the steps that were recorded since the last call as their slot's load."""
         if self._step_loads_kw:
-            self.peak_kw = np.maximum(self.peak_kw, np.mean(self._step_loads_kw, axis=0))
+            self.load_kw[:, self._step_slot] = np.mean(self._step_loads_kw, axis=0)
             self._step_loads_kw = []
 
     def within_caps(self, slot: int, base_kw: Floats, setpoint_kw: Floats, most_kw: Floats) -> tuple[Floats, Floats]:

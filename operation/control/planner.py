@@ -96,7 +96,11 @@ class Planner:
         sessions, kept = fleet_to_plan(here, stored_kwh, expected, time, end, self.margin_hours)
         scenario = replace(scenario, sessions=sessions)
         problem = Problem(
-            scenario=scenario, feeder=self.feeder, objectives=for_groups(objectives, scenario), model=self.model
+            scenario=scenario,
+            feeder=self.feeder,
+            objectives=for_groups(objectives, scenario),
+            model=self.model,
+            under_way=previous is not None,
         )
         algorithm = self.algorithm
         warm_start = None

@@ -16,6 +16,8 @@ from ...errors import TermError
 from ...scenario.scenario import Scenario
 from .base_load import base_by_aggregator
 
+_AggregatorEntry = AggregatorTerm | Varied[AggregatorTerm]
+
 
 def check_replanning(objectives: Objectives) -> None:
     """Let each term refuse settings that would not hold from one plan to the next."""
@@ -43,32 +45,43 @@ def on_slots(objectives: Objectives, count: int, slots: slice) -> Objectives:
     )
 
 
-def carried_over(objectives: Objectives, outlook: Scenario, slot: int, peak_kw: Floats) -> Objectives:
+def carried_over(
+    objectives: Objectives, outlook: Scenario, slot: int, peak_kw: Floats, load_kw: Floats | None = None
+) -> Objectives:
     """Return the objectives from `slot` on, meaning what they meant for the whole outlook.
 
-    `peak_kw` is each aggregator's highest load in a slot so far.
+    `peak_kw` is each aggregator's highest load in a slot so far, and `load_kw` its load by slot, if that is known.
     """
     horizon = outlook.horizon
-    objectives = on_slots(objectives, horizon.slots, slice(slot, None))
+    rest = on_slots(objectives, horizon.slots, slice(slot, None))
     past = Past(horizon=horizon, slot=slot)
     base_kw = base_by_aggregator(outlook, outlook.load.power_kw)
-    past_of = {
-        name: AggregatorPast(horizon=horizon, slot=slot, base_kw=base_kw[row], peak_kw=float(peak_kw[row]))
-        for row, name in enumerate(outlook.aggregators.name)
-    }
+    measured_kw = np.full(base_kw.shape, np.nan) if load_kw is None else load_kw
 
-    def by_aggregator(entry: AggregatorTerm | Varied[AggregatorTerm]) -> Varied[AggregatorTerm]:
+    def by_aggregator(committed: _AggregatorEntry, cut: _AggregatorEntry) -> Varied[AggregatorTerm]:
         terms = {}
-        for name, own_past in past_of.items():
-            term = entry.at(name) if isinstance(entry, Varied) else entry
+        for row, name in enumerate(outlook.aggregators.name):
+            term = _at(cut, name)
+            own_past = AggregatorPast(
+                horizon=horizon,
+                slot=slot,
+                base_kw=base_kw[row],
+                peak_kw=float(peak_kw[row]),
+                load_kw=measured_kw[row, :slot],
+                term=_at(committed, name),
+            )
             terms[name] = None if term is None else _carried(term, own_past, AggregatorTerm)
         return Varied(None, terms)
 
     return Objectives(
-        ev=_changed(objectives.ev, lambda term: _carried(term, past, EVTerm)),
-        aggregator=[by_aggregator(entry) for entry in objectives.aggregator],
-        dso=_changed(objectives.dso, lambda term: _carried(term, past, DSOTerm)),
+        ev=_changed(rest.ev, lambda term: _carried(term, past, EVTerm)),
+        aggregator=list(map(by_aggregator, objectives.aggregator, rest.aggregator)),
+        dso=_changed(rest.dso, lambda term: _carried(term, past, DSOTerm)),
     )
+
+
+def _at(entry: _AggregatorEntry, name: str) -> AggregatorTerm | None:
+    return entry.at(name) if isinstance(entry, Varied) else entry
 
 
 def with_commitment(objectives: Objectives, names: Sequence[str], committed_kw: Floats, weight: float) -> Objectives:

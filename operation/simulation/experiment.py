@@ -12,9 +12,11 @@ from ...agents.devices.efficiency import total_stored_kw
 from ...agents.objectives.selection import Objectives
 from ...coordination.admm.algorithms import SingleLoop
 from ...coordination.model.algorithm import Algorithm
+from ...coordination.model.builder import with_caps
 from ...coordination.model.evaluate import evaluate
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Schedule, Solution
+from ...coordination.model.term_checks import check_terms
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...coordination.solve import solve
@@ -22,7 +24,7 @@ from ...network.feeder import Feeder
 from ...network.model import NetworkModel
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
-from ..control.caps import LoadCaps, caps_of
+from ..control.caps import caps_of
 from ..control.controller import Controller
 from ..dispatch.rules import Dispatcher
 from ..settings import OperationSettings
@@ -36,6 +38,7 @@ logger = logging.getLogger(__name__)
 _COMPARED = (
     "energy_cost",
     "total_cost",
+    "meter_cost",
     "peak_kw",
     "unmet_kwh",
     "delivered_share",
@@ -98,6 +101,9 @@ class Experiment:
         runtime = runtime or LocalRuntime(1)
         settings.check(problem.scenario.horizon.step_minutes)
         caps = caps_of(problem)
+        if any(data.load_range_kw for data in problem.aggregators):
+            # Prices that the real day's bill cannot be minimised at are refused now, and not after it is played.
+            check_terms(problem)
         if settings.policy == "perfect":
             plan = solve(problem, self.algorithm, runtime)
             played = as_planned(problem.scenario, plan)
@@ -117,7 +123,7 @@ class Experiment:
             solve_seconds = 0.0 if played.plans is None else float(played.plans["solve_seconds"].to_numpy().sum())
 
         logger.info("Checking and settling %d steps of the policy %s", len(played.steps.ev_kw), settings.policy)
-        solution = _as_solution(played, problem, caps, solve_seconds)
+        solution = with_caps(_as_solution(played, problem, solve_seconds), problem)
         limits = check_limits(played, self.feeder, caps)
         settlement = settle(played, limits, problem, settings)
         # Energy that a policy failed to deliver must not count as a saving.
@@ -139,7 +145,7 @@ def compare(runs: Mapping[str, Operated]) -> pd.DataFrame:
     return table
 
 
-def _as_solution(played: Played, problem: Problem, caps: LoadCaps, solve_seconds: float) -> Solution:
+def _as_solution(played: Played, problem: Problem, solve_seconds: float) -> Solution:
     """Return what the cars did as slot means, with its objective on the actual load."""
     horizon = played.scenario.horizon
     schedule = _schedule(played)
@@ -156,7 +162,6 @@ def _as_solution(played: Played, problem: Problem, caps: LoadCaps, solve_seconds
         objective=sum(layer_objectives.values()),
         layer_objectives=layer_objectives,
         solve_seconds=solve_seconds,
-        import_cap_kw=caps.highest_kw,
     )
 
 

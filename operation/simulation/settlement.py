@@ -11,10 +11,11 @@ from ...agents.devices.batteries import batteries_of
 from ...agents.devices.efficiency import stored_kw
 from ...arrays import Floats
 from ...coordination.model.problem import Problem
+from ...results.terms.bills import bill_totals, meter_bills
 from ..control.base_load import base_by_aggregator
 from ..dispatch.state import HOUR, sum_by_aggregator
 from ..settings import OperationSettings
-from .bill_lines import bill_lines
+from .bill_lines import bill_lines, cost_adjustments
 from .limit_check import LimitCheck
 from .regulation_pay import regulation_pay
 from .run import Played
@@ -58,7 +59,8 @@ def settle(played: Played, limits: LimitCheck, problem: Problem, settings: Opera
     charges = deviation_kwh * settings.deviation_per_kwh
     regulation, payments = regulation_pay(played, settings.regulation)
     lines = bill_lines(problem, played.meters)
-    evs = _by_ev(played, limits, lines, charges, payments)
+    evs = _by_ev(played, limits, lines, cost_adjustments(problem, played.meters), charges, payments)
+    bills = meter_bills(problem, load_kw)
 
     def figures(cars: pd.DataFrame, hours: pd.DataFrame, rows: slice) -> dict[str, float]:
         """Return the figures of some aggregators, given their cars and their hours of regulation."""
@@ -73,6 +75,7 @@ def settle(played: Played, limits: LimitCheck, problem: Problem, settings: Opera
             "sessions": len(cars),
             **money,
             "total_cost": _total_cost(money, lines),
+            **bill_totals(bills.iloc[rows]),
             **energies,
             "switchings": int(cars["switchings"].to_numpy().sum()),
             "deviation_kwh": deviation_kwh[rows].sum(),
@@ -126,7 +129,7 @@ def _total_cost(money: dict[str, Any], lines: Collection[str]) -> Any:
 
 
 def _by_ev(
-    played: Played, limits: LimitCheck, lines: dict[str, Floats], charges: Floats, payments: Floats
+    played: Played, limits: LimitCheck, lines: dict[str, Floats], adjustments: Floats, charges: Floats, payments: Floats
 ) -> pd.DataFrame:
     """Return each session's row, with its part of its aggregator's deviation charge and regulation payment."""
     scenario = played.scenario
@@ -147,7 +150,7 @@ def _by_ev(
     sold = meters.discharged_kwh * scenario.prices.export_per_kwh[slot]
     bidding = played.by_slot(played.steps.bid_kw)[aggregator[batteries.owner], slot] > 0
     money = {
-        "energy_cost": batteries.total(bought - sold),
+        "energy_cost": batteries.total(bought - sold) + adjustments,
         "deviation_charge": shared(charges, charged_kwh + discharged_kwh),
         **lines,
         "regulation_payment": shared(payments, batteries.total(np.where(bidding, meters.moved_kw, 0.0))),

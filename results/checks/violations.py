@@ -73,7 +73,7 @@ def cap_excess_kw(load_kw: Floats, solution: Solution) -> Floats:
 def _relative_excess(row: _Row) -> float:
     if row["kind"] == "collapse":
         return np.inf
-    return row["excess"] / max(row["limit"], 1e-9)
+    return row["excess"] / max(abs(row["limit"]), 1e-9)
 
 
 def _reserve_call_rows(checked: CheckedSchedule, change_kw: Floats, case: str) -> list[_Row]:
@@ -157,7 +157,7 @@ def _cap_rows(checked: CheckedSchedule, case: str) -> Iterator[_Row]:
                 "case": case,
                 "slot": slot,
                 "value": sign * load_kw[aggregator, slot],
-                "limit": abs(load_kw[aggregator, slot] - excess_kw[aggregator, slot]),
+                "limit": sign * (load_kw[aggregator, slot] - excess_kw[aggregator, slot]) + 0.0,
                 "excess": sign * excess_kw[aggregator, slot],
                 "unit": "kW",
                 "slots": np.count_nonzero(broken[aggregator]),

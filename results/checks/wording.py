@@ -19,6 +19,11 @@ _PHRASES = {
     "export_cap": ("feeds in", "above its export cap of {limit:g} kW"),
 }
 """For each kind of limit, the words before the value and the words after the excess."""
+_NEGATIVE_CAP_PHRASES = {
+    "cap": ("feeds in", "short of the {limit:g} kW that it must feed in"),
+    "export_cap": ("draws", "short of the {limit:g} kW that it must draw"),
+}
+"""A cap below zero demands power in the other direction, so its sentence counts power that way."""
 
 
 def describe(violations: pd.DataFrame, most: int) -> list[str]:
@@ -42,6 +47,9 @@ def _sentence(row: _Row) -> str:
     verb, side = _PHRASES.get(
         row["kind"], (f"has a {row['kind'].replace('_', ' ')} of", "beyond its limit of {limit:g}")
     )
+    if row["kind"] in _NEGATIVE_CAP_PHRASES and row["limit"] < 0:
+        verb, side = _NEGATIVE_CAP_PHRASES[row["kind"]]
+        row = row | {name: 0.0 - row[name] for name in ("value", "limit", "base_value")}
     element = row["element"][:1].upper() + row["element"][1:]
     state = f"{element} {verb} {_amount(row['value'], row['unit'])} at {_when(row)}"
     others = f" (the worst of {row['slots']} slots)" if row["slots"] > 1 else ""

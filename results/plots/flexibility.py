@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from ...arrays import Floats
 from ...errors import SettingError, nearest
-from ..data import ResultData, aggregator_profiles
+from ..data import ResultData
 from ..envelope import CLASSES
-from .selection import drawn_schedules
+from .selection import drawn_schedules, load_limits
 from .style import (
     BASE,
     GREY,
@@ -154,8 +154,12 @@ def site(result: ResultData) -> Figure:
     band(meter, edges, np.zeros(len(table)), table["base_kw"] / scale, color=BASE, label="Base load")
     for prefix, colour, label in drawn_schedules(result):
         steps(meter, edges, table[prefix + "meter_kw"] / scale, color=colour, label=label)
-    if "cap_kw" in result.aggregators:
-        limit_by_slot(meter, edges, aggregator_profiles(result, "cap_kw").sum(axis=0) / scale, label="Connection")
+    legend_entry = "Connection"
+    for limit_kw in load_limits(result).values():
+        total_kw = limit_kw.sum(axis=0)
+        if np.isfinite(total_kw).any():
+            limit_by_slot(meter, edges, total_kw / scale, label=legend_entry)
+            legend_entry = None
     meter.set(title="At the meter", ylabel=unit)
     legend(meter)
 

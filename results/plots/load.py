@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ..data import ResultData, aggregator_profiles
 from ..labels import schedule_name
 from ..tables import BEFORE
-from .selection import aggregator_indices, drawn_schedules
+from .selection import aggregator_indices, drawn_schedules, load_limits
 from .style import (
     BASE,
     INK,
@@ -53,8 +53,10 @@ def load(result: ResultData, aggregators: Sequence[str] | None = None) -> Figure
     top.set_title("Load on the feeder")
     legend(top)
     for axes, index in zip(others, chosen, strict=False):
-        cap_kw = aggregator_profiles(result, "cap_kw")[index] if "cap_kw" in result.aggregators else None
-        _draw_load(axes, result, {name: values[index] for name, values in profiles.items()}, wide=False, cap_kw=cap_kw)
+        caps_kw = {name: values[index] for name, values in load_limits(result).items()}
+        _draw_load(
+            axes, result, {name: values[index] for name, values in profiles.items()}, wide=False, caps_kw=caps_kw
+        )
         axes.set_title(f"Aggregator {literal(names[index], 20)}", fontsize=9)
     if shows_peaks:
         _draw_peaks(others[len(chosen)], result, profiles)
@@ -64,18 +66,21 @@ def load(result: ResultData, aggregators: Sequence[str] | None = None) -> Figure
 
 
 def _largest_aggregators(result: ResultData) -> list[int]:
-    """Return all aggregators if they fit, and otherwise those with the most EV energy, leaving one panel free."""
+    """Return all aggregators if they fit, or else the capped ones and those with the most EV energy, less a panel."""
     count = len(result.solution.aggregators)
     if count <= _SMALL_PANELS:
         return list(range(count))
     energy = np.abs(aggregator_profiles(result, "ev_kw")).sum(axis=1)
-    return np.argsort(-energy, kind="stable")[: _SMALL_PANELS - 1].tolist()
+    uncapped = np.ones(count, dtype=bool)
+    for limit_kw in load_limits(result).values():
+        uncapped &= np.isinf(limit_kw).all(axis=1)
+    return np.lexsort((-energy, uncapped))[: _SMALL_PANELS - 1].tolist()
 
 
 def _draw_load(
-    axes: Axes, result: ResultData, profiles: dict[str, Floats], wide: bool, cap_kw: Floats | None = None
+    axes: Axes, result: ResultData, profiles: dict[str, Floats], wide: bool, caps_kw: dict[str, Floats] | None = None
 ) -> None:
-    """Draw base load, each schedule's load and the cap. `profiles` are by slot, under the names of their columns."""
+    """Draw base load, each schedule's load and the caps. `profiles` are by slot, under the names of their columns."""
     edges = time_axis(axes, result.horizon, WIDE_TICKS if wide else NARROW_TICKS)
     scale, unit = power_unit(*profiles.values())
     base = profiles["base_kw"] / scale
@@ -84,12 +89,12 @@ def _draw_load(
     width = 1.5 if wide else 1.1
     for prefix, colour, name in drawn_schedules(result):
         steps(axes, edges, profiles[prefix + "load_kw"] / scale, color=colour, label=name, linewidth=width)
-    if cap_kw is not None:
-        _draw_cap(axes, edges, cap_kw / scale)
+    for name, cap_kw in (caps_kw or {}).items():
+        _draw_cap(axes, edges, cap_kw / scale, name)
     axes.set_ylabel(unit)
 
 
-def _draw_cap(axes: Axes, edges: Floats, cap: Floats) -> None:
+def _draw_cap(axes: Axes, edges: Floats, cap: Floats, name: str) -> None:
     """Draw a connection cap by slot, and name it at the end of the last slot that has one."""
     capped = np.flatnonzero(np.isfinite(cap))
     if not len(capped):
@@ -98,7 +103,7 @@ def _draw_cap(axes: Axes, edges: Floats, cap: Floats) -> None:
     last = int(capped[-1])
     share_of_width = (last + 1) / len(cap)
     transform = axes.get_yaxis_transform()
-    axes.text(share_of_width, float(cap[last]), "cap", color=LIMIT, ha="right", va="bottom", transform=transform)
+    axes.text(share_of_width, float(cap[last]), name, color=LIMIT, ha="right", va="bottom", transform=transform)
 
 
 def _draw_peaks(axes: Axes, result: ResultData, profiles: dict[str, Floats]) -> None:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...arrays import Floats
 from ...errors import SettingError
-from ..data import ResultData
+from ..checks.violations import EXPORT_CAP
+from ..data import ResultData, aggregator_profiles
 from ..labels import schedule_name
 from ..tables import BEFORE
 from .style import PLANNED, UNCOORDINATED, literal
@@ -43,3 +45,12 @@ def aggregator_indices(result: ResultData, wanted: Sequence[str]) -> list[int]:
             known += ", ..."
         raise SettingError(f"the result has no aggregator {wanted[int(np.argmin(found))]!r}; it has {known}")
     return found.tolist()
+
+
+def load_limits(result: ResultData) -> dict[str, Floats]:
+    """Return the caps that the result has as [aggregator, slot] loads, so with an export cap below zero, by name."""
+    limits = {}
+    for name, column, sign in (("cap", "cap_kw", 1), ("export cap", EXPORT_CAP, -1)):
+        if column in result.aggregators:
+            limits[name] = sign * aggregator_profiles(result, column)
+    return limits

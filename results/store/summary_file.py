@@ -10,7 +10,7 @@ from ..summary import FORMAT_VERSION, Section, Summary
 from .folder import SUMMARY
 from .strict_json import read_json
 
-_LATER_KEYS: dict[str, Any] = {"warnings": (), "objective_scale": None}
+_LATER_KEYS: dict[str, Any] = {"warnings": (), "objective_scale": None, "source_pu": None}
 """The keys that earlier run folders of the same format lack, and what they open with."""
 
 

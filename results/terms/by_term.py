@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ...agents.plugins import blaming
-from ...agents.storage.device import Storage
 from ...agents.terms.base import Term
 from ...agents.terms.bills import checked_bill_lines
-from ...agents.terms.outcomes import AggregatorOutcome, DSOOutcome, EVOutcome, Findings, FindingsTable, Metered
+from ...agents.terms.outcomes import AggregatorOutcome, DSOOutcome, Findings, FindingsTable
 from ...arrays import Floats
-from ...coordination.model.evaluate import batches
-from ...coordination.model.population import EVS
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...errors import TermError
 from ...network.network import Network
 from ..checks.evaluation import check_in_ac
+from .bills import planned_cars
 from .reserve import RESERVE_PROFILES
 
 
@@ -81,20 +79,10 @@ def _aggregator_outcome(problem: Problem, solution: Solution, row: int) -> Aggre
 
 
 def _of_cars(problem: Problem, solution: Solution) -> Iterator[Findings]:
-    for whole in problem.cohorts:
-        if whole.population != EVS or not isinstance(whole.device, Storage):
-            continue
-        terms = [term for term in whole.device.terms if term.has_own("findings") or term.has_own("bill_lines")]
-        if not terms:
-            continue
-        for cohort, data in batches(problem, whole):
-            power_kw = solution.schedule.power_kw[problem.entries_of(cohort)]
-            outcome = EVOutcome(horizon=data.horizon, prices=data.prices, batteries=data.units, power_kw=power_kw)
-            metered = Metered.of_plan(outcome, power_kw)
-            for term in terms:
-                lines = checked_bill_lines(term, outcome, metered)
-                yield Findings(metrics={name: float(np.sum(by_car)) for name, by_car in lines.items()})
-                yield _findings_of(term, outcome)
+    for _, term, outcome, metered in planned_cars(problem, solution, "findings", "bill_lines"):
+        lines = checked_bill_lines(term, outcome, metered)
+        yield Findings(metrics={name: float(np.sum(by_car)) for name, by_car in lines.items()})
+        yield _findings_of(term, outcome)
 
 
 def _added(parts: Iterable[Findings]) -> Findings:

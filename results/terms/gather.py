@@ -9,9 +9,12 @@ from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...errors import TermError
 from ...network.network import Network
+from ...notes import WarningNote
+from ..labels import count
 from ..result import Result
 from ..summary import Section
 from ..tables import BEFORE
+from .bills import with_bills
 from .by_term import aggregator_findings, dso_findings, ev_findings
 from .devices import device_schedules
 from .limits import Breach, limit_breaches, model_limit_notes
@@ -21,6 +24,7 @@ from .reserve import reserve_findings
 def with_findings(result: Result, problem: Problem, network: Network, uncoordinated: Solution | None) -> Result:
     """Return the result with its terms' figures, beside those of uncoordinated charging, and their limits checked."""
     solution = result.solution
+    result = with_bills(result, problem, uncoordinated)
     earlier = _findings(problem, network, uncoordinated) if uncoordinated else []
     tables_before = {name: table.frame for each in earlier for name, table in each.tables.items()}
     standard = {*result.metrics, *result.tables}
@@ -39,8 +43,11 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
         result = result.extended(tables={"device_schedule": devices.table})
     breaches = [*limit_breaches(problem, network, solution), *devices.breaches]
     if breaches:
-        return _with_breaches(result, breaches)
-    if solution.status == "infeasible" and not len(result.violations):
+        result = _with_breaches(result, breaches)
+    if len(result.violations):
+        broken = count(len(result.violations), "limit")
+        return result.extended(notes=[WarningNote(f"The schedule breaks {broken}: see the table `violations`.")])
+    if solution.status == "infeasible":
         return result.extended(notes=model_limit_notes(problem, solution))
     return result
 

@@ -14,6 +14,7 @@ from ...arrays import Floats
 from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...network.network import Network
+from ...notes import WarningNote
 from ..checks.violations import PLANNED
 from .by_term import dso_outcome
 
@@ -55,9 +56,8 @@ def model_limit_notes(problem: Problem, solution: Solution) -> list[str]:
     slot, position = divmod(int(excess.argmax()), excess.shape[1])
     limit = equations.limits[position]
     time = problem.scenario.horizon.times[slot]
-    return [
-        f"In the network model, the worst violation is the {limit.kind} of {limit.element} at {time:%Y-%m-%d %H:%M %Z}."
-    ]
+    worst = f"the {limit.kind} of {limit.element} at {time:%Y-%m-%d %H:%M %Z}"
+    return [WarningNote(f"In the network model, the worst violation is {worst}.")]
 
 
 def _limits(problem: Problem, network: Network, flexible_kw: Floats) -> list[Limit]:

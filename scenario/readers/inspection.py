@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...errors import DataError, InputError
 from ...notes import labelled, reworded
+from ..calendar import DAYS, MONTHS
 from ..series import TimeSeries
 from ..tables.options import TableOptions
 from ..tables.table import Table, listed, read_table
@@ -19,7 +20,7 @@ from .load import load_of
 from .prices import prices_of
 from .regulation import RegulationSignal, regulation_of
 from .session_log import SessionLog, session_log_of
-from .tariff import DAYS, MINUTES_A_DAY, MONTHS, Tariff, TariffPeriod, clock_text, is_tariff, read_tariff
+from .tariff import MINUTES_A_DAY, Tariff, TariffPeriod, clock_text, is_tariff, read_tariff
 from .weather import weather_of
 
 Content = SessionLog | TimeSeries | RegulationSignal | Tariff

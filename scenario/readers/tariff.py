@@ -16,6 +16,7 @@ import yaml
 
 from ...arrays import Bools, Instants, Ints
 from ...errors import DataError, InputError
+from ..calendar import DAYS, MONTHS, parse_ranges
 from ..series import TimeSeries
 from ..tables.options import TableOptions
 from ..tables.text import decode
@@ -25,13 +26,7 @@ logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 MINUTES_A_DAY = 1440
-DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 _SUNDAY = 7
-_NAMED_RANGES = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 _KEYS = ("format_version", "name", "timezone", "currency", "unit", "price", "export", "holidays", "periods")
 _PERIOD_KEYS = ("name", "from", "to", "days", "months", "price", "export")
 _LIST_KEYS = ("periods", "days", "months", "holidays")
@@ -195,8 +190,8 @@ def _parse_period(node: Any, number: int, default_export: str | None, scale: flo
     export = entry.get("export", default_export)
     return TariffPeriod(
         name=name,
-        days=_parse_ranges(entry.get("days", "all"), DAYS, f"in '{name}', days"),
-        months=_parse_ranges(entry.get("months", "all"), MONTHS, f"in '{name}', months"),
+        days=parse_ranges(_parse_list(entry.get("days", "all")), DAYS, f"in '{name}', days"),
+        months=parse_ranges(_parse_list(entry.get("months", "all")), MONTHS, f"in '{name}', months"),
         price_per_kwh=_parse_number(entry.get("price"), f"in '{name}', price") * scale,
         from_minute=_parse_minute(entry.get("from", "0"), f"in '{name}', from"),
         to_minute=_parse_minute(entry.get("to", "0"), f"in '{name}', to"),
@@ -226,26 +221,6 @@ def _parse_list(node: Any) -> list[str]:
     if not all(isinstance(item, str) for item in items):
         raise DataError("days, months and holidays must be plain lists.")
     return [part.strip().lower() for item in items for part in item.split(",")]
-
-
-def _parse_ranges(node: Any, names: tuple[str, ...], where: str) -> tuple[int, ...]:
-    """Return the days or months, counted from 1, of a list of names, numbers and ranges, which may wrap: `nov-mar`."""
-
-    def index_of(text: str) -> int:
-        for index, name in enumerate(names):
-            if text == str(index + 1) or (len(text) > 2 and name.startswith(text)):
-                return index
-        raise DataError(f"{where} has '{text}'. Give names or ranges such as {names[0][:3]}-{names[4][:3]}.")
-
-    chosen = set()
-    for item in _parse_list(node):
-        spelt_out = f"1-{len(names)}" if item == "all" else _NAMED_RANGES.get(item, item)
-        first_text, _, last_text = spelt_out.partition("-")
-        first = index_of(first_text.strip())
-        last = index_of(last_text.strip() or first_text.strip())
-        count = (last - first) % len(names) + 1
-        chosen.update((first + step) % len(names) + 1 for step in range(count))
-    return tuple(sorted(chosen))
 
 
 def _check_coverage(periods: list[TariffPeriod]) -> None:
