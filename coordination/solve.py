@@ -71,7 +71,7 @@ def _rule_notes(problem: Problem, solution: Solution) -> list[str]:
         )
     for reason, stays in links.apart.items():
         names = listed(problem.scenario.sessions.session_id[stays])
-        notes.append(f"Session {names} is not linked to its vehicle's stay before it: {reason}.")
+        notes.append(WarningNote(f"Session {names} is not linked to its vehicle's stay before it: {reason}."))
     price = problem.shortfall_price
     if price is not None and solution.schedule.shortfall_kwh.max(initial=0) > 1e-3:
         notes.append(

@@ -11,6 +11,7 @@ import platformdirs
 from ..errors import StorageError
 from ..files.folder import claim
 from ..files.kinds import CACHE
+from ..notes import WarningNote
 from .model import FORMAT_VERSION, TrainedModel, load_model, save_model
 from .settings import ForecastSettings
 from .training import History, Progress, train
@@ -48,7 +49,9 @@ def load_or_train(
         _keep(model, path)
         logger.info("Cached the forecaster as %s", path)
     except StorageError as error:
-        notes.append(f"The trained forecaster could not be kept, so the next run will train it again: {error}.")
+        notes.append(
+            WarningNote(f"The trained forecaster could not be kept, so the next run will train it again: {error}.")
+        )
     return model, tuple(notes)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..arrays import Floats, Instants, Ints
 from ..errors import DataError, SettingError
+from ..notes import WarningNote
 from ..scenario.horizon import Horizon
 from ..scenario.series import TimeSeries
 from .cache import load_or_train
@@ -175,7 +176,9 @@ def prepare_forecaster(
     notes = (*history.notes, *cache_notes)
     left_out = [name for name in weather_ahead if name not in usable_weather]
     if left_out:
-        notes += (f"The forecast does without the weather's {', '.join(left_out)}: the horizon is not covered.",)
+        notes += (
+            WarningNote(f"The forecast does without the weather's {', '.join(left_out)}: the horizon is not covered."),
+        )
     return Forecaster(load=load, weather=weather, settings=replace(settings), model=model, notes=notes)
 
 
@@ -226,14 +229,18 @@ def _gap_notes(slots: Ints, record: Record, known: TimeSeries, horizon: Horizon)
     missing = np.count_nonzero(np.isnan(last_week_kw))
     if missing:
         notes.append(
-            f"{known.source} lacks {missing:,} values in the week before the forecast, which leans on other days."
+            WarningNote(
+                f"{known.source} lacks {missing:,} values in the week before the forecast, which leans on other days."
+            )
         )
     for name, in_gap in record.weather_gaps.items():
         gaps = np.count_nonzero(in_gap[slots])
         if gaps:
             notes.append(
-                f"The weather's {name} is missing in {gaps} slots of the horizon, and was taken from the hours "
-                "around them or the day before. The band does not allow for that."
+                WarningNote(
+                    f"The weather's {name} is missing in {gaps} slots of the horizon, and was taken from the hours "
+                    "around them or the day before. The band does not allow for that."
+                )
             )
     return notes
 
@@ -253,11 +260,15 @@ def _check_saved_model(
     until = np.datetime64(design.trained_until, "ns")
     if until > horizon.edges[0]:
         notes.append(
-            f"The model in {path} was trained on load up to {clock_text(until, horizon.timezone)}, past the "
-            "horizon's start, so its forecast may be better than a real one."
+            WarningNote(
+                f"The model in {path} was trained on load up to {clock_text(until, horizon.timezone)}, past the "
+                "horizon's start, so its forecast may be better than a real one."
+            )
         )
     if design.timezone != horizon.timezone:
-        notes.append(f"The model in {path} was trained for the zone {design.timezone}, not {horizon.timezone}.")
+        notes.append(
+            WarningNote(f"The model in {path} was trained for the zone {design.timezone}, not {horizon.timezone}.")
+        )
     return tuple(notes)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats, Instants, Ints
 from ..errors import DataError, SettingError
+from ..notes import WarningNote
 from ..scenario.horizon import Horizon
 from ..scenario.series import TimeSeries
 from .cache import load_or_train
@@ -290,5 +291,7 @@ def _history_for_saved_model(
     until = np.datetime64(design.trained_until, "ns")
     if until <= history.record.edges[history.held_end]:
         return history, ()
-    note = f"The model was trained on load up to {clock_text(until, horizon.timezone)}, past the test's start."
+    note = WarningNote(
+        f"The model was trained on load up to {clock_text(until, horizon.timezone)}, past the test's start."
+    )
     return history, (note,)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..errors import DataError, SettingError
+from ..notes import WarningNote
 from ..scenario.series import TimeSeries
 from .calendar import holiday_region
 from .features import FeatureBatch, Features
@@ -236,7 +237,9 @@ def _drop_sparse_weather(record: Record, measured: Ints, train_end: int) -> tupl
     for name, values in record.weather.items():
         gaps = record.weather_gaps[name][measured]
         if gaps[measured < train_end].mean() > 0.5:
-            notes.append(f"The forecast does without the weather's {name}, which most of the load's history lacks.")
+            notes.append(
+                WarningNote(f"The forecast does without the weather's {name}, which most of the load's history lacks.")
+            )
             continue
         kept[name] = values
         if gaps.any():

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import DataError
+from ..notes import WarningNote
 from ..scenario.horizon import Horizon
 from ..scenario.series import TimeSeries
 from .record import DAY, MEMORY_DAYS, MINUTE, MINUTES_PER_DAY, clock_text, edges_over, on_edges
@@ -52,7 +53,9 @@ def _latest_known_day(known: TimeSeries, horizon: Horizon, now: np.datetime64) -
         )
     if not substituted:
         return power_kw, []
-    return power_kw, [f"{known.source} lacks {substituted:,} of yesterday's values; an earlier day's stand in."]
+    return power_kw, [
+        WarningNote(f"{known.source} lacks {substituted:,} of yesterday's values; an earlier day's stand in.")
+    ]
 
 
 def _error_quantiles_kw(known: TimeSeries, horizon: Horizon, now: np.datetime64, levels: tuple[float, ...]) -> Floats:

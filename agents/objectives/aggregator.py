@@ -22,6 +22,7 @@ from ..terms.meter import convex_prices
 from ..terms.outcomes import AggregatorOutcome, AggregatorPast, Findings
 from ..terms.slots import slots_in_window
 from ..terms.views import AggregatorView
+from .ev import Cost
 
 if TYPE_CHECKING:
     from cvxpy import Expression
@@ -122,6 +123,18 @@ class EnergyCost(AggregatorTerm):
         prices = convex_prices(data, self.meter_prices(data), self.name, "the prices (prices.export_per_kwh)")
         spread = np.maximum(prices.import_per_kwh - prices.export_per_kwh, 0)
         return AggregatorCoefficients(linear=prices.export_per_kwh, on_import=spread)
+
+    def findings(self, outcome: AggregatorOutcome) -> Findings:
+        return Findings(notes=billed_twice(outcome) if self.weight else ())
+
+
+def billed_twice(outcome: AggregatorOutcome) -> tuple[str, ...]:
+    """Return a warning if the cars minimise the cost of their energy, which the meter's bill holds as well."""
+    if not any(isinstance(term, Cost) and term.weight for term in outcome.ev_terms):
+        return ()
+    return (
+        WarningNote("The EVs' energy counts twice, in ev=cost and in the meter's bill. With ev=wear it counts once."),
+    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import SettingError
-from ...notes import WarningNote
 from ...scenario.scenario import Prices
 from ..data import AggregatorData
 from ..devices.base import Device
@@ -22,9 +21,9 @@ from ..terms.coefficients import AggregatorCoefficients, Profile
 from ..terms.meter import convex_prices
 from ..terms.outcomes import AggregatorOutcome, Findings, FindingsTable
 from ..terms.views import AggregatorView
-from .aggregator import EnergyCost
+from .aggregator import EnergyCost, billed_twice
 from .battery import RateWear
-from .ev import Cost, Wear
+from .ev import Wear
 
 if TYPE_CHECKING:
     from cvxpy import Expression
@@ -174,11 +173,7 @@ class Site(AggregatorTerm):
         if sites[0] is not self:
             return Findings(metrics=bill)
         equipment = _equipment_findings(outcome, sites)
-        notes = ()
-        if any(isinstance(term, Cost) and term.weight for term in outcome.ev_terms):
-            twice = "The EVs' energy counts twice, in ev=cost and in the site's bill. With ev=wear it counts once."
-            notes = (WarningNote(twice),)
-        return Findings(metrics=bill | dict(equipment.metrics), tables=equipment.tables, notes=notes)
+        return Findings(metrics=bill | dict(equipment.metrics), tables=equipment.tables, notes=billed_twice(outcome))
 
     def _convex_prices(self, data: AggregatorData) -> Prices:
         return convex_prices(data, self.prices(data), self.name, "site.buy_per_kwh or site.sell_per_kwh")

@@ -15,7 +15,7 @@ from ...files.folder import OutputFolder, claim
 from ...files.kinds import FORECASTER
 from ...forecasting.model import FILE_NAME, save_model
 from ...forecasting.scoring import ForecastEvaluation, evaluate_forecaster
-from ...notes import warnings_among
+from ...notes import WarningNote, warnings_among
 from ...scenario.checks import listed
 from ..config.settings import Settings
 from ..study.horizon import requested_horizon
@@ -85,7 +85,10 @@ def run_training(settings: Settings, progress: Callable[[float], None] | None = 
         assert inputs.load is not None
         notes = inputs.notes
         if settings.forecast.method != "ann":
-            notes = (*notes, f"forecast={settings.forecast.method} has nothing to train, so the ANN is scored.")
+            notes = (
+                *notes,
+                WarningNote(f"forecast={settings.forecast.method} has nothing to train, so the ANN is scored."),
+            )
         horizon = requested_horizon(settings)
         logger.info("Training and scoring the forecaster on %s", inputs.load.source)
         scored = evaluate_forecaster(inputs.load, inputs.weather, horizon, settings.forecast, settings.seed, progress)

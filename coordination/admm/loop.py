@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from ...agents.aggregator.agent import ProblemScale
 from ...agents.messages import IterationReport, StepParameters
+from ...notes import WarningNote
 from ..model.algorithm import Run
 from ..model.shortage import shortage_scale
 from ..model.solution import Iteration, Solution, Status
@@ -22,7 +23,7 @@ logger = logging.getLogger(__name__)
 _FALLBACK_PER_KWH = 0.05
 """The first penalty where no term says how large prices are."""
 
-_DIRECTIONS_FIXED = (
+_DIRECTIONS_FIXED = WarningNote(
     "Some cars would gain by charging and discharging at once, so each was held to one direction a slot. The "
     "schedule is optimal for those directions; the lower bound holds for any."
 )

@@ -192,9 +192,11 @@ class Recovery:
         listed = ", ".join([*names[:5], "..."] if len(names) > 5 else names)
         since = min(self._iterations, *(self._run.links.silent.get(name, self._iterations) for name in names))
         self.silences.append(
-            f"{listed} fell silent after iteration {since}{why}. "
-            f"{cars:,} {'car is' if cars == 1 else 'cars are'} held at the last feasible schedule that is known, "
-            "and the plan is optimal only for the rest."
+            WarningNote(
+                f"{listed} fell silent after iteration {since}{why}. "
+                f"{cars:,} {'car is' if cars == 1 else 'cars are'} held at the last feasible schedule that is known, "
+                "and the plan is optimal only for the rest."
+            )
         )
         logger.info("%s", self.silences[-1])
 

@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from ...agents.tolerances import LIMIT_TOLERANCE
 from ...arrays import Floats
+from ...notes import WarningNote
 from ..admm.algorithms import SingleLoop
 from ..model.algorithm import Algorithm, Run
 from ..model.population import EVS
@@ -18,7 +19,7 @@ from ..runtime.local import LocalRuntime
 
 logger = logging.getLogger(__name__)
 
-_DIRECTIONS_FIXED = (
+_DIRECTIONS_FIXED = WarningNote(
     "Some cars would gain by charging and discharging at once, so each was held to the directions that the single loop "
     "chooses. The schedule is optimal for those directions."
 )

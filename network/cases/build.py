@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...arrays import Ints
 from ...errors import DataError, InputError, SettingError
+from ...notes import WarningNote
 from ..feeder import Feeder
 from ..io.load_points import load_points, nominal_power
 from ..io.preparation import passive_copy, scale_capacity
@@ -197,8 +198,10 @@ def _supplied_power(power: pd.DataFrame, net: "pandapowerNet", feeder: Feeder) -
     notes = []
     if left_out.any():
         notes.append(
-            f"No external grid supplies {listed_rows(net, 'bus', left_out)}. They are left out, with "
-            f"{power.peak_kw[~supplied].sum():,.1f} kW of load."
+            WarningNote(
+                f"No external grid supplies {listed_rows(net, 'bus', left_out)}. They are left out, with "
+                f"{power.peak_kw[~supplied].sum():,.1f} kW of load."
+            )
         )
     return power.loc[supplied], notes
 

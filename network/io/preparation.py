@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...notes import WarningNote
 from ..names import listed_rows
 from .circuit import UNRATED
 from .tables import empty_network
@@ -151,7 +152,7 @@ def _ignored_tap_notes(net: "pandapowerNet") -> Iterator[str]:
         shifts_phase = frame.tap_changer_type.isin(["Ideal"])
         ignored = off_neutral & ~(changes_ratio | shifts_phase)
         if ignored.any():
-            yield (
+            yield WarningNote(
                 "As in pandapower, a tap position has no effect unless tap_changer_type, tap_side, tap_neutral and "
                 f"tap_step_percent are all set. It has none at {listed_rows(net, table, ignored)}."
             )
@@ -165,4 +166,6 @@ def _ignored_loading_limit_notes(net: "pandapowerNet") -> Iterator[str]:
         percent = np.asarray(net[table].max_loading_percent, dtype=float)
         derated = (percent > 0) & (percent < 100)
         if derated.any():
-            yield f"max_loading_percent is not applied; set df to derate {listed_rows(net, table, derated)}."
+            yield WarningNote(
+                f"max_loading_percent is not applied; set df to derate {listed_rows(net, table, derated)}."
+            )

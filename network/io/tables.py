@@ -11,6 +11,7 @@ import pandas as pd
 from packaging.version import InvalidVersion, Version
 
 from ...errors import DataError
+from ...notes import WarningNote
 from ..names import listed
 
 if TYPE_CHECKING:
@@ -82,11 +83,13 @@ def _unused_entry_notes(entries: Mapping[str, Any]) -> list[str]:
     controllers = entries.get("controller")
     if controllers is not None and len(controllers):
         notes.append(
-            f"The network's controllers ({len(controllers)}) do not act: taps and set points stay as they are."
+            WarningNote(
+                f"The network's controllers ({len(controllers)}) do not act: taps and set points stay as they are."
+            )
         )
     options = entries.get("user_pf_options")
     if options:
-        notes.append(f"The network's own power flow options are not used: {listed(options)}.")
+        notes.append(WarningNote(f"The network's own power flow options are not used: {listed(options)}."))
     return notes
 
 

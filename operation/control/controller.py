@@ -15,6 +15,7 @@ from ...coordination.runtime.local import LocalRuntime
 from ...errors import DataError, SettingError
 from ...network.feeder import Feeder
 from ...network.model import NetworkModel
+from ...notes import WarningNote
 from ...scenario.scenario import BaseLoad, Scenario
 from ..dispatch.rules import Dispatcher
 from ..dispatch.state import PluggedInCars, duration, sum_by_aggregator
@@ -252,7 +253,7 @@ class Controller:
         self._adopt(plan, "Re-plan", bid_slots=slots_to_revise(rest.horizon, now.time))
         if plan.solution.status in SOUND_STATUSES:
             return ()
-        return (f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {plan.solution.status}.",)
+        return (WarningNote(f"The re-plan at {rest.horizon.times[0]:%Y-%m-%d %H:%M} ended as {plan.solution.status}."),)
 
     def _adopt(self, plan: Plan, kind: str, bid_slots: Bools) -> None:
         """Follow a new plan from now on, and take the bids of some of its slots from it."""

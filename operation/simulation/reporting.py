@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...notes import WarningNote
 from ...results.result import Result
 from ...results.summary import Section
 from ..control.base_load import base_by_aggregator
@@ -118,12 +119,17 @@ def _notes(run: Operated) -> list[str]:
     if plans is not None:
         for status, failed in plans[~plans["status"].isin(SOUND_STATUSES)].groupby("status"):
             notes.append(
-                f"{len(failed):,} of {len(plans):,} plans ended as {status}, first at "
-                f"{min(failed['time']):%Y-%m-%d %H:%M}. Their best schedules were used; plans.parquet lists them."
+                WarningNote(
+                    f"{len(failed):,} of {len(plans):,} plans ended as {status}, first at "
+                    f"{min(failed['time']):%Y-%m-%d %H:%M}. Their best schedules were used; plans.parquet lists them."
+                )
             )
+    hours = run.settlement.totals["hours_outside_limits"]
+    if hours:
+        notes.append(WarningNote(f"Step by step, a limit or a cap was broken for {hours:.2f} h."))
     hours = run.settlement.totals["hours_outside_limits_without_evs"]
     if hours:
-        notes.append(f"Base load alone would be outside the limits for {hours:.2f} h.")
+        notes.append(WarningNote(f"Base load alone would be outside the limits for {hours:.2f} h."))
     return notes
 
 

@@ -15,6 +15,7 @@ from ...agents.terms.views import EVData
 from ...arrays import Bools, Floats
 from ...coordination.model.solution import Solution
 from ...errors import DataError
+from ...notes import WarningNote
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
 from ..control.controller import Controller
@@ -175,7 +176,7 @@ def as_planned(scenario: Scenario, solution: Solution) -> Played:
     zero_kw = np.zeros(ev_kw.shape)
     notes = solution.notes
     if solution.status not in SOUND_STATUSES:
-        notes += (f"The plan ended as {solution.status}.",)
+        notes += (WarningNote(f"The plan ended as {solution.status}."),)
     return Played(
         scenario=scenario,
         step_seconds=horizon.step_minutes * 60,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...notes import WarningNote
 from .evaluation import CheckedSchedule
 from .replay import TOLERANCE_KWH, battery_faults
 
@@ -58,10 +59,12 @@ def shortfall_notes(checked: CheckedSchedule) -> list[str]:
     if avoidable:
         cause = ", to hold the limits" if checked.scenario.rules.shares_shortage else ""
     if count == 1:
-        return [f"Session {name} leaves {shortfall_kwh[worst]:,.2f} kWh short of its target{cause}."]
+        return [WarningNote(f"Session {name} leaves {shortfall_kwh[worst]:,.2f} kWh short of its target{cause}.")]
     return [
-        f"{count:,} sessions leave short of their targets{cause}: {shortfall_kwh.sum():,.1f} kWh in all, "
-        f"and at most {shortfall_kwh[worst]:,.2f} kWh (session {name})."
+        WarningNote(
+            f"{count:,} sessions leave short of their targets{cause}: {shortfall_kwh.sum():,.1f} kWh in all, "
+            f"and at most {shortfall_kwh[worst]:,.2f} kWh (session {name})."
+        )
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...arrays import Floats, Ints
+from ...notes import WarningNote
 from ..labels import count
 from ..result import Result
 from .chargers import Chargers
@@ -72,7 +73,7 @@ def setpoints(result: Result, chargers: Chargers) -> Setpoints:
         violations, note = recheck.describe(fitter.by_aggregator(rounded.power_kw))
         check_notes.append(note)
         if result.solution.schedule.reserve_kw is not None:
-            check_notes.append("The reserve that was bid is not checked again.")
+            check_notes.append(WarningNote("The reserve that was bid is not checked again."))
     return Setpoints(
         start=fitter.start,
         end=fitter.end,

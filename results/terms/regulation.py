@@ -9,6 +9,7 @@ from numba import njit
 from ...agents.objectives.reserve_bids import DOWN, UP, called_kw, precision
 from ...arrays import Floats, Ints
 from ...errors import SettingError
+from ...notes import WarningNote
 from ...scenario.generation.regulation import signal_by_slot
 from ...scenario.readers.regulation import RegulationSignal, read_regulation
 from ...scenario.tables.table import Source
@@ -142,12 +143,14 @@ def _shown_steps(result: Result, request_kw: Floats, response_kw: Floats, step_h
 def _notes(missing_share: float, refused_kwh: Floats) -> list[str]:
     notes = []
     if missing_share:
-        notes.append(f"The signal does not cover {missing_share:.0%} of the horizon, and is zero there.")
+        notes.append(WarningNote(f"The signal does not cover {missing_share:.0%} of the horizon, and is zero there."))
     stopped = np.count_nonzero(refused_kwh > TOLERANCE_KWH)
     if stopped:
         notes.append(
-            f"Batteries that reached a bound while following the signal: {stopped:,}. They refused "
-            f"{refused_kwh.sum():,.2f} kWh; a higher aggregator.reserve.deployment keeps more headroom."
+            WarningNote(
+                f"Batteries that reached a bound while following the signal: {stopped:,}. They refused "
+                f"{refused_kwh.sum():,.2f} kWh; a higher aggregator.reserve.deployment keeps more headroom."
+            )
         )
     return notes
 

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from ...arrays import Floats, Instants, Ints
 from ...errors import SettingError
+from ...notes import WarningNote
 from ..checks import listed
 from ..scenario import BaseLoad
 from ..series import TimeSeries
@@ -125,8 +126,10 @@ def measured_load(
         notes.append(f"The load is multiplied by {scale:.4g}, so that its peak is the network's {nominal_kw:,.0f} kW.")
     elif not nominal_kw / 3 <= peak_kw * scale <= nominal_kw * 2:
         notes.append(
-            f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "
-            "own. load.fit=true scales it to them."
+            WarningNote(
+                f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "
+                "own. load.fit=true scales it to them."
+            )
         )
     return replace(model, shares=model.shares * scale, notes=tuple(notes))
 
@@ -152,6 +155,6 @@ def _sum_by_site(series: TimeSeries, sites: Sites, site_of_column: Ints, notes: 
 
     unloaded = [sites.name[site] for site in np.setdiff1d(np.arange(len(sites.bus)), used_sites)]
     if unloaded:
-        notes = (*notes, f"No column falls to {listed(unloaded)}, so no active base load is drawn there.")
+        notes = (*notes, WarningNote(f"No column falls to {listed(unloaded)}, so no active base load is drawn there."))
     profiles = replace(series, columns=profiles_kw, buses=None)
     return LoadModel(sites=sites, profiles=profiles, shares=shares, notes=notes)

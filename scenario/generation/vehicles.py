@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints
+from ...notes import WarningNote
 from ..checks import listed
 from ..readers.session_log import SessionLog
 
@@ -25,8 +26,10 @@ def linked_vehicles(log: SessionLog) -> tuple[np.ndarray | None, list[str]]:
     notes = []
     if len(shared):
         notes.append(
-            f"The stays of the vehicle {listed(names[shared])} overlap in time, so they are not one car's and are not "
-            "linked (fleet.columns.vehicle)."
+            WarningNote(
+                f"The stays of the vehicle {listed(names[shared])} overlap in time, so they are not one car's and are "
+                "not linked (fleet.columns.vehicle)."
+            )
         )
     return vehicle if (vehicle != "").any() else None, notes
 

@@ -60,7 +60,7 @@ def load_of(table: Table) -> TimeSeries:
     if not chosen and not generation:
         title = plain(f"{table.path.stem} {loads[0]}")
         if re.search(r"\b(pv|solar|generation)\b", title):
-            table.note("Its name suggests generation, but its values were read as they stand, as consumption.")
+            table.warn("Its name suggests generation, but its values were read as they stand, as consumption.")
     note_missing(table, series)
     return replace(series, notes=table.signed_notes())
 

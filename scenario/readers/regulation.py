@@ -66,7 +66,7 @@ def regulation_of(table: Table) -> RegulationSignal:
     signal = series.resample(series.start[0] + step * np.arange(steps + 1))[name]
     missing = np.isnan(signal)
     if missing.any():
-        table.note(f"Steps with no signal were taken as zero: {missing.sum():,} of {steps:,}.")
+        table.warn(f"Steps with no signal were taken as zero: {missing.sum():,} of {steps:,}.")
     first = axis.wall[~np.isnat(axis.wall)].min()
     return RegulationSignal(
         signal=np.nan_to_num(signal),

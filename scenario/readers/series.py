@@ -153,7 +153,7 @@ def to_series(
     if not timed.any():
         raise table.error(f"no row has a usable time in '{axis.label}'.")
     if not timed.all():
-        table.note(f"Rows with no time were left out: {np.sum(~timed):,}, first {table.at(~timed)}.")
+        table.warn(f"Rows with no time were left out: {np.sum(~timed):,}, first {table.at(~timed)}.")
         table = table.take(timed)
         axis = axis.take(timed)
         columns = _take(columns, timed)
@@ -249,7 +249,7 @@ def _rises(table: Table, name: str, totals: Floats) -> Floats:
     rises = np.diff(totals)
     falls = rises < 0
     if falls.any():
-        table.note(f"Intervals in which the running total '{name}' falls count as missing: {falls.sum():,}.")
+        table.warn(f"Intervals in which the running total '{name}' falls count as missing: {falls.sum():,}.")
     return np.where(falls, np.nan, rises)
 
 
@@ -282,6 +282,6 @@ def note_missing(table: Table, series: TimeSeries) -> None:
     if missing:
         rows = np.any(list(missing.values()), axis=0)
         first = f"{pd.Timestamp(series.start[rows][0]):%Y-%m-%d %H:%M} UTC"
-        table.note(
+        table.warn(
             f"Intervals with no value in {listed(missing, 4)}: {rows.sum():,} of {len(rows):,}, first at {first}."
         )

@@ -164,7 +164,7 @@ def _quantity_values(table: Table, role: str, name: str) -> tuple[Floats, Unit |
             f"'{name}' is not possible as {role} on {table.at(impossible, name)}. Set {table.key}.units.{role}."
         )
     if impossible.any():
-        table.note(
+        table.warn(
             f"Impossible values of '{name}' count as missing: {impossible.sum():,}, first {table.at(impossible, name)}."
         )
     return np.where(impossible, np.nan, values), unit if fixed_unit else None

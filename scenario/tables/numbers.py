@@ -73,7 +73,7 @@ def report_unreadable(table: Table, name: str, bad: Bools, filled: Bools, what: 
             f"Set {table.key}.{setting}, or name another column."
         )
     if bad.any():
-        table.note(
+        table.warn(
             f"Cells of '{name}' that are not {what} count as missing: {bad.sum():,}, first {table.at(bad, name)}."
         )
 
@@ -168,7 +168,7 @@ def without_placeholders(table: Table, name: str, values: Floats) -> Floats:
         implausible |= values < 0
     marked &= implausible
     if marked.any():
-        table.note(f"Placeholders in '{name}' count as missing: {marked.sum():,}, first {table.at(marked, name)}.")
+        table.warn(f"Placeholders in '{name}' count as missing: {marked.sum():,}, first {table.at(marked, name)}.")
     return np.where(marked, np.nan, values)
 
 

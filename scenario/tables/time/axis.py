@@ -147,7 +147,7 @@ def _possible_wall_times(
     walls = wall_times(table, stamps, steps, publisher.day_first)
     impossible = ~np.isnat(walls[0]) & ~within_years(walls[0], *_POSSIBLE_YEARS)
     if impossible.any():
-        table.note(
+        table.warn(
             f"Rows with an impossible year were left out: {impossible.sum():,}, "
             f"first {table.at(impossible, stamps[0].name)}."
         )

@@ -82,7 +82,7 @@ def find_intervals(table: Table, axis: Axis, values: Floats, readings: bool = Fa
     gaps = start[1:] > end[:-1]
     if gaps.any():
         hours = np.sum(start[1:] - end[:-1]) / HOUR
-        table.note(
+        table.warn(
             f"Gaps between rows: {gaps.sum():,}, {hours:,.4g} hours in all, the first after "
             f"{table.at(int(stamps.row[gaps.argmax()]))}."
         )
@@ -278,7 +278,7 @@ def _stated_ends(
     next_start = np.append(start[1:], start[-1] + _CENTURY)
     wrong = (~(end > start) | (end > next_start)) & ~near_change
     if wrong.any():
-        table.note(
+        table.warn(
             "Ends that are missing, before their start or after the next start were set from the other rows: "
             f"{wrong.sum():,}, first {table.at(int(rows[wrong.argmax()]))}."
         )

@@ -186,5 +186,5 @@ def test_a_users_terms_change_the_bills_of_a_plan_and_of_its_baseline():
 
 @pytest.mark.parametrize("term", [Levy(line="meter_cost"), Levy(line="cost"), Levy(per_kwh=np.inf)])
 def test_a_wrong_line_on_a_meters_bill_is_refused(term):
-    with pytest.raises(gc.TermError, match="line|bills cost"):
+    with pytest.raises(gc.TermError, match=r"line|bills cost"):
         by_hand([0.2, 0.1], aggregator=term)
