@@ -12,6 +12,7 @@ from ...coordination.reference.baselines import Uncoordinated
 from ...coordination.runtime.base import Runtime
 from ...coordination.runtime.local import LocalRuntime
 from ...errors import InputError, SettingError
+from ...notes import WarningNote
 from ...results.result import Result
 from ..config.settings import Settings
 from .inputs import regulation_signal
@@ -85,8 +86,7 @@ def checked(study: Study, solution: Solution) -> Result:
         model=settings.network.model,
         config=settings.to_yaml(),
     )
-    names = study.scenario.aggregators.name
-    result = result.extended(notes=study.cap_files.notes(settings.objectives, names, study.scenario.horizon.timezone))
+    result = result.extended(notes=_setting_notes(study, solution))
     result = with_findings(result, study.problem, study.network, baseline)
     signal = None if solution.schedule.reserve_kw is None else regulation_signal(settings)
     if signal:
@@ -94,3 +94,18 @@ def checked(study: Study, solution: Solution) -> Result:
 
         result = follow_signal(result, signal)
     return result
+
+
+def _setting_notes(study: Study, solution: Solution) -> list[str]:
+    """Return the notes on the files of caps, and a warning if the forecast's band was asked for in vain."""
+    settings = study.settings
+    scenario = study.scenario
+    notes = study.cap_files.notes(settings.objectives, scenario.aggregators.name, scenario.horizon.timezone)
+    if settings.forecast.confidence is None or not scenario.load.band:
+        return notes
+    if settings.forecast.method == "perfect":
+        notes.append(WarningNote("forecast.confidence has no effect with forecast=perfect, which has no error."))
+    elif solution.status == "baseline" or not getattr(settings.coordination, "has_dso", True):
+        cause = f"coordination={algorithm_name(settings)}, which does not see the network"
+        notes.append(WarningNote(f"forecast.confidence has no effect with {cause}."))
+    return notes

@@ -17,7 +17,7 @@ from ..tables import BEFORE
 from .bills import with_bills
 from .by_term import aggregator_findings, dso_findings, ev_findings
 from .devices import device_schedules
-from .limits import Breach, limit_breaches, model_limit_notes
+from .limits import Breach, constraint_notes, limit_breaches, model_limit_notes
 from .reserve import reserve_findings
 
 
@@ -41,6 +41,7 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
     devices = device_schedules(problem, solution)
     if devices.table is not None:
         result = result.extended(tables={"device_schedule": devices.table})
+    result = result.extended(notes=constraint_notes(problem, solution))
     breaches = [*limit_breaches(problem, network, solution), *devices.breaches]
     if breaches:
         result = _with_breaches(result, breaches)

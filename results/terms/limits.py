@@ -1,4 +1,4 @@
-"""Checks the limits that the DSO's terms set, on the AC power flow."""
+"""Checks the limits that the DSO's terms set, on the AC power flow, and the aggregators' own constraints."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.aggregator.problem import AggregatorProblems
 from ...agents.dso.problem import DSOProblem
 from ...agents.terms.limit import Limit
 from ...agents.terms.views import DSOView
@@ -15,6 +16,7 @@ from ...coordination.model.problem import Problem
 from ...coordination.model.solution import Solution
 from ...network.network import Network
 from ...notes import WarningNote
+from ...scenario.checks import listed
 from ..checks.violations import PLANNED
 from .by_term import dso_outcome
 
@@ -44,6 +46,24 @@ def limit_breaches(problem: Problem, network: Network, solution: Solution) -> It
     for position, limit in enumerate(planned):
         base_values = _values(base_alone[position]) if base_alone else np.full(_values(limit).shape, np.nan)
         yield from _breaches(limit, base_values, problem)
+
+
+def constraint_notes(problem: Problem, solution: Solution) -> list[str]:
+    """Name the aggregators' terms whose `constraints` a baseline breaks. An optimiser checks them itself."""
+    if solution.status != "baseline":
+        return []
+    flexible_kw = solution.ev_kw + solution.other_kw - sum(problem.fixed_kw.values())
+    broken_at: dict[str, list[str]] = {}
+    for data, terms, own_kw in zip(problem.aggregators, problem.aggregator_terms, flexible_kw, strict=True):
+        for term in terms:
+            if term.has_own("constraints") and not term.bids_reserve:
+                alone = AggregatorProblems([data], [[term]], cases=1)
+                if alone.evaluate(own_kw[None, None]).violation > LIMIT_TOLERANCE:
+                    broken_at.setdefault(term.name, []).append(data.name)
+    return [
+        WarningNote(f"The schedule breaks a constraint of the term {name} at aggregator {listed(aggregators)}.")
+        for name, aggregators in broken_at.items()
+    ]
 
 
 def model_limit_notes(problem: Problem, solution: Solution) -> list[str]:

@@ -66,7 +66,7 @@ def test_a_demand_charge_counts_only_in_its_window_and_is_on_the_bill(window):
     # A kW of peak costs 2.4 / 6 = 0.4. Over both hours of the window, it would save only 0.25.
     charge = gc.DemandCharge(weight=2.4, **window)
     cars = {"target_kwh": 13, **CHARGES}
-    result = by_hand([0.3, 0.1, 0.15, 0.25], base_kw=[9, 1, 2, 9], cars=cars, aggregator=charge)
+    result = by_hand([0.3, 0.1, 0.15, 0.25], base_kw=[9, 1, 2, 9], cars=cars, aggregator=charge, coordination="central")
     assert powers(result) == pytest.approx([0, 1, 0, 2], abs=1e-3)
     energy = 9 * 0.3 + 2 * 0.1 + 2 * 0.15 + 11 * 0.25
     assert result.comparison.loc["demand_charge"].tolist() == pytest.approx([0.8, 0.8], abs=1e-3)
