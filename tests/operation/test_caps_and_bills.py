@@ -58,7 +58,8 @@ def test_its_folder_passes_the_independent_checker(planned, check_run, tmp_path)
 def test_an_operated_day_keeps_the_files_caps_and_settles_the_meters(day):
     settings, caps_kw = day
     keys = {"operation.step_seconds": 3600, "aggregator.demand_charge.by_aggregator.675.weight": 0.1}
-    result = gc.operate(settings.replace(keys))
+    # A car that feeds in and leaves unannounced would break a cap until the next step.
+    result = gc.operate(settings.replace(keys | {"operation.departure_error_minutes": 0}))
     table = result.aggregators.merge(result.slots[["time", "import_per_kwh"]], how="left")
     assert table.cap_kw.to_numpy() == pytest.approx(caps_kw.ravel()) and not table.export_cap_kw.any()
     assert (table.load_kw - table.cap_kw).max() == pytest.approx(0, abs=1e-2)
