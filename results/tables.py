@@ -50,6 +50,9 @@ def sessions_table(checked: CheckedSchedule, before: CheckedSchedule | None) -> 
     }
     if before:
         columns |= {BEFORE + "shortfall_kwh": before.replayed.shortfall_kwh, BEFORE + "cost": before.replayed.cost}
+    taper = scenario.rules.taper(cars)
+    if taper:
+        columns |= {"taper_per_hour": taper.per_hour, "taper_end_kwh": taper.end_kwh}
     return pd.DataFrame(columns | _optional_columns(cars, zone), copy=False)
 
 
