@@ -103,7 +103,12 @@ def _draw_cap(axes: Axes, edges: Floats, cap: Floats, name: str) -> None:
     last = int(capped[-1])
     share_of_width = (last + 1) / len(cap)
     transform = axes.get_yaxis_transform()
-    axes.text(share_of_width, float(cap[last]), name, color=LIMIT, ha="right", va="bottom", transform=transform)
+    # The name stands on the side that the load keeps away from.
+    side = "bottom" if name == "cap" else "top"
+    if side == "top":
+        axes.update_datalim([(edges[0], cap[last])])
+        axes.set_ymargin(0.18)
+    axes.text(share_of_width, float(cap[last]), name, color=LIMIT, ha="right", va=side, transform=transform)
 
 
 def _draw_peaks(axes: Axes, result: ResultData, profiles: dict[str, Floats]) -> None:

@@ -111,6 +111,6 @@ def _aggregator_totals(result: ResultData) -> pd.DataFrame:
         cost=("cost", "sum"),
     )
     table = peaks.join(totals).fillna(0)
-    if "bills" in result.tables:
-        table = table.join(result.tables["bills"].set_index("aggregator")["meter_cost"])
+    if "meter_bills" in result.tables:
+        table = table.join(result.tables["meter_bills"].set_index("aggregator")["meter_cost"])
     return table.astype({"sessions": int}).sort_values("peak_kw", ascending=False)

@@ -40,7 +40,7 @@ def with_bills(result: Result, problem: Problem, uncoordinated: Solution | None)
         bills[BEFORE + "meter_cost"] = before["meter_cost"]
         metrics = _with_costs(about.uncoordinated_metrics, sessions[BEFORE + "cost"].to_numpy(), before)
         about = replace(about, uncoordinated_metrics=metrics)
-    return replace(result, about=about, tables=result.tables | {"sessions": sessions, "bills": bills})
+    return replace(result, about=about, tables=result.tables | {"sessions": sessions, "meter_bills": bills})
 
 
 def meter_bills(problem: Problem, load_kw: Floats) -> pd.DataFrame:

@@ -71,8 +71,10 @@ def test_an_operated_day_keeps_the_files_caps_and_settles_the_meters(day):
     assert result.tables["settlement_by_aggregator"].meter_cost.sum() == pytest.approx(bill)
     # The settlement counts each step, and the sessions' table each slot's mean.
     assert result.metrics["cost"] == pytest.approx(result.sessions.cost.sum(), rel=0.01)
-    at_export_price = result.schedule.merge(result.slots).eval("2 * power_kw * (power_kw > 0) * import_per_kwh").sum()
-    assert result.metrics["cost"] < at_export_price - 0.5
+    cars = result.schedule.merge(result.slots)
+    all_into_homes = 2 * cars.power_kw @ cars.import_per_kwh
+    all_given_away = 2 * cars.power_kw.clip(lower=0) @ cars.import_per_kwh
+    assert all_into_homes - 1e-6 < result.metrics["cost"] < (all_into_homes + all_given_away) / 2
 
 
 @pytest.mark.parametrize("window", [{"hours": (19, 22)}, {"window": np.isin(np.arange(24), range(2, 8))}])

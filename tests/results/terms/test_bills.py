@@ -33,7 +33,7 @@ def test_energy_that_goes_into_the_home_saves_the_import_price(home_kw):
 
 def test_the_meter_nets_the_cars_against_generation():
     result = by_hand([0.3, 0.3, 0.2], 0.05, base_kw=[0, -5, 1], cars=CHARGES, **METER)
-    (bill,) = result.tables["bills"].itertuples()
+    (bill,) = result.tables["meter_bills"].itertuples()
     assert (bill.imported_kwh, bill.exported_kwh, bill.peak_kw) == pytest.approx((1, 1, 1), abs=1e-3)
     assert (bill.import_cost, bill.export_payment, bill.meter_cost) == pytest.approx((0.2, 0.05, 0.15), abs=1e-4)
     uncoordinated = 4 * 0.3 - 5 * 0.05 + 0.2
