@@ -39,6 +39,7 @@ class TimeSeries:
         categories: For a column of labels, such as a weather condition, the labels that its values number.
         notes: What the user should know about how the series was read.
         buses: In a load, where its meters say that they are, or None if they do not.
+        typical_year: Whether the file says that its weather is that of no year in particular.
     """
 
     start: Instants
@@ -50,6 +51,7 @@ class TimeSeries:
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     buses: MeterBuses | None = None
+    typical_year: bool = False
 
     def __post_init__(self) -> None:
         count = len(self.start)

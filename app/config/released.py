@@ -10,7 +10,9 @@ RELEASED_VALUES: dict[str, Any] = {
     "fleet.link_stays": False,
     "fleet.split_weekends": False,
     "fleet.reader_version": 1,
+    "load.by_bus": False,
     "load.reader_version": 1,
+    "network.reactive_loads": False,
     "prices.reader_version": 1,
     "weather.reader_version": 1,
 }

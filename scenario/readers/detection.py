@@ -9,11 +9,12 @@ from ..tables.time.columns import Moment, find_moments
 from ..tables.time.publishers import publisher_of
 from ..tables.units import find_unit
 from ..tables.vocabulary import CHARGING_LOG, DURATION, ENERGY, LOAD, MONEY
+from .carbon import carbon_columns
 from .load import is_load
 from .prices import is_price, labelled_as_price
 from .regulation import SIGNAL
 from .session_energy import reading_pair
-from .weather import weather_columns
+from .weather import weather_headers
 
 _SESSION_ROLES = {"arrival", "departure", "energy", "duration"}
 _SAMPLED_ROWS = 500
@@ -24,6 +25,8 @@ def detect_kind(table: Table) -> str | None:
 
     Headers count first. After them come the units that are stated elsewhere, and the file's name.
     """
+    if table.declared:
+        return table.declared.kind
     numeric = [name for name, kind in table.kinds.items() if kind == "number"]
     if table.options.columns.keys() & _SESSION_ROLES or _is_session_log(table, numeric):
         return "fleet"
@@ -34,8 +37,12 @@ def detect_kind(table: Table) -> str | None:
     labels = [table.sample(name)[0] for name, kind in table.kinds.items() if kind == "text"]
     if _is_price_table(table, numeric):
         return "prices"
-    weather = weather_columns(table, numeric).values()
-    if any(is_load(table, name) for name in numeric if name not in weather):
+    weather = weather_headers(table, numeric)
+    loads = [name for name in numeric if name not in weather and is_load(table, name)]
+    # A grid's carbon intensity may stand beside its demand, and a meter's readings beside their emissions.
+    if "carbon" in table.options.columns or (carbon_columns(table, numeric) and not loads):
+        return "prices"
+    if loads:
         return "load"
     if weather:
         return "weather"

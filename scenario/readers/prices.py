@@ -14,6 +14,7 @@ from ..tables.time.axis import AXIS_ROLES, find_axis
 from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
 from ..tables.vocabulary import CARBON, EXPORT, PRICE, plain
+from .carbon import carbon_alone, carbon_columns, carbon_kg_per_kwh
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
 from .series_files import read_series
 
@@ -23,19 +24,24 @@ _MARKET = (
     r"spot|day ?ahead|wholesale|auction|clearing|marginal|imbalance|settlement|bidding|(price|market) ?(area|zone)|"
     r"\b(lb?mp|rrp|smp|mcp|spp|pun|hoep|epex|p?node)\b"
 )
+_NO_PRICE = r"%|percent|share|renewable|intensit|forecast|\b[kmg]wh?\b"
 _LARGE_CURRENCIES = ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$")
 """In these, a price above 10 cannot be per kWh."""
 
 
 def read_prices(path: Source, options: TableOptions | None = None, key: str = "prices") -> TimeSeries:
-    """Return the column `price_per_kwh`, and `export_per_kwh` and `carbon_kg_per_kwh` where the file has them."""
+    """Return those of the columns `price_per_kwh`, `export_per_kwh` and `carbon_kg_per_kwh` that the files have."""
     return read_series(path, options, key, prices_of)
 
 
 def prices_of(table: Table) -> TimeSeries:
     """Interpret one table as `read_prices` describes."""
     table.check_roles([*AXIS_ROLES, "price", "export", "carbon"])
-    table, axis, chosen = chosen_columns(*find_axis(table))
+    table, axis = find_axis(table)
+    intensities = _carbon_without_price(table, value_columns(table, axis))
+    if intensities:
+        return carbon_alone(table, axis, intensities)
+    table, axis, chosen = chosen_columns(table, axis)
     numeric = value_columns(table, axis)
     chosen = chosen or table.given("price") or []
     carbon = _optional_column(table, "carbon", [name for name in numeric if _is_carbon_intensity(table, name)])
@@ -58,7 +64,7 @@ def prices_of(table: Table) -> TimeSeries:
         columns["export_per_kwh"], _ = _per_kwh(table, export, export_unit)
         table.roles["export_per_kwh"] = export
     if carbon:
-        columns["carbon_kg_per_kwh"] = _carbon_kg_per_kwh(table, carbon)
+        columns["carbon_kg_per_kwh"] = carbon_kg_per_kwh(table, carbon)
         table.roles["carbon_kg_per_kwh"] = carbon
     series = to_series(table, axis, columns)
     note_missing(table, series)
@@ -71,6 +77,23 @@ def is_price(table: Table, name: str) -> bool:
         return True
     unit = find_unit(name, "energy")
     return table.says(name, rf"{PRICE}|\bper ?[km]wh") and (unit is None or unit.measure != "power")
+
+
+def _carbon_without_price(table: Table, numeric: list[str]) -> list[str]:
+    """Return the columns that may be a carbon intensity, if the table has such and nothing that may be a price."""
+    if table.first_rules or table.given("carbon") == []:
+        return []
+    intensities = table.given("carbon") or carbon_columns(table, numeric)
+    others = [name for name in numeric if name not in intensities and not table.says(name, CARBON)]
+    wanted = table.options.column or table.options.columns.get("price")
+    chosen = table.matching(wanted) if wanted else []
+    if any(name in chosen or is_price(table, name) for name in others):
+        return []
+    # A column of values that says nothing of itself is the price.
+    unknown = [name for name in others if not is_bookkeeping(table, name) and not table.says(name, _NO_PRICE)]
+    if unknown and len(others) < 3:
+        return []
+    return [name for name in intensities if name in chosen] or intensities
 
 
 def _is_carbon_intensity(table: Table, name: str) -> bool:
@@ -191,15 +214,6 @@ def _may_be_cheap_per_mwh(table: Table, name: str, values: Floats) -> bool:
         return False
     # Markets publish to a hundredth per MWh. The same prices per kWh are small and have more decimals.
     return bool(high > 1 or np.allclose(values * 100, np.round(values * 100), rtol=0, atol=1e-6))
-
-
-def _carbon_kg_per_kwh(table: Table, name: str) -> Floats:
-    values, unit = quantity(table, name, "carbon", given_unit(table, "carbon", "carbon"))
-    if unit is None:
-        raise table.question(
-            f"'{name}' states no unit. Set {table.key}.units.carbon to g/kWh or kg/kWh.", units={"carbon": "g/kWh"}
-        )
-    return values * unit.scale
 
 
 def _currency(table: Table, name: str) -> str | None:

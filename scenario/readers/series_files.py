@@ -20,6 +20,8 @@ from .meter_buses import merged_buses
 logger = logging.getLogger(__name__)
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet", ".json", ".jsonl")
+_LATER_SUFFIXES = (".xml", ".epw")
+"""The first release passed over these in a folder."""
 
 
 def read_series(
@@ -45,10 +47,11 @@ def _read_files(
     paths: list[Path], options: TableOptions | None, key: str, interpret: Callable[[Table], TimeSeries]
 ) -> TimeSeries:
     """Read and merge all the files that the paths stand for."""
+    suffixes = _SUFFIXES if options and options.reader_version == 1 else (*_SUFFIXES, *_LATER_SUFFIXES)
     files = []
     for path in paths:
         # A path that stands for no file is kept, so that opening it gives the error.
-        files += _files_at(path) or [path]
+        files += _files_at(path, suffixes) or [path]
     if not files:
         raise SettingError(f"{key}.path names no file.")
     parts = [interpreted(read_table(file, options, key), interpret) for file in files]
@@ -63,10 +66,10 @@ def _read_files(
     return replace(merge(parts), source=", ".join(map(str, paths)), notes=(joined, *notes.values()))
 
 
-def _files_at(path: Path) -> list[Path]:
+def _files_at(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
     """Return a folder's tables apart from hidden and lock files, or the file itself, or a pattern's matches."""
     if path.is_dir():
-        tables = [file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES]
+        tables = [file for file in path.iterdir() if file.suffix.lower() in suffixes]
         return sorted(file for file in tables if not file.name.startswith((".", "~")))
     if path.exists():
         return [path]
@@ -110,6 +113,8 @@ def merge(parts: list[TimeSeries]) -> TimeSeries:
         columns=columns,
         categories=categories,
         buses=buses,
+        currency=next(iter(currencies), None),
+        typical_year=all(part.typical_year for part in parts),
     )
 
 

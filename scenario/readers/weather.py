@@ -1,81 +1,29 @@
 """Reads weather records, under fixed names and in fixed units."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Floats
 from ..series import TimeSeries
-from ..tables.numbers import given_unit, numbers, quantity
+from ..tables.numbers import numbers
 from ..tables.options import TableOptions
 from ..tables.table import Source, Table, listed
 from ..tables.time.axis import AXIS_ROLES, find_axis
-from ..tables.units import Unit, find_unit
-from ..tables.vocabulary import FLAG, STATISTIC
+from ..tables.units import find_unit
+from ..tables.vocabulary import FLAG, FORECAST, STATISTIC, plain
 from .series import chosen_columns, is_bookkeeping, note_missing, to_series, value_columns
 from .series_files import read_series
+from .weather_quantities import QUANTITIES, is_fahrenheit, quantity_values
 
-
-@dataclass(frozen=True, kw_only=True)
-class _WeatherQuantity:
-    """How the column of one quantity is recognised, and which values it can have."""
-
-    wanted: str
-    """A pattern that the header matches."""
-    unwanted: str = "$^"
-    """A pattern that the header does not match."""
-    unit: str
-    """The unit of the result and of the bounds. It is also taken where the file states none."""
-    lowest: float
-    highest: float
-
-
-QUANTITIES = {
-    "dew_point_c": _WeatherQuantity(
-        wanted=r"dew|dwp|taupunkt|rosee|rocio|dauwpunt|kastepiste|^(td|d ?2 ?m)\b", unit="°C", lowest=-90, highest=45
-    ),
-    "temperature_c": _WeatherQuantity(
-        wanted=r"temp(?!s\b|o\b)|dry ?bulb|tmp|lampotila|teplota|"
-        r"气温|気温|기온|температур|^(t|ta|tt|tt tu|t ?2 ?m|t ?amb|t ?air)\b",
-        unwanted=r"dew|taupunkt|rosee|wet|soil|sea|water|apparent|feels|module|panel|ground|boden|chill",
-        unit="°C",
-        lowest=-90,
-        highest=60,
-    ),
-    "humidity_percent": _WeatherQuantity(
-        wanted=r"humid|humed|umid|feucht|vochtig|fukt|kosteus|湿度|^(rh|rhum|relh|rf tu)\b|^rh ?2",
-        unwanted="specific|absolut",
-        unit="%",
-        lowest=0,
-        highest=105,
-    ),
-    "clear_sky": _WeatherQuantity(
-        wanted=r"sky ?clear|clear ?sky", unwanted=r"ghi|dni|dhi|irrad|radia|index", unit="", lowest=0, highest=1
-    ),
-    "cloud_percent": _WeatherQuantity(
-        wanted=r"cloud|bewolk|bedeckung|nebul|nubos|nuage|skydekke|雲量|^tcc\b",
-        unwanted="base|height|type|ceil|low|high|mid",
-        unit="%",
-        lowest=0,
-        highest=100,
-    ),
-    "wind_m_per_s": _WeatherQuantity(
-        wanted=r"wind|vind|viento|vento|tuul|风速|風速|\bvent\b|^(ws|wspd|ff|sknt)\b|^ws ?10",
-        unwanted=r"dir|richt|retning|gust|boe|chill|deg|bearing",
-        unit="m/s",
-        lowest=0,
-        highest=120,
-    ),
-    "visibility_km": _WeatherQuantity(wanted=r"visib|sicht|vsby|^vis\b", unit="km", lowest=0, highest=500),
-    "irradiance_w_per_m2": _WeatherQuantity(
-        wanted=r"irradia|radiation|strahlung|straling|rayonnement|insolation|日射|\bghi\b|^g [hi]\b|sw ?dwn",
-        unwanted=r"diffus|direct|normal|clear|clr|long ?wave|dni|dhi",
-        unit="W/m²",
-        lowest=-50,
-        highest=1600,
-    ),
-}
-_PLACEHOLDERS = (-999, -99.9, -99, 999.9, 9999.9, 99999)
+_EXTREME = (
+    r"max|minim|hochst|tiefst|mindest|spitze|\b((?<!\d )min|tmin|peak|std|stdev|sigma|high|low|hi|lo)\b|"
+    r"(previous|last) (day|\d+ h)|vortag|vergangen|anomal|normal"
+)
+"""Matches the header of an extreme, or of another time's value."""
+_HEIGHT = re.compile(r"(?<![\d.])(\d+) ?(cm|m|met(?:er|re)s?|hpa)\b(?! s\b)")
+_METRES = {"cm": 0.01, "hpa": 1000.0}
 _CONDITION = r"condition|summary|description|weather|wetter|\bsky\b|天気"
 
 
@@ -84,24 +32,78 @@ def read_weather(path: Source, options: TableOptions | None = None, key: str = "
     return read_series(path, options, key, weather_of)
 
 
-def weather_columns(table: Table, numeric: list[str]) -> dict[str, str]:
-    """Return the column of each of `QUANTITIES` that the table has: the user's choice, or the best of `numeric`."""
+def weather_headers(table: Table, numeric: list[str]) -> set[str]:
+    """Return the columns that speak of the weather, whether or not they are read. A W/m² is nobody's load."""
+    found = {name for role in QUANTITIES for name in _candidates(table, role, numeric)}
+    units = {name: find_unit(name, "weather") for name in numeric}
+    return found | {name for name, unit in units.items() if unit and unit.measure in ("irradiance", "irradiation")}
 
-    def is_other_statistic(name: str) -> bool:
-        return table.says(name, STATISTIC) and not table.says(name, "mean|av")
 
-    found: dict[str, str] = {}
-    for role, kind in QUANTITIES.items():
-        names = table.given(role)
-        if names is None:
-            unused = [name for name in numeric if name not in found.values()]
-            names = [name for name in unused if table.says(name, kind.wanted) and not table.says(name, kind.unwanted)]
-            if role != "clear_sky":  # That quantity is itself a flag.
-                names = [name for name in names if not table.says(name, FLAG)]
-            names.sort(key=is_other_statistic)
-        if names:
-            found[role] = names[0]
-    return found
+def _candidates(table: Table, role: str, numeric: list[str]) -> list[str]:
+    """Return the user's column for a quantity, or else all those whose headers may mean it."""
+    given = table.given(role)
+    if given is not None:
+        return given
+    kind = QUANTITIES[role]
+    names = [name for name in numeric if table.says(name, kind.wanted)]
+    if table.first_rules:
+        names = [name for name in names if not table.says(name, kind.unwanted)]
+    else:
+        unwanted = f"{kind.unwanted}|{kind.also_unwanted}"
+        names = [name for name in names if not re.search(unwanted, _description(table, name))]
+    if role == "wind_m_per_s" and not table.first_rules:
+        names = [name for name in names if "°" not in name]
+    if role != "clear_sky":  # That quantity is itself a flag.
+        names = [name for name in names if not table.says(name, FLAG)]
+    return names
+
+
+def _description(table: Table, name: str) -> str:
+    """Return a column's header in its plain form, without a unit in brackets or the words after a height."""
+    words = plain(re.sub(r"[\[(][^\])]*/[^\])]*[\])]", "", name))
+    return re.sub(r"above (the )?ground|uber (dem )?(erd)?boden", "", words)
+
+
+def _best_columns(table: Table, role: str, numeric: list[str]) -> list[str]:
+    """Return the candidates that no other beats: the plain reading, at the standard height, in a column with values."""
+    kind = QUANTITIES[role]
+    names = _candidates(table, role, numeric)
+    if table.first_rules:
+        return sorted(names, key=lambda name: table.says(name, STATISTIC) and not table.says(name, "mean|av"))[:1]
+
+    def flaws(name: str) -> tuple[float, ...]:
+        words = _description(table, name)
+        height = _HEIGHT.search(words)
+        metres = max(int(height[1]) * _METRES.get(height[2], 1.0), 0.01) if height else kind.height_m
+        return (
+            not table.filled(name).any(),
+            re.search(_EXTREME, words) is not None,
+            round(abs(np.log2(metres / kind.height_m))),
+            re.search(FORECAST, words) is not None,
+            re.search(kind.preferred, words) is None,
+            table.filled(name).mean() < 0.5,
+        )
+
+    least = min(map(flaws, names), default=None)
+    return [name for name in names if flaws(name) == least]
+
+
+def _read_quantity(table: Table, role: str, names: list[str], imperial: bool) -> tuple[Floats, str | None]:
+    """Return the first column's values and what its unit measures. Others that are as likely must agree with it."""
+    first, *others = names
+    values, unit = quantity_values(table, role, first, imperial)
+    table.roles[role] = f"{first}, in {unit.name}" if unit else first
+    for other in others:
+        differences = np.abs(quantity_values(replace(table, notes=[]), role, other, imperial)[0] - values)
+        differences = differences[np.isfinite(differences)]
+        if len(differences) and differences.mean() > QUANTITIES[role].tolerance:
+            raise table.question(
+                f"{role} could be any of {listed(names)}, which differ. Set {table.key}.columns.{role}.",
+                columns={role: first},
+            )
+    if not table.first_rules and table.given(role) is None and re.search(_EXTREME, _description(table, first)):
+        table.warn(f"{role} was taken from '{first}', which is no plain reading ({table.key}.columns.{role}).")
+    return values, unit.measure if unit else None
 
 
 def weather_of(table: Table) -> TimeSeries:
@@ -109,13 +111,18 @@ def weather_of(table: Table) -> TimeSeries:
     table.check_roles([*AXIS_ROLES, *QUANTITIES, "condition"])
     table, axis, chosen = chosen_columns(*find_axis(table))
     numeric = chosen or value_columns(table, axis)
-    found = weather_columns(table, numeric)
+    found: dict[str, list[str]] = {}
+    for role in QUANTITIES:
+        used = {names[0] for names in found.values()}
+        names = _best_columns(table, role, [name for name in numeric if name not in used])
+        if names:
+            found[role] = names[:1] if table.given(role) else names
+    imperial = "temperature_c" in found and is_fahrenheit(table, found["temperature_c"][0])
     columns = {}
     amounts = []
-    for role, name in found.items():
-        columns[role], unit = _quantity_values(table, role, name)
-        table.roles[role] = f"{name}, in {unit.name}" if unit else name
-        if unit and unit.measure == "irradiation":
+    for role, names in found.items():
+        columns[role], measure = _read_quantity(table, role, names, imperial)
+        if measure == "irradiation":
             amounts.append(role)
 
     categories = {}
@@ -134,65 +141,11 @@ def weather_of(table: Table) -> TimeSeries:
             f"{listed(table.cells)}."
         )
 
-    taken = {*found.values(), *conditions, *columns}
+    taken = {*(names[0] for names in found.values()), *conditions, *columns}
     for name in numeric:
         if name not in taken and (chosen or not is_bookkeeping(table, name)):
             columns[name] = numbers(table, name)
     series = to_series(table, axis, columns, amounts=amounts, readings=True)
     note_missing(table, series)
-    return replace(series, categories=categories, notes=table.signed_notes())
-
-
-def _quantity_values(table: Table, role: str, name: str) -> tuple[Floats, Unit | None]:
-    """Return a quantity's values in its fixed unit, with NaN for impossible ones, and the file's unit if it has one."""
-    kind = QUANTITIES[role]
-    fixed_unit = find_unit(kind.unit, "weather")
-    values, unit = quantity(table, name, "weather", given_unit(table, role, "weather"))
-    values = np.where(np.isin(values, _PLACEHOLDERS), np.nan, values)
-    if fixed_unit is not None:
-        if unit is None or not _converts(unit, fixed_unit):
-            unit = _unit_from_size(table, role, name, values) or fixed_unit
-            table.note(f"'{name}' states no unit and was read as {unit.name} ({table.key}.units.{role}).")
-        values = values * unit.scale + unit.shift
-
-    highest = kind.highest
-    if unit and unit.measure == "irradiation":  # A row may hold the total of a whole day.
-        highest *= 24
-    impossible = (values < kind.lowest) | (values > highest)
-    if impossible.sum() > 0.2 * np.isfinite(values).sum():
-        raise table.error(
-            f"'{name}' is not possible as {role} on {table.at(impossible, name)}. Set {table.key}.units.{role}."
-        )
-    if impossible.any():
-        table.warn(
-            f"Impossible values of '{name}' count as missing: {impossible.sum():,}, first {table.at(impossible, name)}."
-        )
-    return np.where(impossible, np.nan, values), unit if fixed_unit else None
-
-
-def _converts(unit: Unit, fixed_unit: Unit) -> bool:
-    """Return whether the units measure the same thing. Irradiation over an interval gives its mean irradiance."""
-    return unit.measure == fixed_unit.measure or (unit.measure == "irradiation" and fixed_unit.measure == "irradiance")
-
-
-def _unit_from_size(table: Table, role: str, name: str, values: Floats) -> Unit | None:
-    """Return the unit that the size of the values shows, or None if they fit the quantity's fixed unit."""
-    known = values[values > -90]
-    if not len(known):
-        return None
-    high = float(np.quantile(known, 0.95))
-    if role in ("temperature_c", "dew_point_c") and high > 48:
-        if high < 120:
-            return find_unit("°F", "weather")
-        if high < 330 and known.min() > 200:
-            return find_unit("K", "weather")
-        raise table.error(
-            f"'{name}' states no unit and reaches {high:g}. Set {table.key}.units.{role} to C, F, K or 0.1 C."
-        )
-    if role.endswith("percent") and 0 < known.max() <= 1:
-        return find_unit("fraction", "weather")
-    if role == "cloud_percent" and known.max() in (8, 9):
-        return find_unit("oktas", "weather")
-    if role == "visibility_km" and high > 200:
-        return find_unit("m", "weather")
-    return None
+    typical_year = table.declared is not None and table.declared.typical_year
+    return replace(series, categories=categories, notes=table.signed_notes(), typical_year=typical_year)

@@ -93,6 +93,8 @@ def _take_header(raw: RawTable, keep: Bools, options: TableOptions, key: str) ->
         raw.notes.append(f"No header was found, so the columns are called 1, 2, ...; {key}.header_row names one.")
     else:
         raw.form += f", header on line {header.line}"
+        above = rows[: raw.lines[top].tolist().index(header.line)][-3:]
+        raw.above = {" ".join(name.split()): [row[index] for row in above] for index, name in enumerate(header.names)}
         if header.preamble:
             raw.notes.append(f"The header is on line {header.line}; the text above it is not data ({key}.header_row).")
     return header

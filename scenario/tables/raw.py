@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,16 @@ from .cells import Cells, empty_cells
 
 _MAX_COLUMNS = 100_000
 _BATCH_ROWS = 5000
+
+
+class Declared(NamedTuple):
+    """What a format with a structure of its own says about its table, so that it need not be worked out."""
+
+    kind: str
+    """The config group that takes such a file."""
+    options: dict[str, Any]
+    """The values that take the place of the user's options, once the format's reader has obeyed those."""
+    typical_year: bool = False
 
 
 @dataclass
@@ -33,6 +43,9 @@ class RawTable:
     """The number of cells, filled or not, on each of a text's first lines."""
     preamble: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    above: dict[str, list[str]] = field(default_factory=dict)
+    """By a column's name, its cells in the few rows above the header."""
+    declared: Declared | None = None
 
 
 def raw_from_rows(numbered_rows: Iterable[tuple[int, list[str]]], form: str) -> RawTable:

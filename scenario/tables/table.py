@@ -21,7 +21,7 @@ from .cleaning import extract_data
 from .formats import raw_from_frame, read_raw
 from .header import Kind, kind_of_column
 from .options import TableOptions
-from .raw import row_label
+from .raw import Declared, row_label
 from .vocabulary import plain
 
 logger = logging.getLogger(__name__)
@@ -66,6 +66,10 @@ class Table:
     """Sentences that tell the user what was assumed or left out."""
     roles: dict[str, str] = field(default_factory=dict)
     """The column that was taken for each role."""
+    above: dict[str, list[str]] = field(default_factory=dict)
+    """By a column's name, its cells in the few rows above the header, where its unit may stand."""
+    declared: Declared | None = None
+    """What the file's format says of the table, if it is one with a structure of its own."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -233,6 +237,8 @@ def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
     else:
         path = Path(source).expanduser()
         raw = read_raw(path, options, key)
+    if raw.declared:
+        options = replace(options, **raw.declared.options)
     try:
         data = extract_data(raw, options, key)
     except InputError as error:
@@ -248,6 +254,8 @@ def read_table(source: Source, options: TableOptions | None, key: str) -> Table:
         preamble="\n".join(raw.preamble),
         overlong=data.overlong,
         notes=raw.notes,
+        above=raw.above,
+        declared=raw.declared,
     )
     logger.debug("Opened %s as %s: %d rows, %d columns", path, table.form, len(table), len(table.cells))
     return _select_rows(table)

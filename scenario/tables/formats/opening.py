@@ -7,29 +7,35 @@ import lzma
 import warnings
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...errors import DataError, InputError, SettingError
+from ....errors import DataError, InputError, SettingError
+from ..options import TableOptions
+from ..raw import RawTable, cell_text, raw_from_rows
+from ..text import decode, raw_from_text
+from .entsoe import is_entsoe, raw_from_entsoe
+from .epw import is_epw, raw_from_epw
+from .green_button import is_green_button, raw_from_green_button
+from .intervals import key_for
 from .json_records import raw_from_json
-from .options import TableOptions
-from .raw import RawTable, cell_text, raw_from_rows
-from .text import decode, raw_from_text
+from .memory import check_size
+from .nem12 import is_nem12, raw_from_nem12
+from .safe_xml import root_name
+from .unread import refuse_unread, refuse_unread_archive, refuse_web_page
 
-# Bytes of memory that reading takes: a little above the peaks measured on long session logs and wide meter tables.
-_MEMORY_PER_BYTE = 5
-_MEMORY_PER_CELL = 45
+_KINDS = {"fleet": "charging sessions", "load": "load", "prices": "prices", "weather": "weather"}
+_OTHER_XML = {"Workbook": "an Excel 2003 XML workbook", "document": "a flat OpenDocument file", "dwml": "NOAA's DWML"}
 
 # Each format is known by the bytes that its files start with.
 _DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _PARQUET_START = b"PAR1"
 _ZIP_START = b"PK\x03\x04"
-_OLD_WORKBOOK_START = b"\xd0\xcf\x11\xe0"
 
 _BLOCK_BYTES = 1 << 22
 _ZIP_ENCRYPTED_FLAG = 1
@@ -74,19 +80,6 @@ def raw_from_frame(frame: pd.DataFrame) -> RawTable:
     return _raw_from_arrow(pa.table(arrays, names), "a data frame")
 
 
-def _check_size(text_bytes: float, options: TableOptions, key: str, sample: bytes = b"1234567,") -> None:
-    """Refuse text that would need too much memory. The sample shows how many cells there are to a byte."""
-    sample_cells = max(map(sample.count, b",;\t|")) + sample.count(b"\n")
-    cells = text_bytes * sample_cells / max(len(sample), 1)
-    need_gb = (text_bytes * _MEMORY_PER_BYTE + cells * _MEMORY_PER_CELL) / 1e9
-    limit_gb = options.max_memory_gb or psutil.virtual_memory().total / 2e9
-    if need_gb > limit_gb:
-        raise DataError(
-            f"reading it would need about {need_gb:.3g} GB of memory, above the limit of {limit_gb:.3g} GB. "
-            f"Cut it to the rows and columns that you need, or raise {key}.max_memory_gb."
-        )
-
-
 def _decompressed(path: Path, options: TableOptions, key: str) -> bytes:
     """Return a file's bytes, with gzip, bzip2 or xz compression undone."""
     file_bytes = path.stat().st_size
@@ -94,7 +87,7 @@ def _decompressed(path: Path, options: TableOptions, key: str) -> bytes:
         start = file.peek(8)
         opener = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
         if opener is None:
-            _check_size(file_bytes, options, key, start)
+            check_size(file_bytes, options, key, start)
             return file.read()
         blocks = []
         unpacked_bytes = 0
@@ -104,25 +97,47 @@ def _decompressed(path: Path, options: TableOptions, key: str) -> bytes:
                 unpacked_bytes += len(block)
                 # The ratio so far predicts the whole size, so a huge archive is refused after one block.
                 expected_bytes = unpacked_bytes * max(file_bytes / file.tell(), 1)
-                _check_size(expected_bytes, options, key, block[:8192])
+                check_size(expected_bytes, options, key, block[:8192])
         return b"".join(blocks)
 
 
 def _read_text(content: bytes, options: TableOptions, key: str) -> RawTable:
-    """Read delimited text or JSON."""
-    if content.startswith(_OLD_WORKBOOK_START):
-        raise DataError("this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
+    """Read any of the formats that are text."""
+    refuse_unread(content, tar_too=options.reader_version > 1)
     content, encoding, notes = decode(content, options, key)
     if content.startswith(b"//"):  # a line of comment, which JSON does not allow
         content = content[content.find(b"\n") :]
     start = content[:200].lstrip()
-    if start.startswith(b"<"):
-        raise DataError("this is a web page or XML, not a table. Download the CSV or Excel form.")
     is_json = start.startswith(b"{") or (start.startswith(b"[") and start[1:].lstrip()[:1] in b"{[]")
-    raw = raw_from_json(content.decode()) if is_json else raw_from_text(content, options, key)
+    if start.startswith(b"<"):
+        raw = _read_xml(content, options, key)
+    elif is_json:
+        raw = raw_from_json(content.decode(), options, key)
+    elif options.reader_version > 1 and is_nem12(content):
+        raw = raw_from_nem12(content, options, key_for(key, "load"))
+    elif options.reader_version > 1 and is_epw(content):
+        raw = raw_from_epw(content, options, key_for(key, "weather"))
+    else:
+        raw = raw_from_text(content, options, key)
+    holds = raw.declared.kind if raw.declared else None
+    if holds and holds != key and key in _KINDS:
+        raise DataError(
+            f"this is {raw.form} that holds {_KINDS[holds]}, and not {_KINDS[key]}. Give it as {holds}.path."
+        )
     raw.form += f", {encoding}"
     raw.notes += notes
     return raw
+
+
+def _read_xml(text: bytes, options: TableOptions, key: str) -> RawTable:
+    refuse_web_page(text)
+    root = root_name(text)
+    if is_entsoe(root):
+        return raw_from_entsoe(text, root, options, key)
+    if is_green_button(root, text):
+        return raw_from_green_button(text, options, key_for(key, "load"))
+    name = _OTHER_XML.get(root, f"a document <{root[:60]}>")
+    raise DataError(f"this is XML, {name}. Only ENTSO-E's and Green Button's XML are read; get the CSV or .xlsx form.")
 
 
 def _read_zip(content: bytes, options: TableOptions, key: str) -> RawTable:
@@ -132,17 +147,21 @@ def _read_zip(content: bytes, options: TableOptions, key: str) -> RawTable:
         names = [item.filename for item in members]
         if "xl/workbook.xml" in names:
             # XML spends several bytes on each that a CSV would have.
-            _check_size(sum(item.file_size for item in members) / 3, options, key)
+            check_size(sum(item.file_size for item in members) / 3, options, key)
             return _read_workbook(content, options, key)
-        if "content.xml" in names or "xl/workbook.bin" in names:
-            raise DataError("this is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
-        chosen = [item for item in members if options.sheet in (None, item.filename)]
+        refuse_unread_archive(names)
+        if options.sheet in names:
+            chosen = [members[names.index(options.sheet)]]
+            options = replace(options, sheet=None)
+        else:
+            # With one file in the archive, the option is left to name a part of that file.
+            chosen = members
         if len(chosen) != 1:
             raise DataError(f"the archive holds {', '.join(names[:12]) or 'nothing'}. Name one with {key}.sheet.")
         member = chosen[0]
         if member.flag_bits & _ZIP_ENCRYPTED_FLAG:
             raise DataError("the archive has a password. Unpack it first.")
-        _check_size(member.file_size, options, key)
+        check_size(member.file_size, options, key)
         return _read_text(archive.read(member), options, key)
 
 
@@ -179,7 +198,7 @@ def _read_parquet(content: bytes, options: TableOptions, key: str) -> RawTable:
     """Read a Parquet file, with each field of a nested column as a column of its own."""
     file = pq.ParquetFile(pa.BufferReader(content))
     # Cells become text, of about twelve bytes each.
-    _check_size(file.metadata.num_rows * file.metadata.num_columns * 12, options, key)
+    check_size(file.metadata.num_rows * file.metadata.num_columns * 12, options, key)
     return _raw_from_arrow(file.read().flatten(), "Parquet")
 
 
