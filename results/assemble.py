@@ -9,6 +9,7 @@ from ..coordination.model.solution import Solution
 from ..network.model import NetworkModel
 from ..network.models import MODELS
 from ..network.network import Network
+from ..scenario.edges import uncoordinated_scenario
 from ..scenario.scenario import Scenario
 from .checks.evaluation import CheckedSchedule, check_schedule
 from .checks.status import collapse_notes, decide_status, shortfall_notes
@@ -43,7 +44,7 @@ def assemble(
     checked = check_schedule(scenario, network, solution, confirm=solution.status == "optimal")
     before = None
     if uncoordinated is not None:
-        before = check_schedule(scenario, network, uncoordinated, confirm=False)
+        before = check_schedule(uncoordinated_scenario(scenario), network, uncoordinated, confirm=False)
     tables = {
         "sessions": sessions_table(checked, before),
         "buses": buses_table(checked),

@@ -59,7 +59,10 @@ class Horizon:
                 f"horizon.hours={hours:g} is not a whole number of slots of horizon.step_minutes={step_minutes}."
             )
         return cls(
-            start=_parse_start(start, timezone), slots=round(slots), step_minutes=int(step_minutes), timezone=timezone
+            start=parse_time(start, timezone, "horizon.start"),
+            slots=round(slots),
+            step_minutes=int(step_minutes),
+            timezone=timezone,
         )
 
     def later(self, days: int) -> Self:
@@ -129,15 +132,15 @@ def from_clock(clock: np.ndarray, timezone: str) -> Instants:
     return local.tz_convert("UTC").tz_localize(None).to_numpy("M8[ns]")
 
 
-def _parse_start(start: str | datetime, timezone: str) -> pd.Timestamp:
-    """Return `horizon.start` in UTC, and refuse a clock time that does not name exactly one instant."""
+def parse_time(time: str | datetime, timezone: str, key: str) -> pd.Timestamp:
+    """Return a config key's time in UTC, and refuse a clock time that does not name exactly one instant."""
     try:
         # Only ISO 8601: a looser parser would guess whether 05/06 is May or June.
-        given = datetime.fromisoformat(str(start))
+        given = datetime.fromisoformat(str(time))
     except ValueError:
-        raise SettingError(f"horizon.start={start} is not a time such as 2025-07-16T12:00.") from None
+        raise SettingError(f"{key}={time} is not a time such as 2025-07-16T12:00.") from None
     if not 1971 <= given.year <= 2200:
-        raise SettingError(f"horizon.start={start} is outside the years 1971 to 2200.")
+        raise SettingError(f"{key}={time} is outside the years 1971 to 2200.")
     if given.tzinfo is not None:
         return pd.to_datetime(given, utc=True)
     zone = zoneinfo.ZoneInfo(timezone)
@@ -146,8 +149,8 @@ def _parse_start(start: str | datetime, timezone: str) -> pd.Timestamp:
     if first_pass.utcoffset() == second_pass.utcoffset():
         return pd.to_datetime(first_pass, utc=True)
     if first_pass.timestamp() > second_pass.timestamp():
-        raise SettingError(f"horizon.start={start} does not exist in {timezone}: the clocks skip it.")
+        raise SettingError(f"{key}={time} does not exist in {timezone}: the clocks skip it.")
     raise SettingError(
-        f"horizon.start={start} happens twice in {timezone}, as the clocks go back. Give the offset: "
+        f"{key}={time} happens twice in {timezone}, as the clocks go back. Give the offset: "
         f"{first_pass.isoformat(timespec='minutes')} or {second_pass.isoformat(timespec='minutes')}."
     )

@@ -103,6 +103,8 @@ class Scenario:
         pv_share: What PV can give in each slot, as a share of its peak, or None if it is not known. It is for sites;
             the base load has its own PV in it.
         rules: What the drivers' targets mean, and how power falls near full.
+        uncut_baseline: Whether uncoordinated cars charge from their `uncut_arrival`, and beyond the share of their
+            energy that a plan owes them by the horizon's end.
     """
 
     horizon: Horizon
@@ -114,3 +116,4 @@ class Scenario:
     notes: tuple[str, ...] = ()
     pv_share: Floats | None = None
     rules: ChargingRules = field(default_factory=ChargingRules)
+    uncut_baseline: bool = False

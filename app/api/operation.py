@@ -81,5 +81,5 @@ def _play_policies(settings: Settings, runtime: Runtime, monitor: Monitor, dispa
             runs[policy] = experiment.run(replace(operation, policy=policy), runtime, own_dispatcher, watch)
     with monitor.busy("Checking the day in AC"):
         chosen = runs[operation.policy]
-        result = checked(replace(study, scenario=scenario), chosen.solution)
+        result = checked(replace(study, scenario=chosen.played.scenario), chosen.solution)
         return settled(result, chosen, operation, compare(runs) if operation.compare else None)

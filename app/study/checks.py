@@ -7,7 +7,7 @@ from ...scenario.generation.fleet import check_fleet_settings
 from ...scenario.generation.settings import KINDS
 from ...scenario.horizon import check_timezone
 from ..config.settings import Settings
-from .horizon import requested_horizon
+from .horizon import requested_horizon, time_of_planning
 from .inputs import weather_kind
 from .resuming import check_resume
 
@@ -18,8 +18,8 @@ def check_settings(settings: Settings) -> None:
         _check_source(settings, key)
     check_choice("horizon.edges", settings.horizon.edges, ("overlap", "cut"))
     check_fleet_settings(settings.fleet)
-    if settings.fleet.mode == "replay" and settings.fleet.kind != "file":
-        raise SettingError("fleet.mode=replay needs a log: add fleet=file and fleet.path.")
+    if settings.fleet.mode != "resample" and settings.fleet.kind != "file":
+        raise SettingError(f"fleet.mode={settings.fleet.mode} needs a log: add fleet=file and fleet.path.")
     if isinstance(settings.network.model, str):
         check_choice("network.model", settings.network.model, tuple(MODELS))
     check_choice("runtime", settings.runtime.kind, ("ray", "local"))
@@ -36,6 +36,7 @@ def check_settings(settings: Settings) -> None:
         check_range(f"prices.{name}", getattr(settings.prices, name))
     settings.forecast.check()
     requested_horizon(settings)
+    time_of_planning(settings)
 
 
 def _check_source(settings: Settings, key: str) -> None:

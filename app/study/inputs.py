@@ -103,9 +103,11 @@ def _read_prices(source: Any, settings: Settings) -> TimeSeries | Tariff:
 
 
 def _read_log(source: Any, settings: Settings) -> SessionLog:
-    from ...scenario.readers.session_log import read_session_log
+    from ...scenario.readers.session_log import LogUse, read_session_log
 
-    return read_session_log(source, settings.fleet)
+    fleet = settings.fleet
+    use = LogUse(plugged_in=fleet.mode == "now", v2g=fleet.v2g, above_target=fleet.above_target)
+    return read_session_log(source, fleet, use=use)
 
 
 def read_signal(operation: OperationSettings) -> RegulationSignal | None:

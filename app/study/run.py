@@ -8,6 +8,7 @@ from ...coordination.runtime.base import Runtime
 from ...results.result import Result
 from ...results.store.files import STANDARD_FILES
 from ...results.store.folder import claim_run
+from ...scenario.edges import uncoordinated_scenario
 from ..config.settings import Settings
 from .monitor import Callback, Monitor
 from .planning import checked, earlier_solution, solve_study
@@ -51,6 +52,8 @@ def run_plan(
                 study = build_study(settings, progress, accepted=prepare_runtime)
         else:
             study = replace(study, settings=settings)
+        if settings.coordination.is_the_baseline:
+            study = replace(study, scenario=uncoordinated_scenario(study.scenario))
 
         with monitor.solving(settings.out, lambda: bool(checkpoint and checkpoint.is_this_runs)) as show_iteration:
             runtime = runtime or runtimes.get(settings.runtime)

@@ -22,14 +22,14 @@ from ...operation.simulation.plant import Realisation
 from ...scenario.checks import check_scenario
 from ...scenario.generation.fleet import FleetSource
 from ...scenario.generation.regulation import signal_by_step
-from ...scenario.generation.stays import FleetSessions
+from ...scenario.generation.stays import FleetSessions, cut_to_horizon
 from ...scenario.horizon import Horizon
 from ...scenario.rules import ChargingRules
 from ...scenario.scenario import BaseLoad, Scenario
-from ...scenario.sessions import Sessions
+from ...scenario.sessions import Sessions, without_labels
 from ..config.settings import Settings
 from .checks import check_settings
-from .horizon import horizon_of, start_key
+from .horizon import horizon_of, pinned_to_clock, start_key
 from .inputs import read_inputs, read_signal
 from .study import Study, build_study
 
@@ -62,6 +62,7 @@ class _Departures(NamedTuple):
 def build_experiment(settings: Settings, progress: Progress | None = None) -> tuple[Study, Experiment]:
     """Return the study of the first day, and the experiment of all days."""
     check_settings(settings)
+    settings = pinned_to_clock(settings)
     operation = settings.operation
     operation.check(settings.horizon.step_minutes)
     settings = _with_start(settings)
@@ -95,6 +96,7 @@ def build_experiment(settings: Settings, progress: Progress | None = None) -> tu
         prices=sources.prices(horizon),
         ambient_c=sources.ambient_c(horizon),
         notes=notes,
+        uncut_baseline=study.scenario.uncut_baseline,
         rules=ChargingRules.of(settings.fleet),
     )
     check_scenario(scenario)
@@ -140,13 +142,18 @@ def _fleets(source: FleetSource, horizon: Horizon) -> _ActualAndExpected:
     if log is not None and source.settings.mode == "replay":
         note = f"Plans expect the sessions of the same weekday in the latest of the past {_WEEKS_BACK} weeks with any."
         return _ActualAndExpected(actual=source.on(horizon), expected=partial(_weeks_before, other), notes=(note,))
+    if log is not None and source.settings.mode == "now":
+        booked = source.on(horizon)
+        return _ActualAndExpected(
+            actual=booked, expected=lambda ahead: cut_to_horizon(booked, ahead).sessions, notes=()
+        )
     notes = ()
     if log is not None:
         if len(log) < 2:
             raise DataError(f"{log.source} needs at least 2 sessions: some to expect, and others that really come.")
         past, coming = np.array_split(np.argsort(log.arrival, kind="stable"), 2)
-        source = replace(source, log=log.take(coming))
-        other = replace(other, log=log.take(past))
+        source = replace(source, part=coming)
+        other = replace(other, part=past)
         notes = (f"Plans expect cars like the first {len(past):,} sessions of {log.source}; the rest really come.",)
     return _ActualAndExpected(actual=source.on(horizon), expected=lambda ahead: other.on(ahead).sessions, notes=notes)
 
@@ -158,7 +165,7 @@ def _weeks_before(source: FleetSource, horizon: Horizon) -> Sessions:
         earlier = horizon.later(-7 * weeks)
         start, end = earlier.edges[[0, -1]]
         if end <= horizon.edges[0] and ((source.log.arrival >= start) & (source.log.arrival < end)).any():
-            sessions = source.on(earlier).sessions
+            sessions = without_labels(source.on(earlier).sessions)
             shift = horizon.edges[0] - start
             return replace(sessions, arrival=sessions.arrival + shift, departure=sessions.departure + shift)
     empty = replace(source, log=None, size=0, settings=replace(source.settings, kind="residential"))

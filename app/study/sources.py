@@ -21,7 +21,7 @@ from ...scenario.scenario import Aggregators, BaseLoad, Prices
 from ...scenario.series import TimeSeries
 from ..config.settings import Settings
 from .checks import check_settings
-from .horizon import requested_horizon
+from .horizon import requested_horizon, time_of_planning
 from .inputs import InputTables, read_inputs, weather_kind
 
 if TYPE_CHECKING:
@@ -136,6 +136,8 @@ def open_sources(
         size=fleet_size(settings, network),
         seed=settings.seed,
         log=inputs.log,
+        edges=settings.horizon.edges,
+        now=time_of_planning(settings),
     )
     return Sources(
         settings=settings,

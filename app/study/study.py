@@ -12,6 +12,7 @@ from ...arrays import Instants
 from ...network.cases.build import load_network
 from ...network.network import Network
 from ...scenario.checks import check_scenario
+from ...scenario.edges import unequal_energy_notes
 from ...scenario.horizon import Horizon
 from ...scenario.rules import ChargingRules
 from ...scenario.scenario import Scenario
@@ -19,7 +20,7 @@ from ...scenario.series import TimeSeries
 from ..config.settings import Settings
 from .caps import CapFiles
 from .checks import check_settings
-from .horizon import horizon_of, requested_horizon, start_key
+from .horizon import horizon_of, pinned_to_clock, requested_horizon, start_key
 from .inputs import read_inputs, regulation_signal
 from .memory import check_memory
 from .sources import Sources, fleet_size, open_sources
@@ -112,9 +113,10 @@ def build_study(
     """
     settings = settings or Settings()
     check_settings(settings)
+    settings = pinned_to_clock(settings)
     inputs = read_inputs(settings)
     horizon = horizon_of(settings, inputs)
-    replayed = settings.fleet.mode == "replay"
+    replayed = settings.fleet.mode != "resample"
     check_memory(settings, horizon, cars=0 if replayed else settings.fleet.size or 0)
     if isinstance(inputs.prices, TimeSeries):
         # Refused now, and not after the forecaster has been trained.
@@ -135,7 +137,9 @@ def build_study(
     sources = open_sources(settings, network, inputs, horizon, progress)
     if horizon != requested_horizon(settings):
         start = start_key(horizon)
-        note = f"The horizon is the last that the input covers: horizon.start={start} in {horizon.timezone}."
+        has_series = isinstance(inputs.load, TimeSeries) or isinstance(inputs.prices, TimeSeries)
+        which = "the last that the input covers" if has_series or replayed else "on a day on which the log has its cars"
+        note = f"The horizon is {which}: horizon.start={start} in {horizon.timezone}."
         sources = replace(sources, notes=(note, *sources.notes))
         settings = settings.replace({"horizon.start": start})
     return _draw_study(settings, network, sources, horizon, cap_files)
@@ -154,9 +158,11 @@ def _draw_study(settings: Settings, network: Network, sources: Sources, horizon:
         ambient_c=sources.ambient_c(horizon),
         notes=(*sources.notes, *forecast_notes, *fleet.notes),
         pv_share=sources.pv_share(horizon),
+        uncut_baseline=settings.horizon.edges == "overlap",
         rules=ChargingRules.of(settings.fleet),
     )
     check_scenario(scenario)
+    scenario = replace(scenario, notes=(*scenario.notes, *unequal_energy_notes(scenario)))
     logger.info(
         "The scenario has %d sessions at %d aggregators, over %d slots from %s",
         len(scenario.sessions),

@@ -9,5 +9,9 @@ defaults:
   - override /dso: [voltage_deviation]
   - override /coordination: thesis
 
+# The thesis has one stay for each car.
+horizon:
+  edges: cut
+
 network:
   model: alpha

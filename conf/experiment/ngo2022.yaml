@@ -10,6 +10,7 @@ defaults:
 
 horizon:
   step_minutes: 15
+  edges: cut # The thesis has one stay for each space.
 
 # The thesis gives no target, chargers, V2G share or efficiency.
 fleet:

@@ -1,8 +1,9 @@
 """Charging without coordination."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from ...scenario.edges import uncoordinated_scenario
 from ..model.algorithm import Algorithm, Run
 from ..model.evaluate import solution_by_rule
 from ..model.solution import Solution
@@ -21,7 +22,8 @@ class Uncoordinated(Algorithm):
 
     def solve(self, run: Run) -> Solution:
         """Return each device's baseline."""
-        return solution_by_rule(run.problem, lambda cohort, data: cohort.device.baseline_kw(data))
+        problem = replace(run.problem, scenario=uncoordinated_scenario(run.problem.scenario))
+        return solution_by_rule(problem, lambda cohort, data: cohort.device.baseline_kw(data))
 
 
 @dataclass(frozen=True)

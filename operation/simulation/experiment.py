@@ -22,10 +22,12 @@ from ...coordination.runtime.local import LocalRuntime
 from ...coordination.solve import solve
 from ...network.feeder import Feeder
 from ...network.model import NetworkModel
+from ...scenario.edges import uncoordinated_scenario
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import BaseLoad, Scenario
 from ..control.caps import caps_of
 from ..control.controller import Controller
+from ..control.policies import POLICIES
 from ..dispatch.rules import Dispatcher
 from ..settings import OperationSettings
 from .limit_check import LimitCheck, check_limits
@@ -98,6 +100,9 @@ class Experiment:
     ) -> Operated:
         """Play and settle `settings.policy`. `watch` is called after each slot."""
         problem = self.problem
+        if settings.policy != "perfect" and not POLICIES[settings.policy].commits:
+            # Such a policy charges flat out, as it did before the first day and will after the last.
+            problem = replace(problem, scenario=uncoordinated_scenario(problem.scenario))
         runtime = runtime or LocalRuntime(1)
         settings.check(problem.scenario.horizon.step_minutes)
         caps = caps_of(problem)
@@ -119,7 +124,8 @@ class Experiment:
                 dispatcher=dispatcher,
                 bids=self.realisation.regulation is not None,
             )
-            played = play(self.realisation, controller, self.outlook, self.forecast, self.seed, watch)
+            realisation = replace(self.realisation, scenario=problem.scenario)
+            played = play(realisation, controller, self.outlook, self.forecast, self.seed, watch)
             solve_seconds = 0.0 if played.plans is None else float(played.plans["solve_seconds"].to_numpy().sum())
 
         logger.info("Checking and settling %d steps of the policy %s", len(played.steps.ev_kw), settings.policy)

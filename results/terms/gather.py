@@ -10,6 +10,7 @@ from ...coordination.model.solution import Solution
 from ...errors import TermError
 from ...network.network import Network
 from ...notes import WarningNote
+from ...scenario.edges import uncoordinated_scenario
 from ..labels import count
 from ..result import Result
 from ..summary import Section
@@ -25,7 +26,9 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
     """Return the result with its terms' figures, beside those of uncoordinated charging, and their limits checked."""
     solution = result.solution
     result = with_bills(result, problem, uncoordinated)
-    earlier = _findings(problem, network, uncoordinated) if uncoordinated else []
+    earlier = []
+    if uncoordinated:
+        earlier = _findings(replace(problem, scenario=uncoordinated_scenario(problem.scenario)), network, uncoordinated)
     tables_before = {name: table.frame for each in earlier for name, table in each.tables.items()}
     standard = {*result.metrics, *result.tables}
     for findings in _findings(problem, network, solution):

@@ -6,23 +6,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Instants, Ints
+from ...arrays import Ints
 from ...errors import DataError, SettingError
+from ...notes import WarningNote
 from ..checks import check_choice, check_range, listed
 from ..horizon import Horizon
 from ..readers.session_log import SessionLog
 from ..scenario import Aggregators
 from ..sessions import Sessions
-from .apportionment import apportion
-from .fleet_from_log import complete_sessions
-from .fleet_patterns import UndatedSessions, draw_sessions
+from .fleet_assignment import Assignment, assign, dated_sessions
+from .fleet_from_log import arrival_hours, complete_sessions
+from .fleet_now import stays_from_now
+from .fleet_patterns import PATTERNS, draw_sessions
+from .fleet_resampling import Week, draws_by_date, draws_by_day, week_of
 from .settings import FleetSettings
-from .stays import HOUR, FleetSessions, arrival_times, cut_to_horizon, day_starts, duration, join_days
-from .vehicles import car_of_stay, largest_by_car, linked_vehicles
+from .stays import (
+    HOUR,
+    FleetSessions,
+    arrival_times,
+    cut_to_horizon,
+    day_starts,
+    join_days,
+    overlapping_dates,
+    overlapping_stays,
+    random_of,
+)
+from .vehicles import linked_vehicles
 
 logger = logging.getLogger(__name__)
 
-_SHORTEST_STAY = np.timedelta64(1, "s")
 _LOSSLESS_NOTE = (
     "fleet.lossless_round_trip is on: discharging wins back what charging lost, as in no real battery, "
     "and fleet.discharge_efficiency has no effect."
@@ -31,25 +43,33 @@ _LOSSLESS_NOTE = (
 
 @dataclass(frozen=True)
 class FleetSource:
-    """Gives the fleet of any horizon. A day's cars depend on the seed and the date, and not on the other days."""
+    """Gives the fleet of any horizon. A date's cars depend on the seed and the date, and not on the other days."""
 
     settings: FleetSettings
     aggregators: Aggregators
     size: int
-    """The number of sessions a day, unless a log is replayed."""
+    """The number of sessions a day, unless a log's own are taken."""
     seed: int = 0
     log: SessionLog | None = None
     """Without a log, the fleet is generated from the pattern of its kind."""
+    edges: str = "overlap"
+    """The value of `horizon.edges`."""
+    now: np.datetime64 | None = None
+    """The time in UTC at which the cars of the mode `now` are plugged in, if that is after the horizon's start."""
+    part: Ints | None = None
+    """The rows of the log that are resampled, or None for all."""
 
     def on(self, horizon: Horizon) -> FleetSessions:
         """Return the sessions that lie in the horizon, cut at its edges."""
         if self.log is None:
-            fleet = join_days([self._generate(day, horizon.timezone) for day in day_starts(horizon)])
+            fleet = self._generate(horizon)
+        elif self.settings.mode == "resample":
+            fleet = self._resample(self.log, horizon)
         elif self.settings.mode == "replay":
             fleet = self._replay(self.log, horizon)
         else:
-            fleet = self._resample(self.log, horizon)
-        fleet = cut_to_horizon(fleet, horizon)
+            fleet = self._as_logged(*stays_from_now(self.log, horizon, self.now), horizon)
+        fleet = cut_to_horizon(fleet, horizon, self.edges)
         if self.settings.lossless_round_trip:
             fleet = replace(fleet, notes=(*fleet.notes, _LOSSLESS_NOTE))
         if self.settings.unreachable == "refuse":
@@ -59,39 +79,70 @@ class FleetSource:
         )
         return fleet
 
-    def _random(self, day: np.datetime64) -> np.random.Generator:
-        """Return a new generator that depends only on the seed and the date."""
-        days_since_1970 = int(day.astype("M8[D]").astype(np.int64))
-        return np.random.default_rng([self.seed % 2**64, days_since_1970])
+    def _generate(self, horizon: Horizon) -> FleetSessions:
+        """Draw the sessions from the pattern of the fleet's kind, a day at a time."""
+        pattern = PATTERNS[self.settings.kind]
+        if self.edges == "cut":
+            days = day_starts(horizon)
+        else:
+            days = overlapping_dates(horizon, pattern.arrival_hour.low, pattern.latest_hour)
+        return join_days([self._generate_day(horizon, day, index * self.size) for index, day in enumerate(days)])
 
-    def _generate(self, day: np.datetime64, timezone: str) -> FleetSessions:
-        """Draw the sessions of the day that starts at this time on the local clock."""
-        random = self._random(day)
+    def _generate_day(self, horizon: Horizon, day: np.datetime64, first_id: int) -> FleetSessions:
+        """Draw a day's sessions, and keep those that the rule of the edges puts in the horizon."""
+        random = random_of(self.seed, day)
         undated = draw_sessions(self.settings, self.size, random)
-        arrival = arrival_times(undated.arrival_hour, undated.stay_hours, day, timezone)
-        return self._dated(undated, arrival, random)
+        if self.edges == "cut":
+            cars = np.arange(self.size)
+            arrival = arrival_times(undated.arrival_hour, undated.stay_hours, day, horizon.timezone)
+        else:
+            cars, arrival = overlapping_stays(horizon, day, undated.arrival_hour, undated.stay_hours)
+        assignment = assign(self.settings, self.aggregators, self.size, random).take(cars)
+        return dated_sessions(self.settings, undated.take(cars), arrival, assignment, first_id + cars)
 
     def _resample(self, log: SessionLog, horizon: Horizon) -> FleetSessions:
         """Draw each day's sessions from the log, at their own local time of day."""
-        days = day_starts(horizon)
-        generators = [self._random(day) for day in days]
-        # Whole passes through the log, so that no session comes twice before every one has come once.
-        rows_by_day = [np.resize(random.permutation(len(log)), self.size) for random in generators]
-        drawn = replace(log, vehicle=None, charger=None, connector=None).take(np.concatenate(rows_by_day))
+        # A drawn session is a car like the logged one. It is not that car, nor at its charger.
+        log = replace(log, vehicle=None, charger=None, connector=None, user=None, session_id=None)
         zone = log.timezone or horizon.timezone
+        week = week_of(log, zone, self.settings.split_weekends, self.part)
+        if self.edges == "cut":
+            undated, _ = complete_sessions(log, self.settings, zone)
+            draws = draws_by_day(horizon, week, undated.arrival_hour, undated.stay_hours, self.size, self.seed)
+        else:
+            stay_hours = (log.departure - log.arrival) / HOUR
+            draws = draws_by_date(horizon, week, arrival_hours(log, zone), stay_hours, self.size, self.seed)
+
+        rows = []
+        arrivals = []
+        ids = []
+        assignments = []
+        for index, draw in enumerate(draws):
+            rows.append(draw.rows[draw.kept])
+            arrivals.append(draw.arrival)
+            ids.append(index * self.size + draw.kept)
+            everyone = assign(self.settings, self.aggregators, len(draw.rows), draw.random, log.take(draw.rows))
+            assignments.append(everyone.take(draw.kept))
+        drawn = log.take(np.concatenate(rows))
         undated, notes = complete_sessions(drawn, self.settings, zone)
-        fleets = []
-        for index, (day, random) in enumerate(zip(days, generators, strict=True)):
-            rows = np.arange(index * self.size, (index + 1) * self.size)
-            today = undated.take(rows)
-            arrival = arrival_times(today.arrival_hour, today.stay_hours, day, horizon.timezone)
-            fleets.append(self._dated(today, arrival, random, drawn.take(rows)))
-        origin = (
-            f"{len(drawn):,} sessions are drawn from the {len(log):,} of {log.source}, by their time of day in {zone}"
-        )
-        if not log.timezone:
-            origin += " (fleet.timezone)"
-        return replace(join_days(fleets), notes=(f"{origin}.", *notes))
+        assignment = Assignment.joined(assignments)
+        fleet = dated_sessions(self.settings, undated, np.concatenate(arrivals), assignment, np.concatenate(ids))
+        return replace(fleet, notes=(*self._resampling_notes(log, zone, week, len(drawn)), *notes))
+
+    def _resampling_notes(self, log: SessionLog, zone: str, week: Week, drawn: int) -> list[str]:
+        pool = len(log) if self.part is None else len(self.part)
+        origin = f"{drawn:,} sessions are drawn from the {pool:,} of {log.source}, by their time of day in {zone}"
+        notes = [f"{origin}." if log.timezone else f"{origin} (fleet.timezone)."]
+        if week.is_split:
+            notes.append(
+                f"In the log's own proportion, a weekday has {week.weekday.count(self.size):,} sessions and a day of "
+                f"the weekend {week.weekend.count(self.size):,} (fleet.split_weekends)."
+            )
+        elif self.settings.split_weekends:
+            notes.append("The log is too short to tell weekdays from weekends, so every day is drawn from all of it.")
+        if self.size and not drawn:
+            notes.append(WarningNote(f"{log.source} has no cars at such a time of the week, so the horizon has none."))
+        return notes
 
     def _replay(self, log: SessionLog, horizon: Horizon) -> FleetSessions:
         """Take the log's sessions that overlap the horizon, at their own times."""
@@ -103,121 +154,32 @@ class FleetSource:
                 f"{log.source} has no session in the horizon. Its sessions run from {first:%Y-%m-%d} to "
                 f"{last:%Y-%m-%d}. Choose another horizon.start, or fleet.mode=resample."
             )
-        vehicle, vehicle_notes = linked_vehicles(within) if self.settings.link_stays else (None, [])
-        within = replace(within, vehicle=vehicle)
-        undated, notes = complete_sessions(within, self.settings, horizon.timezone)
-        notes += vehicle_notes
-        fleet = self._dated(undated, within.arrival, self._random(day_starts(horizon)[0]), within)
-        session_id = within.row.astype(np.int64) if within.session_id is None else within.session_id
-        sessions = replace(
-            fleet.sessions, session_id=session_id, vehicle=vehicle, charger=within.charger, connector=within.connector
-        )
-        if self.settings.departure == "actual":
-            sessions = replace(sessions, departure=within.departure)
         origin = f"{len(within):,} of the {len(log):,} sessions of {log.source} fall in the horizon and are replayed."
-        if self.settings.size is not None:
-            notes.append("fleet.size has no effect with fleet.mode=replay.")
-        return FleetSessions(sessions, within.departure, (origin, *notes))
+        return self._as_logged(within, [origin], horizon)
 
-    def _dated(
-        self, undated: UndatedSessions, arrival: Instants, random: np.random.Generator, logged: SessionLog | None = None
-    ) -> FleetSessions:
-        """Give sessions their times, aggregators and groups. `logged` holds their rows, if they come from a log."""
+    def _as_logged(self, stays: SessionLog, notes: list[str], horizon: Horizon) -> FleetSessions:
+        """Return some of the log's rows as sessions, with their own times and names."""
+        assert self.log is not None
         settings = self.settings
-        size = len(arrival)
-        # The order of these two draws decides which fleet a seed gives.
-        car = car_of_stay(None if logged is None else logged.vehicle, size)
-        cars = int(car.max(initial=-1)) + 1
-        group = self._groups(car, cars, random, logged)
-        rank = random.permutation(cars)[car]
-        # Sellers are the first of those that can discharge.
-        can_discharge = rank < round(settings.v2g_share * cars)
-        sells = rank < round(settings.seller_share * cars)
-        discharge_efficiency = settings.discharge_efficiency
-        if settings.lossless_round_trip:
-            discharge_efficiency = 1 / settings.charge_efficiency
-        sessions = Sessions(
-            session_id=np.arange(size),
-            aggregator=self._aggregators(car, logged),
-            group=group,
-            arrival=arrival,
-            departure=arrival + np.maximum(duration(undated.stay_hours), _SHORTEST_STAY),
-            charge_kw=undated.charge_kw,
-            discharge_kw=np.where(can_discharge, undated.discharge_kw, 0.0),
-            charge_efficiency=np.full(size, float(settings.charge_efficiency)),
-            discharge_efficiency=np.full(size, float(discharge_efficiency)),
-            initial_kwh=np.where(sells, undated.target_kwh, undated.initial_kwh),
-            target_kwh=np.where(sells, undated.initial_kwh, undated.target_kwh),
-            min_kwh=settings.min_soc * undated.battery_kwh,
-            max_kwh=settings.max_soc * undated.battery_kwh,
-            priority=None if logged is None or logged.priority is None else np.nan_to_num(logged.priority, nan=1.0),
-        )
-        actual_departure = arrival + np.maximum(duration(undated.actual_stay_hours), _SHORTEST_STAY)
-        return FleetSessions(sessions, actual_departure)
-
-    def _aggregators(self, car: Ints, logged: SessionLog | None) -> Ints:
-        """Return each session's aggregator: the one that the log names, or else in proportion to their sizes."""
-        size_kw = self.aggregators.size_kw
-        if logged is None:
-            return apportion(size_kw, len(car))
-        aggregator = _named_aggregators(logged, self.aggregators)
-        all_chargers = None if self.log is None else self.log.charger
-        if self.settings.mode == "replay" and logged.charger is not None and all_chargers is not None:
-            # A charger stays where it is, from one session and one day to the next.
-            chargers = np.unique(all_chargers)
-            by_charger = apportion(size_kw, len(chargers))[np.searchsorted(chargers, logged.charger)]
-            aggregator = np.where((aggregator < 0) & (logged.charger != ""), by_charger, aggregator)
-        aggregator = np.where(aggregator < 0, largest_by_car(aggregator, car), aggregator).astype(np.int64)
-        unassigned = aggregator < 0
-        cars, car_among_them = np.unique(car[unassigned], return_inverse=True)
-        aggregator[unassigned] = apportion(size_kw, len(cars))[car_among_them]
-        return aggregator
-
-    def _groups(self, car: Ints, cars: int, random: np.random.Generator, logged: SessionLog | None) -> np.ndarray:
-        """Return each session's label: the log's own, or else one drawn by the shares of `fleet.groups`."""
-        shares = self.settings.groups
-        remaining_share = max(1 - sum(shares.values()), 0)
-        labels = np.array([*shares, self.settings.kind], dtype=object)
-        weights = np.array([*shares.values(), remaining_share])
-        groups = labels[apportion(weights, cars)[random.permutation(cars)][car]]
-        if logged is None or logged.group is None:
-            return groups
-        named = logged.group != ""
-        named_stay = largest_by_car(np.where(named, np.arange(len(car)), -1), car).astype(np.int64)
-        of_same_car = np.where(named_stay >= 0, logged.group[named_stay], groups)
-        return np.where(named, logged.group, of_same_car)
-
-
-def _named_aggregators(log: SessionLog, aggregators: Aggregators) -> Ints:
-    """Return the aggregator that each session's `aggregator` or else its `bus` names, or -1 if neither does.
-
-    A column of buses is read as bus indices only if its labels are not all names of aggregators.
-    """
-    aggregator = np.full(len(log), -1)
-    by_name = {name: index for index, name in enumerate(aggregators.name)}
-    by_bus = {str(bus): index for index, bus in enumerate(aggregators.bus)}
-    for role, column in (("bus", log.bus), ("aggregator", log.aggregator)):
-        if column is None:
-            continue
-        codes, labels = pd.factorize(column)
-        given = set(labels) - {""}
-        are_bus_indices = role == "bus" and not given <= set(by_name) and given <= set(by_bus)
-        known = by_bus if are_bus_indices else by_name
-        unknown = sorted(given - set(known))
-        if unknown:
-            raise DataError(
-                f"{log.source}, row {log.row[np.argmax(column == unknown[0])]}: no aggregator is at {role} "
-                f"{listed(unknown)}. The aggregators are {listed(aggregators.name)}. Place them with "
-                f"network.aggregators, or pass over the column with fleet.columns.{role}=none."
-            )
-        named = np.array([known.get(label, -1) for label in labels], np.int64)[codes]
-        aggregator = np.where(named >= 0, named, aggregator)
-    return aggregator
+        vehicle, vehicle_notes = linked_vehicles(stays) if settings.link_stays else (None, [])
+        stays = replace(stays, vehicle=vehicle)
+        undated, assumptions = complete_sessions(stays, settings, horizon.timezone)
+        random = random_of(self.seed, day_starts(horizon)[0])
+        assignment = assign(settings, self.aggregators, len(stays), random, stays, self.log.charger)
+        session_id = stays.row.astype(np.int64) if stays.session_id is None else stays.session_id
+        sessions = dated_sessions(settings, undated, stays.arrival, assignment, session_id).sessions
+        sessions = replace(sessions, vehicle=vehicle, charger=stays.charger, connector=stays.connector)
+        if settings.departure == "actual":
+            sessions = replace(sessions, departure=stays.departure)
+        notes = [*notes, *assumptions, *vehicle_notes]
+        if settings.size is not None:
+            notes.append(f"fleet.size has no effect with fleet.mode={settings.mode}.")
+        return FleetSessions(sessions, stays.departure, tuple(notes))
 
 
 def check_fleet_settings(settings: FleetSettings) -> None:
     """Raise a `SettingError` for the first key of the group `fleet` that has an impossible value."""
-    check_choice("fleet.mode", settings.mode, ("resample", "replay"))
+    check_choice("fleet.mode", settings.mode, ("resample", "replay", "now"))
     check_choice("fleet.departure", settings.departure, ("actual", "declared"))
     check_choice("fleet.unreachable", settings.unreachable, ("report", "refuse"))
     _check_charging_rules(settings)

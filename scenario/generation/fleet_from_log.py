@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...notes import WarningNote
 from ..horizon import to_clock
 from ..readers.session_log import SessionLog
 from .fleet_patterns import UndatedSessions
@@ -39,9 +40,8 @@ def complete_sessions(log: SessionLog, settings: FleetSettings, timezone: str) -
     energies = _battery_energies(log, settings, notes)
     needed_kw = (energies.target_kwh - energies.initial_kwh) / settings.charge_efficiency / actual_hours
     charge_kw = _charge_kw(log, settings, needed_kw, notes)
-    clock = to_clock(log.arrival, timezone)
     sessions = UndatedSessions(
-        arrival_hour=(clock - clock.astype("M8[D]")) / HOUR,
+        arrival_hour=arrival_hours(log, timezone),
         stay_hours=stay_hours,
         actual_stay_hours=actual_hours,
         battery_kwh=energies.battery_kwh,
@@ -49,8 +49,15 @@ def complete_sessions(log: SessionLog, settings: FleetSettings, timezone: str) -
         target_kwh=energies.target_kwh,
         charge_kw=charge_kw,
         discharge_kw=_discharge_kw(log, settings, charge_kw),
+        priority=None if log.priority is None else np.nan_to_num(log.priority, nan=1.0),
     )
     return sessions, notes
+
+
+def arrival_hours(log: SessionLog, timezone: str) -> Floats:
+    """Return the hour of each arrival on the zone's clock."""
+    clock = to_clock(log.arrival, timezone)
+    return (clock - clock.astype("M8[D]")) / HOUR
 
 
 def _column(log: SessionLog, name: str) -> Floats:
@@ -72,9 +79,20 @@ def _declared_stay_hours(log: SessionLog, actual_hours: Floats, notes: list[str]
     return np.where(declared, declared_hours, actual_hours)
 
 
+def _gain_kwh(log: SessionLog, settings: FleetSettings) -> Floats:
+    """Return by how much each battery's energy is to rise. What is metered has the charger's losses in it."""
+    metered_kwh = log.energy_kwh
+    gain_kwh = np.where(
+        metered_kwh < 0, metered_kwh / settings.discharge_efficiency, metered_kwh * settings.charge_efficiency
+    )
+    return gain_kwh if log.on_battery_side is None else np.where(log.on_battery_side, metered_kwh, gain_kwh)
+
+
 def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]) -> _BatteryEnergies:
     """Return batteries that take up each session's logged energy, as far as a logged capacity has room for it."""
-    gain_kwh = log.energy_kwh * settings.charge_efficiency
+    gain_kwh = _gain_kwh(log, settings)
+    stored_kwh = _column(log, "stored_kwh")
+    has_stored = ~np.isnan(stored_kwh)
     arrival_soc = _column(log, "arrival_soc")
     departure_soc = _column(log, "departure_soc")
     car = car_of_stay(log.vehicle, len(log))
@@ -89,12 +107,15 @@ def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]
     target_soc = np.minimum(np.nan_to_num(departure_soc, nan=default_soc), settings.max_soc)
 
     chargeable_share = np.where(has_arrival_soc, settings.max_soc - arrival_soc, target_soc).clip(0.05)
-    assumed_battery_kwh = largest_by_car(np.maximum(default_battery_kwh, gain_kwh / chargeable_share), car)
+    holding_stored_kwh = (stored_kwh + np.maximum(gain_kwh, 0)) / settings.max_soc
+    least_battery_kwh = np.where(has_stored, holding_stored_kwh, gain_kwh / chargeable_share)
+    assumed_battery_kwh = largest_by_car(np.maximum(default_battery_kwh, least_battery_kwh), car)
     battery_kwh = np.where(has_capacity, logged_battery_kwh, assumed_battery_kwh)
-    assumed_initial_kwh = np.maximum(target_soc * battery_kwh - gain_kwh, 0)
+    assumed_initial_kwh = np.clip(target_soc * battery_kwh - gain_kwh, 0, battery_kwh)
     initial_kwh = np.where(has_arrival_soc, arrival_soc * battery_kwh, assumed_initial_kwh)
+    initial_kwh = np.where(has_stored, stored_kwh, initial_kwh)
     full_kwh = np.maximum(settings.max_soc * battery_kwh, initial_kwh)
-    target_kwh = np.minimum(initial_kwh + gain_kwh, full_kwh)
+    target_kwh = np.clip(initial_kwh + gain_kwh, 0, full_kwh)
 
     if not has_capacity.all():
         note = f"{(~has_capacity).sum():,} sessions have no battery size and take {default_battery_kwh:g} kWh"
@@ -103,12 +124,20 @@ def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]
         if enlarged.any():
             note += f"; {enlarged.sum():,} of them a larger one that holds their energy"
         notes.append(f"{note}.")
-    without_soc = ~has_arrival_soc & np.isnan(departure_soc)
+    without_soc = ~has_stored & ~has_arrival_soc & np.isnan(departure_soc)
     if without_soc.any():
         notes.append(
             f"{without_soc.sum():,} sessions have no state of charge and end at {default_soc:.0%} (fleet.target_soc)."
         )
-    excess_kwh = initial_kwh + gain_kwh - target_kwh
+    above_capacity = stored_kwh > battery_kwh + 1e-6
+    if above_capacity.any():
+        notes.append(
+            WarningNote(
+                f"{above_capacity.sum():,} sessions store more energy than their battery's size, first in row "
+                f"{log.row[np.argmax(above_capacity)]}. Check fleet.units.stored_kwh."
+            )
+        )
+    excess_kwh = np.maximum(initial_kwh + gain_kwh - target_kwh, 0)
     overfull = excess_kwh > 1e-6
     if overfull.any():
         notes.append(
@@ -123,8 +152,8 @@ def _charge_kw(log: SessionLog, settings: FleetSettings, needed_kw: Floats, note
     logged_kw = _column(log, "charge_kw")
     unrated = ~(logged_kw > 0)
     default_kw = settings.charge_kw or COMMON_RATINGS_KW[0]
-    if settings.charge_kw is None:
-        # The log shows that the charger delivered this energy, so it cannot have been slower.
+    if settings.charge_kw is None and settings.mode != "now":
+        # The log shows that the charger delivered this energy, so it cannot have been slower. A wish shows nothing.
         assumed_kw = COMMON_RATINGS_KW[np.searchsorted(COMMON_RATINGS_KW[:-1], needed_kw)]
     else:
         assumed_kw = np.full(len(log), default_kw)

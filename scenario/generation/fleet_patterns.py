@@ -1,12 +1,12 @@
 """Generated fleets: the distributions of arrivals, stays and batteries, and draws from them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from .settings import FleetSettings
 
 SHORTEST_STAY_HOURS = 0.25
@@ -44,6 +44,13 @@ class FleetPattern:
     battery_kwh: TruncatedNormal | float
     charge_kw: float
     v2g: bool
+
+    @property
+    def latest_hour(self) -> float:
+        """The hour by which all of a date's cars have left, counted from its midnight."""
+        if self.overnight:
+            return max(self.departure_hours.high, self.arrival_hour.high + SHORTEST_STAY_HOURS)
+        return self.arrival_hour.high + self.departure_hours.high
 
 
 # Residential is Tables 7.2 and 7.3 of Kiani (2023). The others have the times, arrival charge and batteries of
@@ -97,10 +104,11 @@ class UndatedSessions:
     target_kwh: Floats
     charge_kw: Floats
     discharge_kw: Floats
+    priority: Floats | None = None
 
-    def take(self, which: Ints) -> Self:
+    def take(self, which: Ints | Bools | slice) -> Self:
         """Return the sessions at these positions."""
-        return type(self)(**{field.name: getattr(self, field.name)[which] for field in fields(self)})
+        return type(self)(**{name: values[which] for name, values in vars(self).items() if values is not None})
 
 
 def draw_sessions(settings: FleetSettings, size: int, random: np.random.Generator) -> UndatedSessions:

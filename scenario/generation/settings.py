@@ -12,12 +12,14 @@ class HorizonSettings:
 
     Attributes:
         start: The start on the local clock, in ISO 8601, such as `2025-07-16T12:00`. The default is a winter weekday
-            or, with files, the last day that they all cover.
+            or, with files, the last day that they all cover. `now` is the start of the slot that is under way.
         timezone: The IANA zone of the local clock.
         hours: The elapsed time to cover, in hours. It must be a whole number of slots, and at most a year.
         step_minutes: The length of a slot, in minutes.
         edges: `overlap` takes every stay that overlaps the horizon. `cut` takes one stay for each car and day, on the
             date that has most of it inside, and uncoordinated charging knows only the part inside.
+        now: The time in the first slot at which the cars of `fleet.mode=now` are plugged in, so that none charges
+            before it. `start=now` sets it.
     """
 
     start: str | None = None
@@ -25,6 +27,7 @@ class HorizonSettings:
     hours: float = 24
     step_minutes: int = 30
     edges: str = "overlap"
+    now: str | None = None
 
 
 @dataclass
@@ -37,8 +40,9 @@ class FleetSettings(TableOptions):
     Attributes:
         kind: `residential`, `workplace`, `commercial` or `apartments` for a generated fleet, or `file` for a log.
         path: The session log, for the kind `file`.
-        mode: `resample` draws a log's sessions by local time of day; `replay` takes those that fall in the horizon.
-        size: The number of EVs in all, each with one session a day. The default is the network's own, times `scale`.
+        mode: `resample` draws a log's sessions by local time of day; `replay` takes those that fall in the horizon;
+            `now` takes the cars that are plugged in, with each row's energy as what the car still wants.
+        size: The number of EVs in all, each with one arrival a day. The default is the network's own, times `scale`.
         v2g: Whether cars can discharge into the grid.
         v2g_share: The share of the EVs that can discharge, where V2G is on, from 0 to 1.
         seller_share: The share of the EVs that come to sell, from 0 to 1. Their arrival and target energies change

@@ -19,13 +19,13 @@ from .detection import detect_kind
 from .load import load_of
 from .prices import prices_of
 from .regulation import RegulationSignal, regulation_of
-from .session_log import SessionLog, session_log_of
+from .session_log import SessionLog, any_session_log_of
 from .tariff import MINUTES_A_DAY, Tariff, TariffPeriod, clock_text, is_tariff, read_tariff
 from .weather import weather_of
 
 Content = SessionLog | TimeSeries | RegulationSignal | Tariff
 READERS: dict[str, Callable[[Table], Content]] = {
-    "fleet": session_log_of,
+    "fleet": any_session_log_of,
     "prices": prices_of,
     "load": load_of,
     "weather": weather_of,
@@ -146,12 +146,14 @@ def _session_facts(log: SessionLog, clock: str) -> dict[str, str]:
     """Return the account of a session log. `clock` says which clock its times are on."""
     facts = {"Rows": f"{log.rows_read:,}", "Sessions": f"{len(log):,}"}
     facts |= {f"  {reason}": f"{count:,} left out" for reason, count in log.left_out.items()}
-    facts["Span"] = _span(log.arrival.min(), log.departure.max(), clock)
+    has_arrivals = not np.isnat(log.arrival).any()
+    facts["Span"] = _span((log.arrival if has_arrivals else log.departure).min(), log.departure.max(), clock)
     if log.timezone and clock == "UTC":
         facts["Local clock"] = log.timezone
     facts["Energy"] = f"{log.energy_kwh.sum():,.2f} kWh in all; median {np.median(log.energy_kwh):.4g} kWh"
-    stay_hours = (log.departure - log.arrival) / _HOUR
-    facts["Stay"] = f"median {np.median(stay_hours):.3g} h; longest {stay_hours.max():,.4g} h"
+    if has_arrivals:
+        stay_hours = (log.departure - log.arrival) / _HOUR
+        facts["Stay"] = f"median {np.median(stay_hours):.3g} h; longest {stay_hours.max():,.4g} h"
     return facts
 
 

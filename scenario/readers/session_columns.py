@@ -5,17 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...errors import DataError
 from ..tables.numbers import given_unit, quantity, report_unreadable
 from ..tables.table import Table, listed
 from ..tables.time.columns import Moment, find_moments, given_moment
 from ..tables.units import find_unit
-from ..tables.vocabulary import CHARGING, DECLARED, PLUG, fold
+from ..tables.vocabulary import CHARGING, DECLARED, DURATION, PLUG, fold
 from .session_labels import LATE_ROLES
 
 SOC = r"\bsoc|soc\b|state ?of ?charge|ladezustand|battery ?level"
 """Matches the header of a state of charge."""
 _POWER = r"power|leistung|puissance|potencia|vermogen|effekt|\brat(e|ing)\b|\bkw\b"
+_STORED = r"^(stored|soc|state of charge|initial) k?wh$"
+_STORED_NOW = r"^(stored energy|energy stored|current energy)( k?wh)?$"
+"""In a log of past sessions, these more likely mean the energy that a session put into the battery."""
+_TARGET = r"^target( energy| k?wh| energy k?wh)$"
 _NOTHING = "$^"
+
+
+class NoArrivalError(DataError):
+    """A log has departures and no arrivals, as a list of the cars that are plugged in may."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +58,7 @@ _NUMBER_ROLES = {
 }
 ROLES = (
     *("arrival", "departure", "duration", "energy", "meter_start", "meter_stop", "declared_departure", "v2g"),
+    *("stored_kwh", "target_kwh"),
     *_LABEL_ROLES,
     *_NUMBER_ROLES,
     *LATE_ROLES,
@@ -69,25 +79,40 @@ def find_columns(
     return [name for name in names if table.says(name, wanted) and not table.says(name, unwanted)]
 
 
-def stay_columns(table: Table) -> dict[str, Moment]:
-    """Return the columns of `arrival`, and then of `departure` and `declared_departure` where the log has them."""
+def stay_columns(table: Table, needs_arrival: bool = True) -> dict[str, Moment]:
+    """Return the columns of `arrival`, `departure` and `declared_departure`, in that order, where the log has them.
+
+    Without `needs_arrival`, a departure alone will do.
+    """
     chosen = {role: given_moment(table, role) for role in ("arrival", "departure", "declared_departure")}
     taken = [moment.names for moment in chosen.values() if moment]
     moments = [moment for moment in find_moments(table, numeric_clocks=True) if moment.names not in taken]
-    for role, candidates in _stay_candidates(table, moments).items():
+    for role, candidates in _stay_candidates(table, moments, needs_arrival).items():
         if candidates and table.given(role) is None:
             chosen[role] = _best_moment(table, role, candidates)
-    if chosen["arrival"] is None:
+    if not needs_arrival and chosen["arrival"] is None:
+        chosen["departure"] = chosen["departure"] or chosen["declared_departure"]
+        if chosen["departure"] is None:
+            raise table.error(
+                f"no column gives the date and time of departure. Name it with {table.key}.columns.departure among "
+                f"{listed(table.cells)}."
+            )
+    elif chosen["arrival"] is None:
         dates = [moment.label for moment in moments if moment.date_only]
         detail = f" {listed(dates)} holds dates with no time of day." if dates else ""
-        raise table.error(
+        cause = (
             f"no column gives the date and time of arrival.{detail} Name it with {table.key}.columns.arrival (and its "
             f"spelling with {table.key}.date_format) among {listed(table.cells)}."
         )
+        if chosen["departure"] and len(moments) + len(taken) <= 2 and not dates and not _has_durations(table):
+            raise NoArrivalError(
+                f"{table.path}: {cause} If it lists the cars that are plugged in, set {table.key}.mode=now."
+            )
+        raise table.error(cause)
     return {role: moment for role, moment in chosen.items() if moment}
 
 
-def _stay_candidates(table: Table, moments: list[Moment]) -> dict[str, list[Moment]]:
+def _stay_candidates(table: Table, moments: list[Moment], needs_arrival: bool) -> dict[str, list[Moment]]:
     """Return the columns that may be each end of a stay, by their headers or else by their order."""
     timed = [moment for moment in moments if _has_time_of_day(table, moment)]
     actual = [moment for moment in timed if not moment.says(table, DECLARED)] or timed
@@ -99,18 +124,35 @@ def _stay_candidates(table: Table, moments: list[Moment]) -> dict[str, list[Mome
     }
     unnamed = [moment for moment in actual if moment.side is None]
     open_roles = [role for role in ("arrival", "departure") if not candidates[role] and table.given(role) is None]
+    if not needs_arrival and len(unnamed) == 1 and len(open_roles) == 2 and not _has_durations(table):
+        open_roles = ["departure"]
     if len(unnamed) <= len(open_roles):
         for role, moment in zip(open_roles, unnamed, strict=False):
             candidates[role] = [moment]
             table.note(f"'{moment.label}' was taken as the {role} from its place ({table.key}.columns.{role}).")
+    for role, side in (("arrival", "start"), ("departure", "end")):
+        # Beside durations, midnights are more likely the dates on which stays end.
+        if not candidates[role] and table.given(role) is None and (role == "arrival" or not _has_durations(table)):
+            candidates[role] = [moment for moment in moments if moment.side == side and _is_midnights(table, moment)]
+            for moment in candidates[role]:
+                table.note(f"Every time in '{moment.label}' is midnight, and was taken as it stands.")
     return candidates
+
+
+def _has_durations(table: Table) -> bool:
+    return bool(find_columns(table, "duration", DURATION, DECLARED, kinds=("number", "clock", "text")))
+
+
+def _is_midnights(table: Table, moment: Moment) -> bool:
+    """Return whether a column that holds nothing but dates spells out their time of day."""
+    return moment.date_only and ":" in table.sample(moment.names[0])[0]
 
 
 def _has_time_of_day(table: Table, moment: Moment) -> bool:
     if not moment.date_only:
         return True
     # In a log of a few rows, every stay may well end at midnight.
-    return len(table) < 5 and ":" in table.sample(moment.names[0])[0]
+    return len(table) < 5 and _is_midnights(table, moment)
 
 
 def _best_moment(table: Table, role: str, moments: list[Moment]) -> Moment:
@@ -130,9 +172,9 @@ def _best_moment(table: Table, role: str, moments: list[Moment]) -> Moment:
     return best
 
 
-def optional_columns(table: Table) -> dict[str, np.ndarray]:
+def optional_columns(table: Table, plugged_in: bool = False) -> dict[str, np.ndarray]:
     """Return the batteries, ratings and labels that the log has, under the names of the fields of `SessionLog`."""
-    columns = {}
+    columns = _battery_energies(table, plugged_in)
     for role, patterns in _NUMBER_ROLES.items():
         names = find_columns(table, role, patterns.wanted, patterns.unwanted)
         if not names:
@@ -159,6 +201,26 @@ def optional_columns(table: Table) -> dict[str, np.ndarray]:
     return columns
 
 
+def _battery_energies(table: Table, plugged_in: bool) -> dict[str, np.ndarray]:
+    """Return `stored_kwh` and, only beside it, `target_kwh`, which alone may stand for a session's energy."""
+    if table.first_rules and not (plugged_in or table.given("stored_kwh")):
+        return {}
+    found = {
+        "stored_kwh": find_columns(table, "stored_kwh", f"{_STORED}|{_STORED_NOW}" if plugged_in else _STORED),
+        "target_kwh": find_columns(table, "target_kwh", _TARGET),
+    }
+    of_energy = table.given("energy") or (table.matching(table.options.column) if table.options.column else [])
+    columns = {}
+    for role, names in found.items():
+        if not names or names[0] in of_energy:
+            break
+        table.roles[role] = names[0]
+        columns[role] = _capacity_or_rating(table, role, names[0])
+    if table.given("target_kwh") and not columns:
+        raise table.setting_error(f"{table.key}.columns.target_kwh needs {table.key}.columns.stored_kwh too.")
+    return columns
+
+
 def _v2g_flags(table: Table, name: str) -> Floats:
     """Return 1 for yes, 0 for no, and NaN for anything else."""
     codes, labels = table.labels(name)
@@ -180,7 +242,8 @@ def _capacity_or_rating(table: Table, role: str, name: str) -> Floats:
         values = values / 1000
     if role == "discharge_kw":
         return np.abs(values)
-    return _without_impossible(table, name, values, (values <= 0) | (values > 5000))
+    too_low = values < 0 if role in ("stored_kwh", "target_kwh") else values <= 0
+    return _without_impossible(table, name, values, too_low | (values > 5000))
 
 
 def _state_of_charge(table: Table, role: str, name: str) -> Floats:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
+from ...errors import DataError
 from ..tables.numbers import given_unit, numbers, quantity, unit_elsewhere
 from ..tables.table import Table, listed
 from ..tables.time.columns import side_of
@@ -24,17 +25,69 @@ _NOT_DELIVERED = (
 )
 
 
-def session_energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
-    """Return each row's energy, given the log's optional columns.
+def session_energy_kwh(table: Table, optional: dict[str, np.ndarray], plugged_in: bool) -> tuple[Floats, Bools]:
+    """Return each row's energy, given the log's optional columns, and the rows in which it is the battery's own.
 
     It is the energy delivered or, failing that and in this order, the difference of a meter's two readings, the energy
-    requested, or the rise in the state of charge.
+    requested, or the rise in the battery's energy.
     """
+    rise_kwh = _rise_kwh(table, optional)
+    metered_kwh = _metered_kwh(table, has_charge=rise_kwh is not None)
+    may_be_the_energy = "stored_kwh" in optional and not (plugged_in or table.given("stored_kwh"))
+    if metered_kwh is None and rise_kwh is None and may_be_the_energy:
+        del optional["stored_kwh"]
+        del table.roles["stored_kwh"]
+        metered_kwh = _metered_kwh(table, has_charge=False)
+    nowhere = np.zeros(len(table), bool)
+    if metered_kwh is None:
+        if rise_kwh is None:
+            raise _no_energy(table)
+        if optional.keys() & {"stored_kwh", "target_kwh"}:
+            table.note("No column gives the energy, so it is the battery's target less what it stores.")
+        else:
+            table.note("No column gives the energy, so it is the battery's size times the rise in its state of charge.")
+        return rise_kwh, nowhere if table.first_rules else ~nowhere
+    if rise_kwh is None or table.first_rules:
+        return metered_kwh, nowhere
+    mended = np.isnan(metered_kwh) & ~np.isnan(rise_kwh)
+    if mended.any():
+        table.note(f"Energies that were missing and come from the battery's state: {mended.sum():,}.")
+    return np.where(mended, rise_kwh, metered_kwh), mended
+
+
+def _no_energy(table: Table) -> DataError:
+    unused = find_columns(table, "energy", "")
+    return table.question(
+        f"no column of numbers gives the energy. Name it with {table.key}.columns.energy, or a meter's two readings "
+        f"with {table.key}.columns.meter_start and {table.key}.columns.meter_stop, among {listed(table.cells)}.",
+        **({"columns": {"energy": unused[0]}, "unit": "kWh"} if unused else {}),
+    )
+
+
+def _rise_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats | None:
+    """Return the battery's energy at departure less that on arrival, or None unless the log gives both."""
+    if table.first_rules and optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}:
+        return optional["battery_kwh"] * (optional["departure_soc"] - optional["arrival_soc"])
+    levels_kwh = []
+    for in_kwh, as_share in (("stored_kwh", "arrival_soc"), ("target_kwh", "departure_soc")):
+        level_kwh = optional.get(in_kwh)
+        if optional.keys() >= {"battery_kwh", as_share}:
+            from_share_kwh = optional["battery_kwh"] * optional[as_share]
+            level_kwh = (
+                from_share_kwh if level_kwh is None else np.where(np.isnan(level_kwh), from_share_kwh, level_kwh)
+            )
+        if level_kwh is None:
+            return None
+        levels_kwh.append(level_kwh)
+    return levels_kwh[1] - levels_kwh[0]
+
+
+def _metered_kwh(table: Table, has_charge: bool) -> Floats | None:
+    """Return the energy on the grid's side, or None if no column gives it. `has_charge` says if the battery's does."""
     delivered = _delivered_columns(table)
     meter_start = _meter_column(table, "meter_start", "start")
     meter_stop = _meter_column(table, "meter_stop", "end")
     requested = find_columns(table, "energy", f"(?=.*({DECLARED})).*({ENERGY})", MONEY)
-    has_charge = optional.keys() >= {"battery_kwh", "arrival_soc", "departure_soc"}
     is_open = not (meter_start and meter_stop) and table.given("energy") is None and table.options.column is None
     if is_open and not table.first_rules:
         pair = reading_pair(table, find_columns(table, "energy", ""))
@@ -55,16 +108,7 @@ def session_energy_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats:
         table.roles["energy"] = name
         values, unit = quantity(table, name, "energy", given)
         return _in_kwh(table, name, values, unit)
-
-    if has_charge:
-        table.note("No column gives the energy, so it is the battery's size times the rise in its state of charge.")
-        return optional["battery_kwh"] * (optional["departure_soc"] - optional["arrival_soc"])
-    unused = find_columns(table, "energy", "")
-    raise table.question(
-        f"no column of numbers gives the energy. Name it with {table.key}.columns.energy, or a meter's two readings "
-        f"with {table.key}.columns.meter_start and {table.key}.columns.meter_stop, among {listed(table.cells)}.",
-        **({"columns": {"energy": unused[0]}, "unit": "kWh"} if unused else {}),
-    )
+    return None
 
 
 def reading_pair(table: Table, numeric: list[str]) -> tuple[str, str] | None:

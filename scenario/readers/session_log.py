@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Bools, Floats, Instants, Ints
+from ..checks import listed
 from ..tables.options import TableOptions
 from ..tables.questions import interpreted
 from ..tables.table import Source, Table, read_table
 from ..tables.time.stamps import HOUR, NAT, Times
-from .session_columns import ROLES, optional_columns, stay_columns
+from .session_columns import ROLES, NoArrivalError, optional_columns, stay_columns
 from .session_energy import session_energy_kwh
 from .session_labels import late_columns
 from .session_times import local_zone, stay_times
@@ -26,6 +27,21 @@ _ORDINARY_FAULTS = ("no end", "no energy", "no duration")
 """Sound logs have many rows with these faults."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class LogUse:
+    """What a log is read for, which decides the rows that are usable.
+
+    Attributes:
+        plugged_in: Whether it lists the cars that are plugged in now. Those need no arrival, and may want nothing.
+        v2g: Whether all cars can discharge or none, or None if the log says which.
+        above_target: Whether a car that needs nothing may still charge.
+    """
+
+    plugged_in: bool = False
+    v2g: bool | None = None
+    above_target: bool = False
+
+
 @dataclass(frozen=True)
 class SessionLog:
     """The usable rows of a log, in the file's order. Each array has one entry for each session.
@@ -33,7 +49,7 @@ class SessionLog:
     An optional column is None if the file lacks it. Within one, a missing value is NaN, NaT or an empty text.
 
     Attributes:
-        arrival: The start of the stay, in UTC.
+        arrival: The start of the stay, in UTC. Only in a list of the cars that are plugged in may it be NaT.
         departure: The end of the stay, in UTC.
         energy_kwh: The energy as metered, on the grid's side, in kWh.
         row: The session's line in the file.
@@ -58,6 +74,8 @@ class SessionLog:
         connector: The number of the connector on its charger, from 1, or 0 where it is missing.
         vehicle: The name of the car.
         priority: The weight of the driver's need, above 0.
+        stored_kwh: The energy in the battery on arrival or, for a car that is plugged in, now.
+        on_battery_side: Where `energy_kwh` is the rise of the battery's own energy, with no losses in it.
     """
 
     arrival: Instants
@@ -85,6 +103,8 @@ class SessionLog:
     connector: Ints | None = None
     vehicle: np.ndarray | None = None
     priority: Floats | None = None
+    stored_kwh: Floats | None = None
+    on_battery_side: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -100,6 +120,7 @@ class SessionLog:
     def to_frame(self) -> pd.DataFrame:
         """Return the sessions as a table that is indexed by line, with times in UTC."""
         arrays = self._arrays()
+        arrays.pop("on_battery_side", None)
         row = pd.Index(arrays.pop("row"), name="row")
         times = {
             name: pd.DatetimeIndex(values, tz="UTC") for name, values in arrays.items() if values.dtype.kind == "M"
@@ -107,40 +128,63 @@ class SessionLog:
         return pd.DataFrame(arrays | times, index=row)
 
 
-def read_session_log(path: Source, options: TableOptions | None = None, key: str = "fleet") -> SessionLog:
+def read_session_log(
+    path: Source, options: TableOptions | None = None, key: str = "fleet", use: LogUse | None = None
+) -> SessionLog:
     """Return a log's usable sessions. Rows that cannot be sessions are left out and counted."""
-    log = interpreted(read_table(path, options, key), session_log_of)
+    log = interpreted(read_table(path, options, key), lambda table: session_log_of(table, use))
     logger.info("Read %d sessions from the %d rows of %s.", len(log), log.rows_read, log.source)
     return log
 
 
-def session_log_of(table: Table) -> SessionLog:
+def any_session_log_of(table: Table) -> SessionLog:
+    """Interpret a table whose use is not known. One without arrivals lists the cars that are plugged in."""
+    try:
+        return session_log_of(table)
+    except NoArrivalError:
+        table.note(f"No column gives the arrival, so this log serves only for {table.key}.mode=now.")
+        return session_log_of(table, LogUse(plugged_in=True))
+
+
+def session_log_of(table: Table, use: LogUse | None = None) -> SessionLog:
     """Interpret one table as `read_session_log` describes."""
     table.check_roles(ROLES)
-    moments = stay_columns(table)
+    use = use or LogUse()
+    moments = stay_columns(table, needs_arrival=not use.plugged_in)
     table.roles |= {role: moment.label for role, moment in moments.items()}
-    columns = optional_columns(table)
-    energy_kwh = session_energy_kwh(table, columns)
+    columns = optional_columns(table, use.plugged_in)
+    energy_kwh, on_battery_side = session_energy_kwh(table, columns, use.plugged_in)
+    columns.pop("target_kwh", None)
+    if on_battery_side.any():
+        columns["on_battery_side"] = on_battery_side
     times = stay_times(table, moments)
     columns |= late_columns(table)
     if times.declared_departure is not None:
-        after_arrival = times.declared_departure > times.arrival
+        after_arrival = (times.declared_departure > times.arrival) | np.isnat(times.arrival)
         columns["declared_departure"] = np.where(after_arrival, times.declared_departure, NAT).astype("M8[ns]")
+        if use.plugged_in:
+            # A session that is still open has no actual end.
+            departure = np.where(np.isnat(times.departure), times.declared_departure, times.departure)
+            times = replace(times, departure=departure)
 
     stay_hours = (times.departure - times.arrival) / HOUR
-    most_kwh = np.minimum(_MOST_KW * np.maximum(stay_hours, 0.1), _MOST_KWH)
+    has_work = _has_work_without_energy(table, columns, energy_kwh, use)
+    most_kwh = np.fmin(_MOST_KW * np.maximum(stay_hours, 0.1), _MOST_KWH)
     faults = {
         "an impossible year": times.impossible_year,
-        "no start": np.isnat(times.arrival),
+        "no start": np.zeros(len(table), bool) if use.plugged_in else np.isnat(times.arrival),
         "no end": np.isnat(times.departure),
         "an end before the start": stay_hours < 0,
         "no duration": stay_hours == 0,
-        "no energy": np.isnan(energy_kwh) | (energy_kwh == 0),
-        "negative energy": energy_kwh < 0,
+        "no energy": np.isnan(energy_kwh) | ((energy_kwh == 0) & ~has_work),
+        "negative energy": (energy_kwh < 0) & ~has_work,
         "a stay of over a year": stay_hours > 366 * 24,
-        "more energy than any charger gives": energy_kwh > most_kwh,
+        "more energy than any charger gives": np.abs(energy_kwh) > most_kwh,
     }
     usable, left_out = _usable_rows(table, faults)
+    if use.plugged_in and not usable.all():
+        lines = listed(table.lines[~usable])
+        table.warn(f"The cars in row {lines} get no plan, since their rows are not usable.")
     for oddity, rows in _oddities(times.arrival, stay_hours, energy_kwh, columns).items():
         kept = rows & usable
         if kept.any():
@@ -157,13 +201,28 @@ def session_log_of(table: Table) -> SessionLog:
         departure=times.departure[usable].astype("M8[ns]"),
         energy_kwh=energy_kwh[usable],
         row=table.lines[usable],
-        timezone=local_zone(table, moments["arrival"]),
+        timezone=local_zone(table, moments.get("arrival") or moments["departure"]),
         rows_read=len(table) + table.overlong,
         left_out=left_out,
         source=str(table.path),
         notes=table.signed_notes(),
         **{role: values[usable] for role, values in columns.items()},
     )
+
+
+def _has_work_without_energy(table: Table, columns: dict[str, np.ndarray], energy_kwh: Floats, use: LogUse) -> Bools:
+    """Return the rows that are sessions even if their energy is not above zero: the car can trade, or take surplus.
+
+    A metered energy below zero is more often a fault than a sale, so it counts only where the row itself says V2G.
+    """
+    nowhere = np.zeros(len(table), bool)
+    if table.first_rules and not use.plugged_in:
+        return nowhere
+    flag = columns.get("v2g", np.full(len(table), np.nan))
+    says_v2g = (flag == 1) | ((columns.get("discharge_kw", 0.0) > 0) & (flag != 0))
+    can_discharge = says_v2g if use.v2g is None else np.full(len(table), use.v2g)
+    is_sound = (energy_kwh == 0) | says_v2g | columns.get("on_battery_side", nowhere)
+    return is_sound & (can_discharge | use.plugged_in | use.above_target)
 
 
 def _usable_rows(table: Table, faults: dict[str, Bools]) -> tuple[Bools, dict[str, int]]:

@@ -31,6 +31,8 @@ class StayTimes:
 
 def stay_times(table: Table, moments: dict[str, Moment]) -> StayTimes:
     """Read the columns that `stay_columns` found. A departure that is missing comes from the duration, if it can."""
+    if "arrival" not in moments:
+        return _departures_alone(table, moments)
     has_departure = "departure" in moments
 
     def stays(walls: list[Times]) -> Times:
@@ -79,6 +81,26 @@ def stay_times(table: Table, moments: dict[str, Moment]) -> StayTimes:
         departure=departure,
         declared_departure=None if declared is None else declared.early,
         impossible_year=impossible_year,
+    )
+
+
+def _departures_alone(table: Table, moments: dict[str, Moment]) -> StayTimes:
+    """Read a list of the cars that are plugged in, which need not say when they came."""
+    stamps = {role: moment.parse(table) for role, moment in moments.items()}
+    walls = wall_times(table, list(stamps.values()), lambda walls: np.diff(np.sort(walls[0][~np.isnat(walls[0])])))
+    times = {}
+    impossible_year = {}
+    for (role, moment), wall in zip(moments.items(), walls, strict=True):
+        impossible_year[role] = ~np.isnat(wall) & ~within_years(wall, _FIRST_YEAR, _LAST_YEAR)
+        zones = clocks(table, moment.label)
+        possible = np.where(impossible_year[role], NAT, wall)
+        # In an hour that the clock repeats, the first pass is the safe one for a deadline.
+        times[role] = to_utc(table, stamps[role], possible, zones[0] if zones else None).early
+    return StayTimes(
+        arrival=np.full(len(table), NAT),
+        departure=times["departure"],
+        declared_departure=times.get("declared_departure"),
+        impossible_year=impossible_year["departure"],
     )
 
 

@@ -1,4 +1,4 @@
-"""Generated, resampled and replayed fleets, and the checks of sessions."""
+"""Generated, resampled and replayed fleets, and the checks of sessions. The rule of the edges is `cut`."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ DAY = Horizon.local("2024-05-14T12:00", "Europe/Berlin")
 
 
 def generated(horizon=DAY, size=400, seed=0, **more):
-    return FleetSource(FleetSettings(**more), AGGREGATORS, size, seed).on(horizon)
+    return FleetSource(FleetSettings(**more), AGGREGATORS, size, seed, edges="cut").on(horizon)
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def logged(tmp_path):
         (tmp_path / "log.csv").write_text(text)
         chosen = FleetSettings(kind="file", **{"timezone": "Europe/Berlin", "mode": "replay", **more})
         log = read_session_log(tmp_path / "log.csv", chosen)
-        return FleetSource(settings=chosen, aggregators=AGGREGATORS, size=count, log=log).on(horizon)
+        return FleetSource(settings=chosen, aggregators=AGGREGATORS, size=count, log=log, edges="cut").on(horizon)
 
     return fleet
 
