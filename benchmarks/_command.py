@@ -36,10 +36,17 @@ class Run:
 
 
 def run(*keys: str) -> Run:
-    """The load is taken as known, so that no run includes the forecaster's training. It must end optimal."""
+    """Each EV has one session, and the load is known, so that no forecaster is trained. It must end optimal."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch) / "run"
-        command = [str(Path(sys.executable).with_name("gridchorus")), "run", "forecast=perfect", f"out={out}", *keys]
+        command = [
+            str(Path(sys.executable).with_name("gridchorus")),
+            "run",
+            "forecast=perfect",
+            "horizon.edges=cut",
+            f"out={out}",
+            *keys,
+        ]
         began = time.perf_counter()
         done = subprocess.run([sys.executable, "-S", "-c", _WATCHER, *command], stdout=subprocess.PIPE, check=False)
         seconds = time.perf_counter() - began

@@ -22,7 +22,9 @@ WORKER = """
 import json, sys, time
 import gridchorus as gc
 
-study = gc.study(forecast="perfect", scale=int(sys.argv[1]) / 300)
+# Both versions must plan the same cars, and the first release knows only this rule.
+same_cars = {"horizon.edges": "cut"} if hasattr(gc.Settings().horizon, "edges") else {}
+study = gc.study(same_cars, forecast="perfect", scale=int(sys.argv[1]) / 300)
 for _ in sys.stdin:
     began = time.perf_counter()
     result = gc.plan(study)

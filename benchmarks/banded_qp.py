@@ -125,7 +125,9 @@ def compare(data: DeviceData, symmetric: bool, penalty: float) -> dict[str, obje
 
 
 def main(cars: int) -> None:
-    scenario = build_study(Settings().replace({"forecast": "perfect", "fleet.size": cars})).problem.scenario
+    scenario = build_study(
+        Settings().replace({"forecast": "perfect", "fleet.size": cars, "horizon.edges": "cut"})
+    ).problem.scenario
     batteries = batteries_of(scenario.sessions, scenario.horizon)
     data = DeviceData(horizon=scenario.horizon, prices=scenario.prices, units=batteries, cases=CASES)
     rows = [compare(data, symmetric, penalty) for symmetric in (True, False) for penalty in (PENALTY_PER_KWH, 0.0)]

@@ -102,7 +102,9 @@ def straggler_table(problems: dict[str, Problem]) -> None:
 
 
 if __name__ == "__main__":
-    days = {name: gc.study(changes, forecast="perfect").problem for name, changes in DAYS.items()}
+    days = {
+        name: gc.study(changes, forecast="perfect", horizon={"edges": "cut"}).problem for name, changes in DAYS.items()
+    }
     for table in sys.argv[1:] or ["links", "straggler"]:
         {"links": links_table, "straggler": straggler_table}[table](days)
         print()

@@ -21,7 +21,7 @@ from gridchorus.agents.terms.outcomes import Metered
 from gridchorus.agents.terms.views import EVData, Holdings
 from gridchorus.scenario.horizon import Horizon
 
-KNOWN = {"forecast": "perfect"}
+KNOWN = {"forecast": "perfect", "horizon.edges": "cut"}
 ALONE = KNOWN | {"aggregator": "none", "dso": "none"}
 
 

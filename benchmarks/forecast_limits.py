@@ -102,7 +102,7 @@ def main() -> None:
         print("Skipped: this benchmark needs real load, in the folder that GRIDCHORUS_DATA or --data names.")
         return
 
-    keys = {"load": "file", "forecast": "perfect", "horizon.start": FIRST_DAY}
+    keys = {"load": "file", "forecast": "perfect", "horizon.start": FIRST_DAY, "horizon.edges": "cut"}
     keys |= {"weather": "file", "weather.path": str(data / "weather"), "weather.timezone": STAMPS}
     keys |= {"prices": "file", "prices.path": str(data / "prices" / "aemo")}
     keys |= {"ev": ["cost", "wear"], "aggregator": "none", "dso": "none", "fleet.size": arguments.fleet}

@@ -38,7 +38,9 @@ def real_days(data: Path) -> Settings:
             "fleet.timezone": "Europe/Oslo",
             # With one car a home, or with peak shaving, the plan seldom comes near this feeder's limit.
             "fleet.size": 900,
+            "fleet.split_weekends": False,
             "aggregator": "none",
+            "horizon.edges": "cut",
             "horizon.start": "2013-05-15T12:00",
             "horizon.timezone": "Australia/Sydney",
             "operation.days": 14,

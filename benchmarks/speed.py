@@ -29,6 +29,9 @@ from gridchorus.coordination.solve import solve
 CURVES: dict[str, dict[int, float]] = {"single loop": {}, "central": {}}
 """Seconds by fleet size on the default feeder, for the plot."""
 
+KNOWN = {"forecast": "perfect", "horizon.edges": "cut"}
+"""The load is known, and each EV has one session."""
+
 
 def sized(cars: int) -> list[str]:
     return [f"scale={cars / 300!r}", f"fleet.size={cars}"]
@@ -75,7 +78,7 @@ def compare(cases: list[tuple[str, int, list[str]]]) -> None:
 
 
 def ev_step() -> None:
-    problem = gc.study(forecast="perfect").problem
+    problem = gc.study(KNOWN).problem
     (cohort,) = problem.cohorts
     data = problem.batch(cohort).data(problem.day)
     terms = problem.objectives.every("ev")
@@ -138,7 +141,7 @@ def on_ray() -> None:
     rows = []
     with gc.RayRuntime() as ray, gc.LocalRuntime(1) as alone, gc.LocalRuntime() as threads:
         for cars in (100_000, 1_000_000):
-            problem = gc.study({"scale": cars / 300, "fleet.size": cars, "forecast": "perfect"}).problem
+            problem = gc.study(KNOWN | {"scale": cars / 300, "fleet.size": cars}).problem
             history = solve(problem, runtime=ray).history
             one = timed(alone)
             many = timed(threads)
@@ -153,7 +156,7 @@ def on_ray() -> None:
                     "Bytes an iteration": history[1].bytes - history[0].bytes,
                 }
             )
-        problem = gc.study(forecast="perfect").problem
+        problem = gc.study(KNOWN).problem
         history = solve(problem, gc.SingleLoop(tolerance=1e-12, max_iterations=30), ray).history
     table("Ray (median of five solves)", rows)
     print(f"\nAn iteration of 300 EVs on Ray: {1e3 * np.median(np.diff([row.seconds for row in history])):.1f} ms")
@@ -164,7 +167,7 @@ def feeder_size() -> None:
     for code, cars in (("1-MVLV-rural-all-0-sw", 5_000), ("1-MVLV-urban-all-0-sw", 20_000)):
         keys = {"network": "simbench", "network.code": code, "fleet.size": cars}
         done = run(*(f"{key}={value}" for key, value in keys.items()), "runtime=local")
-        network = gc.study(keys, forecast="perfect").network
+        network = gc.study(KNOWN | keys).network
         rows.append(
             {
                 "SimBench grid": code,
@@ -184,7 +187,7 @@ def slots() -> None:
     rows = []
     for days, minutes in ((1, 30), (1, 5), (7, 30)):
         keys = {"scale": 100, "fleet.size": 30_000, "horizon.hours": 24 * days, "horizon.step_minutes": minutes}
-        problem = gc.study(keys, forecast="perfect").problem
+        problem = gc.study(KNOWN | keys).problem
         solution = min((solve(replace(problem)) for _ in range(3)), key=lambda each: each.solve_seconds)
         count = problem.scenario.horizon.slots
         rows.append(
