@@ -13,7 +13,8 @@ from ...notes import labelled, reworded
 from ..calendar import DAYS, MONTHS
 from ..series import TimeSeries
 from ..tables.options import TableOptions
-from ..tables.table import Table, listed, read_table
+from ..tables.questions import interpreted
+from ..tables.table import OpenQuestionError, Table, listed, read_table
 from ..tables.time.zones import UnstatedZoneError
 from .detection import detect_kind
 from .load import load_of
@@ -102,7 +103,7 @@ def inspect_table(
 
     notes_before_reading = list(table.notes)
     try:
-        content = READERS[kind](table)
+        content = interpreted(table, READERS[kind])
         clock = "UTC"
     except UnstatedZoneError as unstated:
         if need_zone:
@@ -112,8 +113,8 @@ def inspect_table(
         try:
             content = READERS[kind](table)
         except InputError as error:
-            # If the stamps do not fit UTC, the missing zone is the real fault.
-            if "stamp_timezone" in str(error):
+            # If the stamps do not fit UTC, the missing zone is the real fault. Its refusal has any other question too.
+            if "stamp_timezone" in str(error) or isinstance(error, OpenQuestionError):
                 raise unstated from None
             raise error from None
         clock = "on the file's own clock"

@@ -122,8 +122,10 @@ def _cannot_be_load(table: Table, name: str) -> bool:
 
 
 def _is_constant(table: Table, name: str) -> bool:
-    """Return whether a column of ten rows or more seems to hold only one value apart from zero."""
-    return len(table) > 9 and len(set(table.sample(name)) - {"0"}) == 1
+    """Return whether a column seems to hold only one value apart from zero, in ten rows or as long as an identifier."""
+    values = set(table.sample(name)) - {"0"}
+    is_identifier = not table.first_rules and all(re.fullmatch(r"\d{6,}", text) for text in values)
+    return len(values) == 1 and (len(table) > 9 or (is_identifier and len(table) > 1))
 
 
 def _load_and_generation_columns(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
@@ -147,6 +149,8 @@ def _candidate_columns(table: Table, numeric: list[str]) -> list[str]:
     names = [name for name in numeric if not _cannot_be_load(table, name)]
     names = [name for name in names if not table.says(name, FORECAST)] or names
     recognised = [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}")]
+    if not recognised and not table.first_rules:
+        recognised = [name for name in names if table.says(name, "^(value|valeur|valore?|(mess)?wert|waarde)$")]
     # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
     few_unrecognised = len(names) - len(recognised) <= max(len(recognised), 2)
     if few_unrecognised and any(not table.says(name, GENERATION) for name in recognised):

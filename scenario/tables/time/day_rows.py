@@ -12,7 +12,7 @@ from ..cells import is_filled
 from ..header import kind_of_cell
 from ..table import Table, listed
 from ..units import find_unit
-from ..vocabulary import OWNER, PERIOD, ZONE, plain
+from ..vocabulary import GENERATION, LOAD, OWNER, PERIOD, PRICE, ZONE, plain
 from .hour_spelling import plain_hour, without_mark
 from .periods import period_minutes
 from .stamps import time_kind
@@ -122,7 +122,7 @@ def _number_intervals(table: Table, quantity: str, intervals: _Intervals) -> boo
     minutes = period_minutes(len(intervals.names))
     if minutes is None or re.search(_CONSUMER, words):
         return False
-    if len(words.split()) == 1 and find_unit(quantity, "energy"):
+    if find_unit(quantity, "energy") or re.search(f"{LOAD}|{GENERATION}|{PRICE}|read", words):
         return True
     raise table.question(
         f"each row is a day, and the columns from '{intervals.names[0]}' to '{intervals.names[-1]}' could be its "
