@@ -127,7 +127,7 @@ def check_ac(network: Network, buses: Ints, kw: Floats, kvar: Floats, confirm: b
     violations = [*_collapse(flow, load_kw), *_broken_limits(feeder, voltage_pu, flow.loading)]
     extremes = _extremes(feeder, flow, voltage_pu)
 
-    confirmed_slots = extremes.slots if confirm else ()
+    confirmed_slots = extremes.slots if confirm and network.has_feeder else ()
     mismatch_pu = 0.0
     for slot, net in _newton_raphson(network, buses, kw, kvar, confirmed_slots):
         if net is None:
@@ -164,7 +164,7 @@ def _extremes(feeder: Feeder, flow: Flow, voltage_pu: Floats) -> _Extremes:
     """Return the extremes over the slots that have a solution."""
     if not flow.solved.any():
         return _Extremes()
-    watched_pu = voltage_pu[:, feeder.limited] if feeder.limited.any() else voltage_pu
+    watched_pu = voltage_pu[:, feeder.watched]
     lowest_pu = watched_pu.min(axis=1)
     highest_pu = watched_pu.max(axis=1)
     loading = flow.loading.max(axis=1)

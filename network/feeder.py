@@ -59,6 +59,11 @@ class Feeder:
         np.add.at(total, self.parent[fed], self.upper_shunt_kva[fed])
         return total
 
+    @property
+    def watched(self) -> Bools:
+        """The nodes whose voltages are reported: those that have limits, or all if none has."""
+        return self.limited if self.limited.any() else np.ones(len(self), bool)
+
     def nodes_of(self, buses: Ints) -> Ints:
         """Return the node of each pandapower bus, or raise a `DataError` if one is not supplied."""
         unknown = np.setdiff1d(buses, self.bus)

@@ -70,6 +70,8 @@ class Network:
     """Sentences on what was assumed, changed or left out."""
     profiles: ProfileMixes | None = None
     """The network's own profiles, if it comes with any. Read them with `standard_profiles`."""
+    has_feeder: bool = True
+    """False for `network=none`, whose one node only adds up the meters. No voltage or loading of it means anything."""
 
     @property
     def bus_names(self) -> dict[int, str]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -13,7 +14,8 @@ from ..scenario.edges import uncoordinated_scenario
 from ..scenario.scenario import Scenario
 from .checks.evaluation import CheckedSchedule, check_schedule
 from .checks.status import collapse_notes, decide_status, shortfall_notes
-from .checks.violations import violations_table
+from .checks.violations import cap_excess_kw, violations_table
+from .feeder_figures import without_feeder_columns, without_feeder_figures
 from .metrics import measure
 from .summary import Summary
 from .tables import (
@@ -94,12 +96,27 @@ def assemble(
         notes=notes,
         solver_notes=tuple(solution.notes),
     )
+    if not network.has_feeder:
+        return _without_feeder(about, tables)
     return about, tables
+
+
+def _without_feeder(about: Summary, tables: dict[str, pd.DataFrame]) -> tuple[Summary, dict[str, pd.DataFrame]]:
+    """Leave out all that describes the node which stands in for a feeder. Its tables stay, with no rows."""
+    about = replace(about, vmin=math.nan, vmax=math.nan)
+    emptied = {name: tables[name].iloc[:0] for name in ("flows", "nodes")}
+    return about, tables | emptied | {"slots": without_feeder_columns(tables["slots"])}
 
 
 def _metrics(checked: CheckedSchedule, sessions: pd.DataFrame, slots: pd.DataFrame) -> dict[str, float]:
     feeder = checked.network.feeder
-    return measure(sessions, slots, checked.scenario.horizon.step_hours, vmin=feeder.vmin, vmax=feeder.vmax)
+    step_hours = checked.scenario.horizon.step_hours
+    metrics = measure(sessions, slots, step_hours, vmin=feeder.vmin, vmax=feeder.vmax)
+    if checked.network.has_feeder:
+        return metrics
+    # The connection caps are the only limits there are.
+    beyond_cap = cap_excess_kw(checked.base_kw + checked.flexible_kw, checked.solution).any(axis=0)
+    return without_feeder_figures(metrics) | {"hours_outside_limits": float(beyond_cap.sum() * step_hours)}
 
 
 def _effort(solution: Solution) -> dict[str, int]:

@@ -105,8 +105,9 @@ def schedule_name(about: Summary) -> str:
 def headline(about: Summary) -> str:
     """Say in one line which fleet, network and horizon a run had."""
     start = pd.Timestamp(about.start).tz_convert(about.timezone)
+    place = f"on {about.network}" if about.has_feeder else "with no feeder"
     return (
-        f"{count(about.sessions, 'session')} at {count(about.aggregators, 'aggregator')} on {about.network}, "
+        f"{count(about.sessions, 'session')} at {count(about.aggregators, 'aggregator')} {place}, "
         f"{count(about.slots, 'slot')} of {about.step_minutes} min from {start:%Y-%m-%d %H:%M %Z}"
     )
 

@@ -41,7 +41,7 @@ class Result(ResultData):
         about: What summary.json says of the run.
         solution: The solution as the algorithm gave it, which can warm-start another run.
         tables: Every table but the schedule, by the name of its file.
-        network_json: The pandapower network as it was scheduled, as JSON.
+        network_json: The pandapower network as it was scheduled, as JSON. It is empty under `network=none`.
         config_yaml: The resolved config as YAML, or None if the result was made without one.
         documents: The JSON documents that `extended` added, by the name of their files.
     """
@@ -85,7 +85,7 @@ class Result(ResultData):
             about=about,
             solution=solution,
             tables=tables,
-            network_json=str(pandapower.to_json(network.net)),
+            network_json=str(pandapower.to_json(network.net)) if network.has_feeder else "",
             config_yaml=config,
         )
 

@@ -1,5 +1,6 @@
 """What summary.json says of a run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -111,6 +112,11 @@ class Summary:
     def certified(self) -> bool:
         """Whether the run converged and its schedule passed every check, with or without drivers who are short."""
         return self.status in ("optimal", "curtailed")
+
+    @property
+    def has_feeder(self) -> bool:
+        """Whether the run had a feeder. Under `network=none` it has no voltage limits, and no figures of one."""
+        return not math.isnan(self.vmin)
 
     @property
     def gap(self) -> float | None:

@@ -188,8 +188,7 @@ def history_table(history: Sequence[Iteration]) -> pd.DataFrame:
 def _slot_columns(checked: CheckedSchedule) -> dict[str, np.ndarray]:
     """Return the feeder's load, losses and extremes by slot. Voltages are those of the nodes that have limits."""
     ac = checked.ac
-    limited = checked.network.feeder.limited
-    voltage = ac.voltage_pu[:, limited] if limited.any() else ac.voltage_pu
+    voltage = ac.voltage_pu[:, checked.network.feeder.watched]
     return {
         "ev_kw": checked.replayed.ev_kw.sum(axis=0),
         "other_kw": checked.solution.other_kw.sum(axis=0),

@@ -34,6 +34,10 @@ class VoltageDeviation(DSOTerm):
     def __post_init__(self) -> None:
         self.refuse_negative("weight", "reference_pu")
 
+    @property
+    def needs_feeder(self) -> bool:
+        return True
+
     def cost(self, view: DSOView) -> Expression | float:
         import cvxpy as cp
 
@@ -63,6 +67,10 @@ class Losses(DSOTerm):
     """
 
     weight: float = 0.1
+
+    @property
+    def needs_feeder(self) -> bool:
+        return True
 
     def cost(self, view: DSOView) -> Expression | float:
         import cvxpy as cp

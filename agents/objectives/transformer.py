@@ -98,6 +98,10 @@ class TransformerAgeing(DSOTerm):
             if not 0.5 <= (value := getattr(self, setting)) <= 2:
                 raise SettingError(f"{self.name}.{setting} must be from 0.5, where convexity ends, to 2, not {value!r}")
 
+    @property
+    def needs_feeder(self) -> bool:
+        return self.substation_kva is None
+
     def covered(self, data: DSOData) -> Transformers:
         """Return the transformers that count."""
         feeder = data.feeder

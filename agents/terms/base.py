@@ -255,6 +255,11 @@ class DSOTerm(Term):
         weight: The factor on the cost, zero or more.
     """
 
+    @property
+    def needs_feeder(self) -> bool:
+        """Whether the term means nothing under `network=none`, where the one node is the sum of the meters."""
+        return False
+
     def cost(self, view: DSOView, /) -> Expression | float:
         """Return the DSO's cost over the horizon, as one convex number, before the weight."""
         return 0.0

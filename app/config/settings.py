@@ -221,8 +221,9 @@ def _stored_section(section: Any) -> dict[str, Any]:
         unset = plain(TableOptions())
         del unset["reader_version"]  # A config that lacks it is taken for the first release's.
         values = {name: value for name, value in values.items() if name not in unset or unset[name] != value}
-    if values.get("path"):
-        values["path"] = _absolute(values["path"])
+    for name in ("path", "carbon_path"):
+        if values.get(name):
+            values[name] = _absolute(values[name])
     return values
 
 

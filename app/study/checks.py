@@ -9,6 +9,7 @@ from ...scenario.horizon import check_timezone
 from ..config.settings import Settings
 from .horizon import requested_horizon, time_of_planning
 from .inputs import weather_kind
+from .no_feeder import check_feeder_settings
 from .resuming import check_resume
 
 
@@ -22,6 +23,7 @@ def check_settings(settings: Settings) -> None:
         raise SettingError(f"fleet.mode={settings.fleet.mode} needs a log: add fleet=file and fleet.path.")
     if isinstance(settings.network.model, str):
         check_choice("network.model", settings.network.model, tuple(MODELS))
+    check_feeder_settings(settings)
     check_choice("runtime", settings.runtime.kind, ("ray", "local"))
     if settings.runtime.address and settings.runtime.kind != "ray":
         raise SettingError("runtime.address names a Ray cluster, so it needs runtime=ray.")

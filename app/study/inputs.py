@@ -6,6 +6,7 @@ import logging
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ...errors import DataError
 from ...scenario.generation.settings import PriceSettings
 from ...scenario.series import TimeSeries
 from ...scenario.tables.options import TableOptions
@@ -29,6 +30,7 @@ class InputTables:
     prices: TimeSeries | Tariff | None = None
     log: SessionLog | None = None
     notes: tuple[str, ...] = ()
+    carbon: TimeSeries | None = None
 
 
 def weather_kind(settings: Settings) -> str:
@@ -48,6 +50,10 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         if key in keys and section.kind == "file" and source is not None:
             logger.info("Reading %s from %s", key, section.path or "a table in memory")
             tables[key] = read(source, settings)
+    if "prices" in keys and settings.prices.carbon_path:
+        from ...scenario.readers.carbon import read_carbon
+
+        tables["carbon"] = read_carbon(settings.prices.carbon_path, settings.prices)
 
     notes = [note for table in tables.values() for note in getattr(table, "notes", ())]
     if "weather" in tables and _weather_follows_load(settings):
@@ -63,6 +69,7 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         prices=tables.get("prices"),
         log=tables.get("fleet"),
         notes=tuple(notes),
+        carbon=tables.get("carbon"),
     )
 
 
@@ -95,7 +102,14 @@ def _read_prices(source: Any, settings: Settings) -> TimeSeries | Tariff:
 
     if isinstance(source, str) and is_tariff(source):
         return read_tariff(source)
-    prices = read_prices(source, settings.prices)
+    options = settings.prices
+    if options.carbon_path:
+        options = replace(options, columns=options.columns | {"carbon": "none"})
+    prices = read_prices(source, options)
+    if "price_per_kwh" not in prices.columns:
+        raise DataError(
+            f"{prices.source} holds a carbon intensity and no price. Give it as prices.carbon_path, beside any prices."
+        )
     if settings.prices.export_per_kwh is not None:
         # Gaps in a column that is not used must not stop the run.
         prices.columns.pop("export_per_kwh", None)

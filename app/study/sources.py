@@ -10,12 +10,15 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...arrays import Floats, Instants
+from ...errors import SettingError
 from ...forecasting.forecast import Forecaster, prepare_forecaster
+from ...forecasting.settings import ForecastSettings
 from ...network.network import Network
-from ...scenario.generation.base_load import LoadModel, measured_load, synthetic_load
+from ...scenario.generation.base_load import LoadModel, measured_load, no_load, synthetic_load
 from ...scenario.generation.fleet import FleetSource
 from ...scenario.generation.placement import NO_AGGREGATOR, Sites
 from ...scenario.generation.synthetic import SyntheticSeries
+from ...scenario.generation.typical_year import repeated_yearly
 from ...scenario.horizon import Horizon
 from ...scenario.scenario import Aggregators, BaseLoad, Prices
 from ...scenario.series import TimeSeries
@@ -49,6 +52,7 @@ class Sources:
     price_source: TimeSeries | Tariff | None
     forecaster: Forecaster
     notes: tuple[str, ...]
+    carbon: TimeSeries | None = None
 
     def base_load(self, horizon: Horizon, now: pd.Timestamp | None = None) -> tuple[BaseLoad, tuple[str, ...]]:
         """Return the base load as it is forecast at `now`, by default the horizon's start, and the forecast's notes."""
@@ -68,6 +72,8 @@ class Sources:
             kept = columns if settings.synthetic_carbon else {}
             columns = kept | source.on(horizon)
             currency = source.currency
+        if self.carbon is not None:
+            columns |= self.carbon.on(horizon)
         price = np.full(horizon.slots, settings.per_kwh) if settings.kind == "flat" else columns["price_per_kwh"]
         export = columns.get("export_per_kwh", price)
         if settings.export_per_kwh is not None:
@@ -121,14 +127,23 @@ def open_sources(
     )
     if inputs.load is not None:
         load = measured_load(
-            inputs.load, sites, fit=settings.load.fit, scale=settings.scale, bus_names=network.bus_names
+            inputs.load,
+            sites,
+            fit=settings.load.fit,
+            scale=settings.scale,
+            bus_names=network.bus_names,
+            sized=network.has_feeder,
         )
     elif settings.load.kind == "simbench":
         profiles, shares = _simbench_profiles(network, generated)
         load = LoadModel(sites=sites, profiles=profiles, shares=shares)
+    elif settings.load.kind == "none":
+        load = no_load(generated, sites)
     else:
         load = synthetic_load(generated, sites)
     load = load.times(settings.load.factor)
+    # No load at all leaves nothing to forecast.
+    forecast = ForecastSettings(method="perfect") if settings.load.kind == "none" else settings.forecast
     weather = _weather(settings, inputs, generated)
     fleet = FleetSource(
         settings=settings.fleet,
@@ -146,7 +161,8 @@ def open_sources(
         load=load,
         weather=weather,
         price_source=inputs.prices,
-        forecaster=prepare_forecaster(load.profiles, weather, horizon, settings.forecast, settings.seed, progress),
+        carbon=inputs.carbon,
+        forecaster=prepare_forecaster(load.profiles, weather, horizon, forecast, settings.seed, progress),
         notes=(*_synthetic_note(settings), *inputs.notes, *load.notes),
     )
 
@@ -182,12 +198,21 @@ def _aggregators(settings: Settings, network: Network) -> Aggregators:
 
 
 def _weather(settings: Settings, inputs: InputTables, generated: SyntheticSeries) -> TimeSeries | None:
-    return generated.weather() if weather_kind(settings) == "synthetic" else inputs.weather
+    if weather_kind(settings) == "synthetic":
+        return generated.weather()
+    weather = inputs.weather
+    is_typical = settings.weather.typical_year
+    if weather is None or not (weather.typical_year if is_typical is None else is_typical):
+        return weather
+    start = generated.start if inputs.load is None else min(generated.start, inputs.load.start[0])
+    return repeated_yearly(weather, start, generated.end)
 
 
 def forecast_inputs(settings: Settings) -> InputTables:
     """Return the whole load, a file's in its own kW, with the weather. Synthetic load spans three years."""
     check_settings(settings)
+    if settings.load.kind == "none":
+        raise SettingError("load=none leaves nothing to forecast. Choose load=file, load=synthetic or load=simbench.")
     inputs = read_inputs(settings, ("load", "weather"))
     horizon = requested_horizon(settings)
     load = inputs.load
@@ -236,12 +261,13 @@ def _simbench_profiles(network: Network, generated: SyntheticSeries) -> tuple[Ti
 
 def _synthetic_note(settings: Settings) -> tuple[str, ...]:
     """Return the note that says which inputs are generated, if any are."""
+    prices = settings.prices
     made = {
         "the fleet": settings.fleet.kind != "file",
         "base load": settings.load.kind == "synthetic",
         "prices": settings.prices.kind == "synthetic",
         "weather": weather_kind(settings) == "synthetic",
-        "carbon intensity": settings.prices.kind == "file" and settings.prices.synthetic_carbon,
+        "carbon intensity": prices.kind == "file" and prices.synthetic_carbon and not prices.carbon_path,
     }
     names = [name for name, synthetic in made.items() if synthetic]
     return (f"Synthetic, from seed {settings.seed}: {', '.join(names)}.",) if names else ()

@@ -23,6 +23,7 @@ from .checks import check_settings
 from .horizon import horizon_of, pinned_to_clock, requested_horizon, start_key
 from .inputs import read_inputs, regulation_signal
 from .memory import check_memory
+from .no_feeder import applicable_objectives, with_logged_meters
 from .sources import Sources, fleet_size, open_sources
 
 if TYPE_CHECKING:
@@ -59,7 +60,8 @@ class Study:
     def objectives(self) -> Objectives:
         """The objective terms of the three layers, with what a file of caps holds in place of its path."""
         scenario = self.scenario
-        return self.cap_files.resolved(self.settings.objectives, scenario.aggregators.name, scenario.horizon.timezone)
+        objectives = applicable_objectives(self.settings)
+        return self.cap_files.resolved(objectives, scenario.aggregators.name, scenario.horizon.timezone)
 
     @property
     def problem(self) -> Problem:
@@ -129,7 +131,8 @@ def build_study(
         accepted()
 
     logger.info("Loading the network %s", settings.network.path or settings.network.name)
-    network = load_network(settings.network, settings.scale, settings.given.get("network"))
+    network_settings, inputs = with_logged_meters(settings, inputs)
+    network = load_network(network_settings, settings.scale, settings.given.get("network"))
     cars = 0 if replayed else fleet_size(settings, network)
     check_memory(settings, horizon, cars=cars, nodes=len(network.feeder))
 

@@ -1,6 +1,7 @@
 """Builds a network that is ready for a study, from its settings."""
 
 import logging
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,6 +23,7 @@ from ..names import bus_names, listed, listed_rows
 from ..network import LoadPoints, Network
 from .catalog import NAMED_CASES, NetworkCase, simbench_case
 from .hosting_capacity import hosting_capacity
+from .no_feeder import NO_FEEDER, without_feeder
 from .settings import NETWORK_NAMES, NetworkSettings, check_ranges
 from .simbench_profiles import profile_mixes
 
@@ -58,6 +60,9 @@ def load_network(
     """
     settings = settings or NetworkSettings()
     check_ranges(settings, scale)
+    if net is None and settings.name == NO_FEEDER and not settings.path:
+        network = without_feeder(settings.aggregators, scale, settings.load_level or 1.0, settings.home_kw)
+        return replace(network, notes=_idle_key_notes(settings))
     if net is None:
         name, case = _chosen_case(settings)
         origin = settings.path or name
@@ -72,6 +77,12 @@ def load_network(
         raise type(error)(f"{origin}: {error}") from error
     logger.info("Loaded network %s: %d nodes, %d aggregators", origin, len(network.feeder), len(network.aggregated))
     return network
+
+
+def _idle_key_notes(settings: NetworkSettings) -> tuple[str, ...]:
+    """Return a warning for each key that is set, though there is no feeder for it to act on."""
+    keys = [key for key in ("vmin", "vmax", "generation_level") if getattr(settings, key) is not None]
+    return tuple(WarningNote(f"network.{key} has no effect with network=none.") for key in keys)
 
 
 def _chosen_case(settings: NetworkSettings) -> tuple[str, NetworkCase]:

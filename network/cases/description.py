@@ -50,7 +50,7 @@ def describe_network(source: str | Path | Network) -> str:
         "Switches": f"{net.switch.closed.sum():,} closed, {(~net.switch.closed).sum():,} open",
         "Limits": f"{feeder.vmin:g} to {feeder.vmax:g} pu; {rated.sum():,} of {branches:,} branches have a rating",
         "Load": (
-            f"{loads.peak_kw.sum():,.1f} kW and {loads.peak_kw @ loads.kvar_per_kw:,.1f} kvar at "
+            f"{loads.peak_kw.sum():,.1f} kW and {loads.kvar_at(1).sum():,.1f} kvar at "
             f"{(loads.peak_kw > 0).sum():,} buses, counted as {loads.homes.sum():,.0f} homes"
         ),
         "Generation": f"{loads.generation_kw.sum():,.1f} kW at {(loads.generation_kw > 0).sum():,} buses",
@@ -83,12 +83,10 @@ def _state_at_nominal_load(network: Network) -> str:
     feeder = network.feeder
     loads = network.loads
     load_kw = loads.peak_kw[:, None]
-    check = check_ac(network, loads.bus, load_kw, load_kw * loads.kvar_per_kw[:, None])
+    check = check_ac(network, loads.bus, load_kw, loads.kvar_at(1)[:, None])
     if not check.flow.solved[0]:
         return "the voltage collapses. Check the units of loads and impedances, or lower network.load_level"
-    voltage_pu = check.voltage_pu[0]
-    if feeder.limited.any():
-        voltage_pu = np.where(feeder.limited, voltage_pu, np.inf)
+    voltage_pu = np.where(feeder.watched, check.voltage_pu[0], np.inf)
     parts = [f"lowest voltage {check.lowest_pu:.4f} pu at {feeder.node_name[voltage_pu.argmin()]}"]
     if check.highest_loading > 0:
         parts.append(f"highest loading {check.highest_loading:.1%} in {feeder.branch_name[check.loading[0].argmax()]}")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from ...errors import SettingError
 from .catalog import NAMED_CASES
+from .no_feeder import NO_FEEDER
 
-NETWORK_NAMES = (*NAMED_CASES, "simbench", "file")
+NETWORK_NAMES = (*NAMED_CASES, "simbench", "file", NO_FEEDER)
 
 
 @dataclass
@@ -23,7 +24,7 @@ class NetworkSettings:
     code: str = "1-LV-semiurb4--0-sw"
     """For `simbench`: the code of the grid."""
     aggregators: list[str] | None = None
-    """Names of the buses that have an aggregator. By default, every bus with load."""
+    """Names of the buses that have an aggregator. By default, every bus with load. For `none`, those of the meters."""
     load_level: float | None = None
     """Nominal peak load, as a multiple of the loads in the network."""
     generation_level: float | None = None

@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Ints
+from ...notes import WarningNote, reworded
 from ..names import bus_names, listed_rows
 from ..network import LoadPoints
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-_USUAL_KVAR_PER_KW = float(np.tan(np.arccos(0.95)))
+USUAL_KVAR_PER_KW = float(np.tan(np.arccos(0.95)))
 _MOST_KVAR_PER_KW = 10.0
 """An element with more is a reactor or a capacitor with some losses, whose reactive power follows no profile."""
 _UNBALANCED = "The network is unbalanced and is treated as balanced, with the phases summed"
 _UNITY_POWER_FACTOR = "Static generators run at unity power factor"
-_LEFT_OUT = "Reactive power without consumption is left out (network.reactive_loads)"
+_LEFT_OUT = WarningNote("Reactive power without consumption is left out (network.reactive_loads)")
 
 
 class _Consumption(NamedTuple):
@@ -69,7 +70,7 @@ def nominal_power(net: "pandapowerNet", reactive_loads: bool = True) -> tuple[pd
             (_UNITY_POWER_FACTOR if consumption.generates else _LEFT_OUT, live & left_out),
         ):
             if remark and affected.any():
-                notes.append(f"{remark}: {listed_rows(net, consumption.table, affected)}.")
+                notes.append(reworded(remark, f"{remark}: {listed_rows(net, consumption.table, affected)}."))
     power = pd.concat(parts).groupby(level=0).sum()
     has_power = (power != 0).any(axis=1)
     return power.loc[has_power], (*notes, *_simplification_notes(net))
@@ -85,7 +86,7 @@ def load_points(net: "pandapowerNet", power: pd.DataFrame, extra_buses: Ints, ho
         name=tuple(names[bus] for bus in power.index),
         bus=power.index.to_numpy(np.int64),
         peak_kw=peak_kw,
-        kvar_per_kw=np.divide(kvar, peak_kw, out=np.full(len(power), _USUAL_KVAR_PER_KW), where=peak_kw > 0),
+        kvar_per_kw=np.divide(kvar, peak_kw, out=np.full(len(power), USUAL_KVAR_PER_KW), where=peak_kw > 0),
         generation_kw=power["generation_kw"].to_numpy(float),
         homes=peak_kw / home_kw,
         fixed_kvar=(power["fixed_load_kvar"] + power["fixed_generator_kvar"]).to_numpy(float),

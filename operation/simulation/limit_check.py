@@ -63,7 +63,7 @@ def check_limits(played: Played, feeder: Feeder, caps: LoadCaps) -> LimitCheck:
         broken_at_node = np.asarray(beyond_tolerance(excess(feeder, flow)).any(axis=1))
         beyond_cap = np.maximum(ev_kw - ceiling_kw[:, slot], floor_kw[:, slot] - ev_kw) > _CAP_TOLERANCE_KW
         outside = np.asarray(broken_at_node.any(axis=1) | beyond_cap.any(axis=1))
-        voltage_pu = flow.voltage_pu[steps, feeder.limited]
+        voltage_pu = flow.voltage_pu[steps, feeder.watched]
         checks.append(
             LimitCheck(
                 lowest_voltage_pu=voltage_pu.min(axis=1),

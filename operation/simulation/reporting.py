@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...notes import WarningNote
+from ...results.feeder_figures import without_feeder_columns, without_feeder_figures
 from ...results.result import Result
 from ...results.summary import Section
 from ..control.base_load import base_by_aggregator
@@ -65,13 +66,19 @@ def settled(result: Result, run: Operated, settings: OperationSettings, policies
         sections.append(Section("Regulation", text, "regulation_by_hour", "bars"))
     if policies is not None:
         tables["policies"] = policies
-        document["policies"] = policies.to_dict("records")
+    metrics = _metrics(settlement)
+    if not result.about.has_feeder:
+        metrics = without_feeder_figures(metrics)
+        tables = {name: without_feeder_columns(table) for name, table in tables.items()}
+        document["totals"] = without_feeder_figures(document["totals"])
+    if policies is not None:
+        document["policies"] = tables["policies"].to_dict("records")
     return result.extended(
         status="operated",
         tables=tables,
         documents={"settlement": document},
         sections=sections,
-        metrics=_metrics(settlement),
+        metrics=metrics,
         notes=_notes(run),
     )
 

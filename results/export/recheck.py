@@ -10,6 +10,7 @@ import pandas as pd
 from ...arrays import Floats
 from ...errors import InputError
 from ...network.ac_check import ACCheck, check_ac
+from ...network.cases.no_feeder import without_feeder
 from ...network.io.read import read_net
 from ...network.io.to_feeder import to_feeder
 from ...network.limits import OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE, beyond_tolerance, limit_excess
@@ -84,11 +85,14 @@ class Recheck:
                 f"connection cap at {times[slot]:%Y-%m-%d %H:%M %Z}"
             )
         moved_kw = np.abs(ev_kw - solution.ev_kw).max(initial=0)
-        note = (
-            f"The AC check was repeated and {'fails' if broken else 'passes'}: {check.lowest_pu:.5f} to "
-            f"{check.highest_pu:.5f} pu, loading up to {check.highest_loading:.1%}. "
-            f"No aggregator's load differs from the plan by more than {moved_kw:,.2f} kW."
-        )
+        if self._network.has_feeder:
+            outcome = (
+                f"The AC check was repeated and {'fails' if broken else 'passes'}: {check.lowest_pu:.5f} to "
+                f"{check.highest_pu:.5f} pu, loading up to {check.highest_loading:.1%}."
+            )
+        else:
+            outcome = f"The check of the connection caps was repeated and {'fails' if broken else 'passes'}."
+        note = f"{outcome} No aggregator's load differs from the plan by more than {moved_kw:,.2f} kW."
         return tuple(broken), note
 
     def _ac_check(self, ev_kw: Floats, confirm: bool) -> ACCheck:
@@ -102,6 +106,8 @@ def _fixed_kw(table: pd.DataFrame, slots: int) -> Floats:
 
 def _stored_network(result: Result) -> Network:
     """Rebuild the network that a result holds, without load points: the result's tables have the loads."""
+    if not result.about.has_feeder:
+        return without_feeder(result.solution.aggregators)
     with TemporaryDirectory() as folder:
         path = Path(folder, NETWORK)
         path.write_text(result.network_json, encoding="utf-8")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...errors import SettingError
 from ..data import ResultData
 from ..many_runs import Runs, labelled
 from ..store.files import read_run
@@ -61,6 +62,7 @@ class Plots:
         """
         from .time import voltage
 
+        self._need_feeder()
         return voltage(self.result)
 
     def feeder(self, time: str | pd.Timestamp | None = None) -> "Figure":
@@ -78,7 +80,12 @@ class Plots:
         """
         from .feeder import feeder
 
+        self._need_feeder()
         return feeder(self.result, time)
+
+    def _need_feeder(self) -> None:
+        if not self.result.about.has_feeder:
+            raise SettingError("This run had network=none, so it has no feeder, voltages or loadings to draw.")
 
     def schedules(self, aggregator: str | None = None, most: int = 300) -> "Figure":
         """Draw a heat map of power, with a row for each session in the order of arrival.

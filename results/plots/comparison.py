@@ -31,7 +31,8 @@ def comparison(results: dict[str, ResultData]) -> Figure:
         hours = np.arange(horizon.slots + 1, dtype=float) * horizon.step_hours
         edges = date2num(horizon.edges) if same_start else hours
         steps(load, edges, result.slots["load_kw"] / scale, color=colour, label=literal(name))
-        steps(voltage, edges, result.slots["lowest_voltage_pu"], color=colour, linewidth=1.1)
+        if result.about.has_feeder:
+            steps(voltage, edges, result.slots["lowest_voltage_pu"], color=colour, linewidth=1.1)
         larger = result.history[["primal_residual", "dual_residual"]].max(axis=1)
         log_curve(residual, result.history["iteration"].to_numpy(), larger, colour)
     for axes, ticks in ((load, WIDE_TICKS), (voltage, NARROW_TICKS)):
@@ -39,12 +40,15 @@ def comparison(results: dict[str, ResultData]) -> Figure:
             time_axis(axes, max(horizons, key=lambda horizon: horizon.edges[-1]), ticks)
         else:
             axes.set_xlabel("Hours from each run's start")
-    for limit in {result.about.vmin for result in results.values()}:
+    limits_pu = {result.about.vmin for result in results.values() if result.about.has_feeder}
+    for limit in limits_pu:
         voltage.axhline(limit, **LIMIT_LINE)
-    load.set(title="Load on the feeder", ylabel=unit)
+    load.set(title="Load on the feeder" if limits_pu else "Total load", ylabel=unit)
     voltage.set(title="Lowest AC voltage", ylabel="pu")
     finish_log_panel(residual, "Larger residual", max(result.iterations for result in results.values()))
     _draw_bars(cost, peak, results, colours)
+    if not limits_pu:
+        voltage.remove()
     return figure
 
 

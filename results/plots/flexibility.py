@@ -83,7 +83,7 @@ def _draw_energy_bounds(axes: Axes, edges: Floats, table: pd.DataFrame) -> None:
 def reserve(result: ResultData) -> Figure:
     """Draw the reserve around the EVs' planned power, and the range of the lowest voltage under a full call."""
     table = _table_of_term(result, "reserve", setting="aggregator=reserve")
-    figure, (upper, lower) = panels([(1, 2.5), (1, 1.7)])
+    figure, (upper, *others) = panels([(1, 2.5), (1, 1.7)] if result.about.has_feeder else [(1, 2.5)])
     edges = time_axis(upper, result.horizon)
     planned_kw = result.slots["ev_kw"]
     scale, unit = power_unit(planned_kw + table["reserve_down_kw"])
@@ -94,7 +94,10 @@ def reserve(result: ResultData) -> Figure:
     steps(upper, edges, planned_kw / scale, color=PLANNED, label="Planned")
     upper.set(title="EV power, and how far a call can move it", ylabel=unit)
     legend(upper)
+    if not others:
+        return figure
 
+    (lower,) = others
     time_axis(lower, result.horizon)
     called_down_pu = table["down_lowest_voltage_pu"]
     called_up_pu = table["up_lowest_voltage_pu"]

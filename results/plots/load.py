@@ -50,7 +50,7 @@ def load(result: ResultData, aggregators: Sequence[str] | None = None) -> Figure
     figure, (top, *others) = panels([(1, 2.5)] + [(across, 1.3)] * rows)
 
     _draw_load(top, result, {name: result.slots[name].to_numpy() for name in columns}, wide=True)
-    top.set_title("Load on the feeder")
+    top.set_title("Load on the feeder" if result.about.has_feeder else "Total load")
     legend(top)
     for axes, index in zip(others, chosen, strict=False):
         caps_kw = {name: values[index] for name, values in load_limits(result).items()}

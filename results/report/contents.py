@@ -34,8 +34,9 @@ def report_parts(result: ResultData) -> Iterator[ReportPart]:
     plot = Plots(result)
     local_times = f"Times are local to {about.timezone}."
     yield ReportPart("Load", f"Mean power in each slot, net of generation. {local_times}", draw=plot.load)
-    yield ReportPart("Limits", "From an AC power flow of the EVs' own schedules in every slot.", draw=plot.voltage)
-    yield ReportPart("Feeder", "Each bus and branch at its worst moment of the horizon.", draw=plot.feeder)
+    if about.has_feeder:
+        yield ReportPart("Limits", "From an AC power flow of the EVs' own schedules in every slot.", draw=plot.voltage)
+        yield ReportPart("Feeder", "Each bus and branch at its worst moment of the horizon.", draw=plot.feeder)
     yield ReportPart("Schedules", _schedules_text(result), draw=plot.schedules)
     yield ReportPart("Prices", _prices_text(result), draw=plot.prices)
     if len(result.history):
@@ -49,7 +50,7 @@ def report_parts(result: ResultData) -> Iterator[ReportPart]:
         text = "Urgent cars have at most half an hour to spare. Controllable ones have V2G."
         yield ReportPart("Envelope", text, draw=plot.envelope)
     if "hot_spots" in result.tables:
-        text = "By IEEE C57.91 on the AC power flow, over a horizon that repeats."
+        text = f"By IEEE C57.91 on the {'AC power flow' if about.has_feeder else 'load'}, over a horizon that repeats."
         yield ReportPart("Hot spot", text, draw=plot.transformer)
     for section in about.sections:
         yield _added_part(result, section)

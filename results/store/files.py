@@ -59,7 +59,7 @@ def write_run(result: ResultData, folder: Path, render_report: Callable[[], str]
     for name, document in result.documents.items():
         write_json(folder / f"{name}.json", document)
     for name, text in {CONFIG: result.config_yaml, NETWORK: result.network_json, REPORT: page}.items():
-        if text is not None:
+        if text:
             (folder / name).write_text(text, encoding="utf-8")
     written = sorted(file.name for file in folder.iterdir())
     write_json(folder / SUMMARY, result.summary | {"files": written})
@@ -68,7 +68,9 @@ def write_run(result: ResultData, folder: Path, render_report: Callable[[], str]
 def read_run(folder: Path, result_class: type[_ResultT]) -> _ResultT:
     """Read a finished run into `result_class`, which is `ResultData` or derives from it."""
     about, listed = read_summary(folder)
-    needed = {NETWORK, SCHEDULE, *(f"{name}.parquet" for name in TABLES), *listed} - {REPORT}
+    needed = {SCHEDULE, *(f"{name}.parquet" for name in TABLES), *listed} - {REPORT}
+    if about.has_feeder:
+        needed.add(NETWORK)
     missing = sorted(needed - {file.name for file in folder.iterdir()})
     if missing:
         raise StorageError(f"the run folder {folder} lacks {', '.join(missing)}")
@@ -91,7 +93,7 @@ def read_run(folder: Path, result_class: type[_ResultT]) -> _ResultT:
             solution=_rebuild_solution(about, horizon, schedule, tables),
             tables=tables,
             documents=documents,
-            network_json=(folder / NETWORK).read_text(encoding="utf-8"),
+            network_json=(folder / NETWORK).read_text(encoding="utf-8") if about.has_feeder else "",
             config_yaml=read_config(folder),
         )
 

@@ -99,6 +99,14 @@ def synthetic_load(generated: SyntheticSeries, sites: Sites) -> LoadModel:
     return LoadModel(sites=sites, profiles=profiles, shares=csr_array(size_kw / NEIGHBOURHOOD_KW))
 
 
+def no_load(generated: SyntheticSeries, sites: Sites) -> LoadModel:
+    """Return a load that is zero at every site, for as long as the generated series last."""
+    start = np.array([generated.start], "M8[ns]")
+    end = np.array([generated.end], "M8[ns]")
+    profiles = TimeSeries(start=start, end=end, columns={"none": np.zeros(1)}, timezone=generated.timezone)
+    return LoadModel(sites=sites, profiles=profiles, shares=csr_array((len(sites.bus), 1))).times(0)
+
+
 def measured_load(
     series: TimeSeries,
     sites: Sites,
@@ -106,12 +114,14 @@ def measured_load(
     fit: bool = False,
     scale: float = 1.0,
     bus_names: Mapping[int, str] | None = None,
+    sized: bool = True,
 ) -> LoadModel:
     """Spread a measured load over the sites, and multiply it by `scale`.
 
     A meter that names its bus is drawn there, and may name any of `bus_names`, which are by index. Columns that bear
     the names of sites are their loads. Otherwise one column is the feeder's total, and several are homes. With `fit`,
-    the scale is the one that makes the load's peak the sum of the sites' nominal peaks.
+    the scale is the one that makes the load's peak the sum of the sites' nominal peaks. Without `sized`, those
+    peaks are nobody's own, and the load is not compared with them.
     """
     places = place_columns(series, sites, bus_names or {})
     model = _share_total(series, sites) if places is None else _sum_by_site(series, *places)
@@ -124,7 +134,7 @@ def measured_load(
             raise SettingError(f"load.fit=true needs a load with a positive peak, and {series.source} has none.")
         scale = nominal_kw / peak_kw
         notes.append(f"The load is multiplied by {scale:.4g}, so that its peak is the network's {nominal_kw:,.0f} kW.")
-    elif not nominal_kw / 3 <= peak_kw * scale <= nominal_kw * 2:
+    elif sized and not nominal_kw / 3 <= peak_kw * scale <= nominal_kw * 2:
         notes.append(
             WarningNote(
                 f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import DataError
+from ...notes import WarningNote
 from ..checks import listed
 from ..series import TimeSeries
 from .apportionment import apportion
@@ -60,6 +61,8 @@ def place_columns(series: TimeSeries, sites: Sites, bus_names: Mapping[int, str]
 
     `bus_names` has every supplied bus by its index. The result is None for a lone column that names no place.
     """
+    if len(bus_names) == 1:
+        return ColumnPlaces(sites=sites, site_of_column=np.zeros(len(series.columns), np.int64), notes=())
     by_meter = _by_meters_bus(series, sites, {**dict(zip(sites.bus.tolist(), sites.name, strict=True)), **bus_names})
     if by_meter is not None:
         return by_meter
@@ -105,7 +108,7 @@ def _by_meters_bus(series: TimeSeries, sites: Sites, bus_names: Mapping[int, str
             "(network.aggregators)."
         )
     if unplaced:
-        notes.append(f"Meters that name no bus are dealt to the buses by their size: {listed(unplaced)}.")
+        notes.append(WarningNote(f"Meters that name no bus are dealt to the buses by their size: {listed(unplaced)}."))
     return ColumnPlaces(sites=sites, site_of_column=np.array(site_of_column), notes=tuple(notes))
 
 

@@ -113,7 +113,7 @@ class LoadSettings(TableOptions):
     """The config group `load`: the uncontrollable load. The fields of `TableOptions` say how a file is read.
 
     Attributes:
-        kind: `synthetic` homes, the standard profiles of a `simbench` grid, or a `file` of measurements.
+        kind: `synthetic` homes, the standard profiles of a `simbench` grid, a `file` of measurements, or `none`.
         path: For the kind `file`: a file, a folder, a pattern, or a list of them.
         factor: A number by which the load is multiplied.
         fit: Whether a file's load is scaled so that its peak is the sum of the network's own loads.
@@ -141,6 +141,7 @@ class PriceSettings(TableOptions):
         currency: The name or symbol of the money. The default is the file's own, or `$`.
         synthetic_carbon: Whether a file's prices get the synthetic carbon intensity, as `synthetic` and `flat`
             prices do.
+        carbon_path: A table of carbon intensity, as a file, a folder or a pattern. It goes with any kind of prices.
     """
 
     kind: str = "synthetic"
@@ -150,6 +151,7 @@ class PriceSettings(TableOptions):
     export_per_kwh: float | None = None
     currency: str | None = None
     synthetic_carbon: bool = False
+    carbon_path: str | None = None
 
 
 @dataclass
@@ -159,15 +161,18 @@ class WeatherSettings(TableOptions):
     Attributes:
         kind: `synthetic`, `none` or `file`. The default is `synthetic` with synthetic load, and otherwise `none`.
         path: For the kind `file`: a file, a folder, a pattern, or a list of them.
+        typical_year: Whether the file's weather serves for any year, by its month and day. The default is what the
+            file says of itself.
     """
 
     kind: str | None = None
     path: Any = None
+    typical_year: bool | None = None
 
 
 KINDS = {
     "fleet": ("residential", "workplace", "commercial", "apartments", "file"),
-    "load": ("synthetic", "simbench", "file"),
+    "load": ("synthetic", "simbench", "file", "none"),
     "prices": ("synthetic", "flat", "file"),
     "weather": ("synthetic", "none", "file"),
 }
