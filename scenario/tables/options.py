@@ -20,7 +20,7 @@ class TableOptions:
     header_row: int | None = None
     """The line that names the columns, from 1. With 0 there is none, and columns are called `1`, `2`, ..."""
     sheet: str | None = None
-    """The name of a workbook's sheet, or of the file to read in a zip archive."""
+    """The part to read: a workbook's sheet, a file in a zip archive, a list in JSON, or a meter's channels."""
     missing: list[str] = field(default_factory=list)
     """More marks for a missing value, such as `-1`."""
     where: dict[str, str] = field(default_factory=dict)
