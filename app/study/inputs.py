@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ...errors import DataError
+from ...notes import WarningNote
 from ...scenario.generation.settings import PriceSettings
 from ...scenario.series import TimeSeries
 from ...scenario.tables.options import TableOptions
@@ -60,9 +61,9 @@ def read_inputs(settings: Settings, keys: tuple[str, ...] = ("load", "weather", 
         zone = settings.load.timezone
         notes.append(f"Weather stamps with no zone are read in the load's, {zone} (weather.timezone).")
     if "prices" in keys and settings.prices.kind != "flat" and settings.prices.per_kwh != PriceSettings.per_kwh:
-        notes.append("prices.per_kwh has no effect without prices=flat.")
+        notes.append(WarningNote("prices.per_kwh has no effect without prices=flat."))
     if "fleet" in tables and settings.fleet.arrival_soc is not None:
-        notes.append("fleet.arrival_soc has no effect on a log, where it follows from the energy.")
+        notes.append(WarningNote("fleet.arrival_soc has no effect on a log, where it follows from the energy."))
     return InputTables(
         load=tables.get("load"),
         weather=tables.get("weather"),

@@ -135,12 +135,12 @@ def measured_load(
         scale = nominal_kw / peak_kw
         notes.append(f"The load is multiplied by {scale:.4g}, so that its peak is the network's {nominal_kw:,.0f} kW.")
     elif sized and not nominal_kw / 3 <= peak_kw * scale <= nominal_kw * 2:
-        notes.append(
-            WarningNote(
-                f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "
-                "own. load.fit=true scales it to them."
-            )
+        note = (
+            f"The load peaks at {peak_kw * scale:,.0f} kW, on a network with {nominal_kw:,.0f} kW of loads of its "
+            "own. load.fit=true scales it to them."
         )
+        # A lightly loaded network is ordinary, and one with twice its load is not.
+        notes.append(WarningNote(note) if peak_kw * scale > nominal_kw else note)
     return replace(model, shares=model.shares * scale, notes=tuple(notes))
 
 

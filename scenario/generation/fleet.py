@@ -173,7 +173,7 @@ class FleetSource:
             sessions = replace(sessions, departure=stays.departure)
         notes = [*notes, *assumptions, *vehicle_notes]
         if settings.size is not None:
-            notes.append(f"fleet.size has no effect with fleet.mode={settings.mode}.")
+            notes.append(WarningNote(f"fleet.size has no effect with fleet.mode={settings.mode}."))
         return FleetSessions(sessions, stays.departure, tuple(notes))
 
 

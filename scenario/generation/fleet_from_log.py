@@ -141,8 +141,10 @@ def _battery_energies(log: SessionLog, settings: FleetSettings, notes: list[str]
     overfull = excess_kwh > 1e-6
     if overfull.any():
         notes.append(
-            f"{overfull.sum():,} sessions log more energy than their battery has room for, by {excess_kwh.sum():,.1f} "
-            "kWh in all. Their target is a full battery."
+            WarningNote(
+                f"{overfull.sum():,} sessions log more energy than their battery has room for, by "
+                f"{excess_kwh.sum():,.1f} kWh in all. Their target is a full battery."
+            )
         )
     return _BatteryEnergies(battery_kwh=battery_kwh, initial_kwh=initial_kwh, target_kwh=target_kwh)
 

@@ -109,7 +109,7 @@ def inspect_table(
         if need_zone:
             raise
         table = replace(table, options=replace(table.options, timezone="UTC"), notes=notes_before_reading, roles={})
-        table.note(f"The file does not say which time zone it is in. A run needs {kind}.timezone; here, --timezone.")
+        table.warn(f"The file does not say which time zone it is in. A run needs {kind}.timezone; here, --timezone.")
         try:
             content = READERS[kind](table)
         except InputError as error:

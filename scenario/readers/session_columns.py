@@ -252,7 +252,7 @@ def _state_of_charge(table: Table, role: str, name: str) -> Floats:
     values, unit = quantity(table, name, "weather", given_unit(table, role, "weather"))
     energy_unit = find_unit(name, "energy")
     if energy_unit and unit is None:
-        table.note(f"'{name}' is in {energy_unit.name}, not a share of the battery, and was not used.")
+        table.warn(f"'{name}' is in {energy_unit.name}, not a share of the battery, and was not used.")
         return np.full(len(values), np.nan)
     in_percent = unit.name != "fraction" if unit else np.sum(values > 1) > np.sum((values > 0) & (values < 1))
     if in_percent:
@@ -263,7 +263,7 @@ def _state_of_charge(table: Table, role: str, name: str) -> Floats:
 def _without_impossible(table: Table, name: str, values: Floats, impossible: Bools) -> Floats:
     """Return the values with NaN for the impossible ones, and note any."""
     if impossible.any():
-        table.note(
+        table.warn(
             f"Impossible values of '{name}' count as missing: {impossible.sum():,}, first {table.at(impossible, name)}."
         )
     return np.where(impossible, np.nan, values)

@@ -195,5 +195,5 @@ def _in_kwh(table: Table, name: str, values: Floats, unit: Unit | None) -> Float
         )
     median_kwh = median * unit.scale
     if len(positive) and not 0.05 < median_kwh < 1000:
-        table.note(f"In {unit.name}, '{name}' gives an unlikely median of {median_kwh:g} kWh. Check {table.key}.unit.")
+        table.warn(f"In {unit.name}, '{name}' gives an unlikely median of {median_kwh:g} kWh. Check {table.key}.unit.")
     return values * unit.scale

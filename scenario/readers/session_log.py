@@ -249,9 +249,9 @@ def _usable_rows(table: Table, faults: dict[str, Bools]) -> tuple[Bools, dict[st
     if not usable.any():
         raise table.error(f"none of its {len(table):,} rows is a usable session: {', '.join(accounts)}. {advice}")
     if accounts:
-        table.note(f"{np.sum(~usable):,} of {len(table):,} rows were left out: {', '.join(accounts)}.")
+        table.warn(f"{np.sum(~usable):,} of {len(table):,} rows were left out: {', '.join(accounts)}.")
     if signs_of_damage:
-        table.note(f"The log looks damaged: {'; '.join(signs_of_damage)}. {advice}")
+        table.warn(f"The log looks damaged: {'; '.join(signs_of_damage)}. {advice}")
     return usable, left_out
 
 

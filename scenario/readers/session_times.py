@@ -149,7 +149,7 @@ def _across_clock_changes(
         )
     skipped = start.skipped | end.skipped
     if skipped.any():
-        table.note(
+        table.warn(
             f"Sessions that start or end in the hour that the clock skips: {skipped.sum():,}, first "
             f"{table.at(skipped)}. "
             f"They were read as winter time; if there are many, check {table.key}.timezone."
