@@ -13,7 +13,7 @@ from .channel import Channel, LossAndDelay
 from .checkpoint import Checkpoint
 from .coordinator import Coordinator, Effort
 from .loop import Loop
-from .penalty import FixedPenalties, PenaltyRule, ResidualBalancing
+from .penalty import FixedPenalties, PenaltyRule, ResidualBalancing, ShortageBalancing
 from .recovery import Recovery
 from .settings import AdmmSettings
 from .unreliable import UnreliableCoordinator
@@ -22,7 +22,7 @@ from .unreliable import UnreliableCoordinator
 def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) -> Solution:
     """Host the agents and let `iterate` drive them, as often as faults make that necessary."""
     channels = _channels(run, settings)
-    rule = _penalty_rule(settings)
+    rule = _penalty_rule(run, settings)
     recovery = Recovery(run, settings.max_iterations)
 
     def attempt(checkpoint: Checkpoint) -> Solution:
@@ -47,10 +47,12 @@ def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) 
     return replace(solution, notes=(*notes, *recovery.silences, *_slow_path_notes(run, solution)))
 
 
-def _penalty_rule(settings: AdmmSettings) -> PenaltyRule:
+def _penalty_rule(run: Run, settings: AdmmSettings) -> PenaltyRule:
     if settings.penalty_rule is not None:
         return deepcopy(settings.penalty_rule)
-    return ResidualBalancing() if settings.adaptive else FixedPenalties()
+    if not settings.adaptive:
+        return FixedPenalties()
+    return ShortageBalancing() if run.problem.scenario.rules.shares_shortage else ResidualBalancing()
 
 
 def _channels(run: Run, settings: AdmmSettings) -> list[Channel]:

@@ -66,6 +66,7 @@ class Loop:
             given=bool(settings.penalty or settings.dso_penalty),
             saved=Penalties(ev=saved.ev_penalty, dso=saved.dso_penalty) if saved else None,
             round_trip=run.links.round_trip,
+            connected_kw=scale.connected_kw,
         )
         self._schedule = ParameterSchedule(settings, rule, start)
         self._stopping = StoppingRule(

@@ -41,12 +41,14 @@ class PenaltyStart:
         given: Whether the settings name one.
         saved: Where they were when the run was interrupted, if it goes on from there.
         round_trip: The mean number of iterations from one step of an EV to its next. It is 1 on perfect links.
+        connected_kw: The connected power, summed over points and slots. The residuals' norms are weighted by it.
     """
 
     first: Penalties
     given: bool = False
     saved: Penalties | None = None
     round_trip: float = 1.0
+    connected_kw: float = 1.0
 
 
 @dataclass
@@ -123,9 +125,7 @@ class ResidualBalancing(PenaltyRule):
         ratio = math.sqrt((primal + 1e-300) / (dual + 1e-300))
         if self._stalled:
             ratio *= 2
-        factor = min(max(math.sqrt(ratio), 0.1), 10)
-        self._raise_floor_if_growing(penalties.ev)
-        factor = max(factor, self._floor / penalties.ev)
+        factor = self._factor(ratio, penalties.ev)
 
         balanced = penalties.scaled(factor)
         if 1 / 1.5 < factor < 1.5 or not 1 / _RANGE < balanced.ev / self._first < _RANGE:
@@ -134,14 +134,45 @@ class ResidualBalancing(PenaltyRule):
         logger.debug("The penalties change by a factor of %.3g, to %.3g and %.3g", factor, balanced.ev, balanced.dso)
         return balanced
 
-    def _raise_floor_if_growing(self, penalty: float) -> None:
+    def _factor(self, ratio: float, penalty: float) -> float:
+        """Return by what to multiply the penalties, given the primal over the dual residual."""
+        self._raise_floor_if_growing(penalty < self._first, penalty)
+        return max(min(max(math.sqrt(ratio), 0.1), 10), self._floor / penalty)
+
+    def _raise_floor_if_growing(self, low: bool, penalty: float) -> None:
         """On a fixed convex problem the residual cannot grow. If it does, steps outrun the feeder's linear model."""
         residuals = [report.residuals.combined for report in self._window]
         half = len(residuals) // 2
         least = min(residuals[:half])
         later = residuals[half:]
-        if penalty < self._first and min(later) > least and max(later) > 1.5 * least:
+        if low and min(later) > least and max(later) > 1.5 * least:
             self._rises += 1
         if self._rises == 2:
             self._rises = 0
             self._floor = 3 * penalty
+
+
+@dataclass
+class ShortageBalancing(ResidualBalancing):
+    """Residual balancing for a fleet that may be short, whose prices then climb far above the terms' own.
+
+    The curvature that the feeder's linear model lacks grows with the price, so the penalty must keep pace with it.
+    """
+
+    def start(self, start: PenaltyStart) -> Penalties:
+        self._connected_kw = max(start.connected_kw, 1e-300)
+        self._short = False
+        return super().start(start)
+
+    def _factor(self, ratio: float, penalty: float) -> float:
+        last = self._window[-1]
+        price = math.sqrt(last.ev_link.price / self._connected_kw)
+        self._short = self._short or price > 3 * self._first
+        if not self._short:
+            return super()._factor(ratio, penalty)
+        if last.violation < 1e-3:
+            # What is left is to move energy between slots of nearly one price, which a lower penalty does sooner.
+            ratio /= 3
+        self._raise_floor_if_growing(penalty < 30 * price, penalty)
+        lowest = max(self._floor, price * (1.5 if last.violation > 1e-2 else 0.5))
+        return max(min(max(math.sqrt(ratio), 0.1), 10), lowest / penalty)

@@ -48,7 +48,7 @@ def shortfall_price(scenario: Scenario, dearest_per_kwh: float) -> ShortfallPric
     rules = scenario.rules
     first_per_kwh = rules.shortfall_per_kwh
     if first_per_kwh is None:
-        first_per_kwh = _OVER_MONEY * (max(dearest_per_kwh, rules.above_target_per_kwh) or _FREE_PER_KWH)
+        first_per_kwh = _OVER_MONEY * float(max(dearest_per_kwh, rules.above_target_per_kwh) or _FREE_PER_KWH)
     priority = scenario.sessions.priority
     usual_priority = 1.0 if priority is None or not len(priority) else float(np.median(priority))
     return ShortfallPrice(first_per_kwh=first_per_kwh, rise_per_kwh=_RISE * first_per_kwh / usual_priority)
