@@ -16,11 +16,11 @@ from gridchorus.scenario.sessions import Sessions
 
 @cache
 def _problem(keys):
-    return build_study(Settings().replace({"forecast": "perfect", **dict(keys)})).problem
+    return build_study(Settings().replace({"forecast": "perfect", "horizon.edges": "cut", **dict(keys)})).problem
 
 
 def study_problem(**keys):
-    """The default day under other config keys, with `__` for a dot."""
+    """The default day with one stay a car, under other config keys, with `__` for a dot."""
     return replace(_problem(tuple((key.replace("__", "."), value) for key, value in keys.items())))
 
 

@@ -53,7 +53,7 @@ def test_networks():
 
 def test_export():
     run("export.md")
-    assert len(list(Path("profiles").glob("*.json"))) == len(pd.read_csv("profiles/index.csv")) == 300
+    assert len(list(Path("profiles").glob("*.json"))) == len(pd.read_csv("profiles/index.csv")) == 370
 
 
 def test_run_folder():

@@ -32,7 +32,7 @@ def test_the_command_writes_a_settled_run_folder(tmp_path, capsys):
     keys = [f"{key}={value}" for key, value in SMALL.items()]
     assert main(["operate", *keys, "runtime=local", "operation.compare=true", f"out={tmp_path / 'run'}"]) == 0
     settlement = json.loads((tmp_path / "run/settlement.json").read_text())
-    assert (settlement["format_version"], len(settlement["evs"]), len(settlement["policies"])) == (1, 30, 6)
+    assert (settlement["format_version"], len(settlement["evs"]), len(settlement["policies"])) == (1, 38, 6)
     result = Result.load(tmp_path / "run")
     assert result.status == "operated"
     assert result.sessions["cost"].sum() == pytest.approx(settlement["totals"]["energy_cost"])

@@ -28,7 +28,7 @@ def test_the_default_day_is_the_central_optimum_and_beats_uncoordinated_charging
     assert (status, error) == (0, "")
     (folder,) = (tmp_path / "runs").iterdir()
     assert [path.name for path in tmp_path.iterdir()] == ["runs"] and folder.name in out
-    assert "optimal, 300 sessions" in check_run(folder)
+    assert "optimal, 370 sessions" in check_run(folder)
 
     planned = gc.load_run(folder)
     central, uncoordinated = (gc.plan(folder, coordination=name) for name in ("central", "uncoordinated"))
@@ -43,7 +43,7 @@ def test_a_day_with_negative_prices_and_a_clock_change(cli, tmp_path, check_run)
     pd.DataFrame({"time": times, "EUR/MWh": np.where(times.hour < 4, -150, 80)}).to_csv("spot.csv", index=False)
     day = "horizon.start=2024-10-26T12:00", "horizon.timezone=Europe/Berlin", "horizon.hours=25"
     assert cli(*QUICK, "prices=file", "prices.path=spot.csv", *day, "out=run")[0] == 0
-    assert "optimal, 300 sessions" in check_run(tmp_path / "run")
+    assert "optimal, 365 sessions" in check_run(tmp_path / "run")
     by_slot = pd.read_parquet("run/schedule.parquet").groupby("time").power_kw.sum()
     assert len(by_slot) == 50 and by_slot.idxmax().tz_convert("UTC").hour < 4
 
@@ -73,7 +73,7 @@ def test_measured_load_prices_and_sessions_on_ray(tmp_path, data, check_run):
     process = started(*(word.replace("=D/", f"={data}/") for word in command.split()), cwd=tmp_path)
     _, error = process.communicate(timeout=600)
     assert (process.returncode, error, marked(tmp_path)) == (0, "", [])
-    assert "optimal, 300 sessions" in check_run(tmp_path / "run")
+    assert "optimal, 376 sessions" in check_run(tmp_path / "run")
 
 
 def test_ctrl_c_leaves_no_traceback_folder_or_process(tmp_path):
@@ -116,7 +116,7 @@ def test_a_sweep_numbers_its_folders_and_outlives_a_bad_run(cli):
 def test_the_log_is_shown_only_when_it_is_asked_for(cli, monkeypatch):
     monkeypatch.setenv("GRIDCHORUS_LOG", "info")
     status, _, error = cli(*SMALL, "out=logged")
-    stages = ("Loading the network", "20 sessions", "Solving with single_loop", "in AC", "Writing the run folder")
+    stages = ("Loading the network", "27 sessions", "Solving with single_loop", "in AC", "Writing the run folder")
     places = [error.index(stage) for stage in stages]
     assert status == 0 and places == sorted(places) and "DEBUG" not in error
 

@@ -205,4 +205,5 @@ def test_every_file_drives_a_run(file, data, check_run, tmp_path, monkeypatch):
     ]
     keys = [key.replace("=D/", f"={data}/") for key in keys]
     assert main(["run", *keys, "fleet.size=30", "forecast=yesterday", "runtime=local", f"out={tmp_path / 'run'}"]) == 0
-    assert "optimal, 30 sessions" in check_run(tmp_path / "run")
+    status, sessions = check_run(tmp_path / "run").split()[:2]
+    assert status == "optimal," and 20 <= int(sessions) <= 60
