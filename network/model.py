@@ -110,6 +110,19 @@ class NetworkState:
 
 
 @dataclass(frozen=True)
+class Curvature:
+    """The second-order error of a model's tangents, which sequential quadratic programming adds to the objective.
+
+    Attributes:
+        weights: To be called after a solve. It returns what a unit of each tangent's error would add to the objective.
+        cost: Takes an earlier solve's weights, and returns a convex expression that is zero where the tangents are.
+    """
+
+    weights: Callable[[], Floats]
+    cost: Callable[[Floats], Expression]
+
+
+@dataclass(frozen=True)
 class ConvexFlow:
     """A `NetworkState` in cvxpy, with the same axes and units, and the constraints that tie it to the flexible load.
 
@@ -123,6 +136,7 @@ class ConvexFlow:
         constraints: The equations of the power flow, by name. They must have a solution for every load.
         price_by_point: To be called after a solve. It returns what one more kW at each [point, column] adds to the
             objective. For a constraint `supply == load`, that is minus its `dual_value`.
+        curvature: What a tangent leaves out, if the model is one. Without it, `central` may hop between schedules.
     """
 
     power_kw: Expression
@@ -132,6 +146,7 @@ class ConvexFlow:
     excess: Expression
     constraints: Mapping[str, Constraint]
     price_by_point: Callable[[], Floats]
+    curvature: Curvature | None = None
 
 
 class NetworkEquations(ABC):

@@ -75,7 +75,9 @@ class Central(Algorithm):
             if directions_changed:
                 notes = (_DIRECTIONS_FIXED,)
             allowed = 0.1 * self.tolerance * max(abs(row.objective), 0.01 * sum(map(abs, layers.values())), 1e-6)
-            accurate = abs(row.objective - model.predicted_objective) <= allowed
+            # What a violation saves must not pass for accuracy.
+            error = max(abs(row.objective - model.predicted_objective), violation * model.limit_price)
+            accurate = error <= allowed
             converged = accurate and violation <= LIMIT_TOLERANCE and not directions_changed
             interrupted = run.callback is not None and run.callback(row)
             if interrupted or converged or len(history) >= self.max_iterations:

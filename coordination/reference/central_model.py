@@ -61,6 +61,7 @@ class CentralModel:
 
     Attributes:
         predicted_objective: The last solve's own objective, or NaN if it did not reach an optimum within the limits.
+        limit_price: What a unit of excess over every limit would have saved in that solve.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -69,17 +70,29 @@ class CentralModel:
         self._aggregators = AggregatorProblems(problem.aggregators, problem.aggregator_terms, problem.cases)
         self._dso = DSOProblem(problem.grid)
         self.predicted_objective = math.nan
+        self.limit_price = 0.0
+        self._curvature_weights: Floats | None = None
         steady, _ = apply_rule(problem, lambda cohort, data: cohort.device.steady_kw(data))
         self._dso.linearise_at(steady.flexible_kw)
 
     def minimise_cost(self, precise: bool) -> bool:
-        """Minimise the objective within the limits, and return whether they can be met."""
+        """Minimise the objective within the limits, and return whether they can be met.
+
+        A `precise` solve also prices the curvature that the network's tangents lack, as the last solve would have.
+        """
         (cost, constraints), excess = self._build()
-        whole = cp.Problem(cp.Minimize(cost), [excess <= 0, *constraints])
+        curvature = self._flow.curvature
+        steering: Any = cp.Constant(0.0)
+        if precise and curvature is not None and self._curvature_weights is not None:
+            steering = curvature.cost(self._curvature_weights)
+        within_limits = excess <= 0
+        whole = cp.Problem(cp.Minimize(cost + steering), [within_limits, *constraints])
         # On these models, the factorisation that Clarabel would choose takes up to three times as long.
         feasible = solved(whole, _WHO, direct_solve_method="qdldl", **(_PRECISE if precise else {}))
         # At its own iteration limit Clarabel gives a point too, which must not end the run as optimal.
-        self.predicted_objective = number(whole) if feasible and whole.status != cp.USER_LIMIT else math.nan
+        self.predicted_objective = number(cost) if feasible and whole.status != cp.USER_LIMIT else math.nan
+        self.limit_price = float(np.sum(np.asarray(within_limits.dual_value))) if feasible and excess.size else 0.0
+        self._curvature_weights = curvature.weights() if feasible and curvature is not None else None
         return feasible
 
     def minimise_violation(self) -> None:

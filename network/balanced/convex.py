@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats
-from ..model import ConvexFlow, NetworkInputs
+from ..feeder import Feeder
+from ..model import ConvexFlow, Curvature, NetworkInputs
 from .axes import LIMITS_PER_NODE, STATE_SIZE, P, Q, V
 from .linearisation import FeederLimits, Linearisation, current_tangent
 
@@ -47,9 +48,9 @@ class _Unknowns:
 
 
 def convex_flow(
-    inputs: NetworkInputs, form: Linearisation, limits: FeederLimits, flexible_kw: cp.Expression
+    inputs: NetworkInputs, form: Linearisation, limits: FeederLimits, flexible_kw: cp.Expression, tangent: bool
 ) -> ConvexFlow:
-    """Return a linear form in cvxpy, for a flexible load given as [point, column]."""
+    """Return a linear form in cvxpy, for a [point, column] flexible load. `tangent` says whether the form is one."""
     columns, nodes = inputs.base_kw.shape
     unknowns = _Unknowns(columns, nodes, inputs.size_kw)
     equations = _equations(inputs, form, unknowns, flexible_kw)
@@ -66,7 +67,40 @@ def convex_flow(
         excess=_excess(form, limits, unknowns),
         constraints=equations,
         price_by_point=price_by_point,
+        curvature=_curvature(inputs.feeder, form, unknowns, equations) if tangent else None,
     )
+
+
+def _curvature(
+    feeder: Feeder, form: Linearisation, unknowns: _Unknowns, equations: dict[str, cp.Constraint]
+) -> Curvature:
+    """Return the error of the squared currents' tangents, priced by the equations in which those currents stand."""
+
+    def dual(name: str) -> Floats:
+        return np.asarray(equations[name].dual_value).reshape(unknowns.columns, unknowns.nodes)
+
+    def weights() -> Floats:
+        r = feeder.resistance
+        x = feeder.reactance
+        at_parent = r * dual("active_balance")[:, feeder.parent] + x * dual("reactive_balance")[:, feeder.parent]
+        price = (r**2 + x**2) * dual("voltage_drop") - np.where(feeder.parent >= 0, at_parent, 0.0) / unknowns.unit_kw
+        return np.maximum(price, 0).ravel()
+
+    def cost(price: Floats) -> cp.Expression:
+        weight = np.sqrt(price / form.operating_point[..., V].ravel())
+        deviations = sparse.vstack([_scaled(weight, each) for each in _deviations(form, unknowns)])
+        return cp.sum_squares(unknowns.expression(deviations))
+
+    return Curvature(weights=weights, cost=cost)
+
+
+def _deviations(form: Linearisation, unknowns: _Unknowns) -> list[Any]:
+    """Return the two matrices whose products, squared and over `v`, are what the squared current's tangent misses."""
+    voltage = form.operating_point[..., V]
+    return [
+        power - _scaled(form.operating_point[..., axis] / voltage, unknowns.v)
+        for axis, power in ((P, unknowns.p), (Q, unknowns.q))
+    ]
 
 
 def _equations(
@@ -124,10 +158,8 @@ def _losses_kw(resistance: Floats, form: Linearisation, unknowns: _Unknowns) -> 
     if not len(resistive):
         return losses_kw
     weight = np.sqrt(np.maximum(r, 0) / operating_point[..., V].ravel() / unknowns.unit_kw)
-    for axis, power in ((P, unknowns.p), (Q, unknowns.q)):
-        ratio = operating_point[..., axis] / operating_point[..., V]
-        deviation = _scaled(weight, power - _scaled(ratio, unknowns.v)).tocsr()[resistive]
-        squares = cp.square(unknowns.expression(deviation))
+    for deviation in _deviations(form, unknowns):
+        squares = cp.square(unknowns.expression(_scaled(weight, deviation).tocsr()[resistive]))
         losses_kw = losses_kw + cp.Constant(unknowns.unit_kw * by_column[:, resistive]) @ squares
     return losses_kw
 

@@ -39,6 +39,8 @@ class _Solved(NamedTuple):
 class DistFlow(NetworkEquations):
     """A balanced radial feeder in its linear form. It starts without losses, at 1 pu and no flow."""
 
+    is_tangent = False
+
     def __init__(self, inputs: NetworkInputs) -> None:
         super().__init__(inputs)
         self._tree = tree_of(inputs.feeder)
@@ -65,7 +67,7 @@ class DistFlow(NetworkEquations):
     def convex_form(self, flexible_kw: Expression) -> ConvexFlow:
         from .convex import convex_flow
 
-        return convex_flow(self.inputs, self.form, self._limits, flexible_kw)
+        return convex_flow(self.inputs, self.form, self._limits, flexible_kw, self.is_tangent)
 
     def compiled_prox(self, cost: QuadraticCost) -> NetworkProx:
         return TreeProx(self, self._limits, cost)
@@ -91,6 +93,8 @@ class DistFlow(NetworkEquations):
 
 class TangentDistFlow(DistFlow):
     """The `lossy` model. It takes the tangent of the squared current at the last load, where it is then exact."""
+
+    is_tangent = True
 
     def __init__(self, inputs: NetworkInputs) -> None:
         super().__init__(inputs)
