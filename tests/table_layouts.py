@@ -105,7 +105,12 @@ DAY_ROWS = {
         days([f"home_{n}" for n in range(1, 25)]), A[:48].reshape(2, 24).sum(axis=1), minutes=1440, options=KW
     ),
     "buses, which are no intervals": Layout(
-        days([str(600 + 3 * n) for n in range(24)]), A[:48].reshape(2, 24).sum(axis=1), minutes=1440, options=KW
+        days([str(600 + 3 * n) for n in range(30)]), A[:60].reshape(2, 30).sum(axis=1), minutes=1440, options=KW
+    ),
+    "a column a day": Layout(
+        "\n".join(["time,2024-01-15,2024-01-16", *(f"{n}:00,{A[n]},{A[24 + n]}" for n in range(24))]),
+        A[:48],
+        options=KW,
     ),
     "a date in the title": Layout(
         "Market results;Issued 14/01/2024 13:05;Delivery 15/01/2024\n\n;" + ";".join(map(str, range(1, 25)))
@@ -134,6 +139,13 @@ def autumn(header, row):
 
 def quarter_row(t, a, **_):
     return f"{t:%Y-%m-%d},{t.hour + 1},{t.minute // 15 + 1},{a}"
+
+
+def quarters(header, row):
+    def spelt(t, a, **_):
+        return f"{row.format(t=t, he=t.hour + 1, q=t.minute // 15 + 1)},{a}"
+
+    return prices(lines(f"{header},EUR/MWh", spelt, 96, 15), A[:96], minutes=15)
 
 
 QUARTERS = "Date,Hour,Interval,Price (EUR/MWh)"
@@ -189,7 +201,15 @@ HOURS = {
     "periods through the day": prices(
         lines("Date,Hour,Period,$/MWh", "{t:%Y-%m-%d},{t.hour},{n},{a}", 96, 15), A[:96], minutes=15
     ),
+    "quarters of an hour's end": quarters("Date,Hour Ending,Interval", "{t:%Y-%m-%d},{he:02}:00,{q}"),
+    "quarters of a stamp": quarters("Hour start,Interval", "{t:%Y-%m-%d %H}:00,{q}"),
+    "quarters of a range": quarters("Date,Hours,Quarter", "{t:%Y-%m-%d},{t:%H} - {he:02},{q}"),
+    "lettered quarters": quarters("Date,Hour,Quarter", "{t:%Y-%m-%d},HE{he:02},Q{q}"),
+    "quarters by their minute": quarters("Date,Hour,Interval", "{t:%Y-%m-%d},{t.hour},{t.minute}"),
+    "minutes of numbered hours": quarters("Date,Hour,Minute", "{t:%Y-%m-%d},{he},{t.minute}"),
+    "a season's name": autumn("Zeit;EUR/MWh", marked(" (Winterzeit)", "{t:%d.%m.%Y %H:%M}{m};{a}")),
     "a quarter of the year": prices(lines("Date,Quarter,Hour,$/MWh", "{t:%Y-%m-%d},1,{n},{a}")),
+    "each meter's tariff period": Layout(lines("time,meter,period,kW", "{t},M1,1,{a}\n{t},M2,2,{b}"), (A + B)[:24]),
     "a month under Period": prices(lines("time,Period,$/MWh", "{t},{t:%Y-%m},{a}")),
 }
 
@@ -215,6 +235,7 @@ CUSTOMS = {
         temperatures("Source,Lat,Local Time Zone,Time Zone\nSat,34,-7,-8\ntime,Temperature"), "2024-01-15T08:00"
     ),
     "an offset in hours": weather(temperatures("# UTC offset (h): 5.5\ntime,Temperature"), "2024-01-14T18:30"),
+    "a bare offset": weather(temperatures("Offset: +03:00\ntime,Temperature"), "2024-01-14T21:00"),
     "an offset in a sentence": weather(temperatures("Standard time (UTC+10)\ntime,Temperature"), "2024-01-14T14:00"),
     "the offset of the export": weather(
         temperatures("Made on 1 July 2024 at 10:15 UTC+2\ntime,Temperature"), "2024-01-14T23:00"
@@ -274,8 +295,13 @@ ROWS_AND_COLUMNS = {
     "a stray zero": Layout(with_stray(f"{DAY} 01:45:00,0"), 2 * A[:12], minutes=30),
     "a stray price": prices(with_stray(f"{DAY} 01:32:00,", "time,EUR/MWh"), A[:12], minutes=30),
     "remarks": Layout(lines("time,kW,,", lambda t, n, a, **_: f"{t},{a},,{'checked' * (n % 2)}"), A[:24]),
+    "remarks beyond the header": Layout(lines("time,kW", lambda t, n, a, **_: f"{t},{a},{'late' * (n % 2)}"), A[:24]),
+    "values with no name": Layout(lines("time,", "{t},{a}"), A[:24], options=KW),
+    "channels": Layout(lines("Suffix,time,kWh", "E1,{t},{a}\nB1,{t},{b}", 6), NET),
+    "a bill's columns": Layout(lines("time,IMPORT (kWh),EXPORT (kWh),COST", "{t},{a},{b},$0.20", 6), NET),
     "sums at the side": Layout(lines("time;kW;;", "{t};{a};;{b}"), A[:24]),
     "blocks": Layout(blocks("Time,Delivered (kWh)", "Time,Received (kWh)"), NET),
+    "blocks in two cases": Layout(blocks("TIME,IMPORT KWH", "Time,Export kWh"), NET),
     "long blocks": Layout(blocks("Time,Import kWh", "Time,Export kWh", count=390), (A - B)[:390]),
     "titled blocks": Layout(blocks("Consumption\nTime,kWh", "Generation\nTime,kWh"), NET),
     "a block for each meter": Layout(blocks(*(f"Meter {n}\nTime,kWh" for n in "123")), (A + B + C)[:6]),
@@ -299,6 +325,9 @@ SUMS = {
     ),
     "in rows": Layout(
         lines("time,zone,kW", lambda t, a, b, **_: f"{t},North,{a}\n{t},South,{b}\n{t},ISO,{a + b:.1f}"), (A + B)[:24]
+    ),
+    "a name that ends in net": Layout(
+        columns(DE_load=A + B, DE_amprion_load=A, DE_tennet_load=B), (A + B)[:24], options=KW
     ),
     "zones": Layout(columns(North=A, South=B, Market_Street=C), (A + B + C)[:24], options=KW),
     "homes of one shape": Layout(columns(home_1_kw=SHAPE, home_2_kw=2 * SHAPE, home_3_kw=3 * SHAPE), 6 * SHAPE),

@@ -64,7 +64,7 @@ def _is_price_table(table: Table, numeric: list[str]) -> bool:
     if publisher.price_unit and not publisher.load_unit:
         return True
     if any(is_price(table, name) for name in numeric):
-        has_usage = any(table.says(name, "consum|usage") and is_load(table, name) for name in numeric)
+        has_usage = any(table.says(name, "consum|usage|import") and is_load(table, name) for name in numeric)
         if publisher.name or not has_usage:
             return True
     return labelled_as_price(table) and not any(table.says(name, LOAD) for name in numeric)

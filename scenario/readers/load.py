@@ -93,6 +93,10 @@ def _generation_among(table: Table, names: list[str]) -> list[str]:
     generation = [name for name in names if re.search(GENERATION, words[name])]
     if table.first_rules:
         return generation
+    # Australian meters call their channels E1, E2, ... for consumption, and B1, ... for export.
+    channels = [re.findall(r"\b([a-z])\d\b", words[name]) for name in names]
+    if {"".join(letters) for letters in channels} == {"b", "e"}:
+        return [name for name, letters in zip(names, channels, strict=True) if letters == ["b"]]
     for export, consumption in _EXPORT_BESIDE.items():
         exports = [name for name in names if re.search(export, words[name])]
         if exports and any(re.search(consumption, words[name]) for name in names if name not in exports):
@@ -112,6 +116,8 @@ def _cannot_be_load(table: Table, name: str) -> bool:
         return True
     if find_unit(name, "energy"):
         return table.says(name, "capacity|reactive|blind")
+    if table.says(name, " (type|class|category)$") and not table.first_rules:
+        return True
     if table.says(name, NOT_LOAD) or re.search(r"[\[(](k?V|A|%)[\])]", name):
         return True
     if re.fullmatch(r"\D+", name) and not table.says(name, LOAD) and _is_constant(table, name):
@@ -119,6 +125,13 @@ def _cannot_be_load(table: Table, name: str) -> bool:
         return not table.says(name, r"(^| )[a-z]$")
     # `Customer` is an identifier, but `Customer 12` is that customer's load.
     return is_bookkeeping(table, name) and (name == "1" or not table.says(name, rf"{LOAD}|{COUNTER}|\d$| [a-z]$"))
+
+
+def _is_net(table: Table, name: str) -> bool:
+    """Return whether a column is a net load, which neither `Net generation` nor `TenneT load` is."""
+    if not table.first_rules and table.says(name, r"net generat|[a-z]net (load|demand)"):
+        return False
+    return table.says(name, NET)
 
 
 def _is_constant(table: Table, name: str) -> bool:
@@ -131,7 +144,7 @@ def _is_constant(table: Table, name: str) -> bool:
 def _load_and_generation_columns(table: Table, numeric: list[str]) -> tuple[list[str], list[str]]:
     """Return the columns of consumption, and those of generation to take from it."""
     names = _one_unit_each(table, _candidate_columns(table, numeric))
-    generation = [name for name in _generation_among(table, names) if not table.says(name, NET)]
+    generation = [name for name in _generation_among(table, names) if not _is_net(table, name)]
     loads = [name for name in names if name not in generation]
     if not loads:
         loads = generation
@@ -157,7 +170,7 @@ def _candidate_columns(table: Table, numeric: list[str]) -> list[str]:
         exports = _generation_among(table, names)
         names = [name for name in names if name in recognised or name in exports]
     if len(names) < 3 or any(table.says(name, f"{LOAD}|{GENERATION}") for name in names):
-        names = [name for name in names if table.says(name, NET)] or names
+        names = [name for name in names if _is_net(table, name)] or names
     if not names:
         raise table.question(
             f"no column of numbers gives a load. Name it with {table.key}.column among {listed(table.cells)}."
@@ -184,7 +197,7 @@ def _are_separate_consumers(table: Table, names: list[str]) -> bool:
     headers_alike = are_alike(parts)
     if not headers_alike and any(table.says(name, STATISTIC) for name in parts):
         return False
-    if any(table.says(name, NET) for name in parts):
+    if any(_is_net(table, name) for name in parts):
         return headers_alike and not any(table.says(name, GENERATION) for name in table.cells)
     matches = [re.search(LOAD, table.words[name]) for name in parts]
     words_for_load = {match.group() for match in matches if match}

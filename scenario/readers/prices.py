@@ -21,8 +21,8 @@ from .series_files import read_series
 _SECONDARY_PRICE = r"congestion|loss|intraday|\bexcl?\b|forecast"
 """Matches the header of a component of the price, or of another price that stands beside the main one."""
 _MARKET = (
-    r"spot|day ?ahead|wholesale|auction|clearing|marginal|imbalance|settlement|bidding|(price|market) ?(area|zone)|"
-    r"\b(lb?mp|rrp|smp|mcp|spp|pun|hoep|epex|p?node)\b"
+    r"spot|day ?ahead|wholesale|auction|clearing|marginal|imbalance|settlement|delivery (start|period)|bidding|"
+    r"(price|market) ?(area|zone)|\b(lb?mp|rrp|smp|mcp|spp|pun|hoep|epex|p?node)\b"
 )
 _NO_PRICE = r"%|percent|share|renewable|intensit|forecast|\b[kmg]wh?\b"
 _LARGE_CURRENCIES = ("EUR", "USD", "GBP", "AUD", "CAD", "CHF", "$")
@@ -205,12 +205,16 @@ def _may_be_cheap_per_mwh(table: Table, name: str, values: Floats) -> bool:
         return False
     sizes = np.abs(values[values != 0])
     median = np.median(sizes)
+    low = np.quantile(values, 0.05, method="lower")
     high = np.quantile(sizes, 0.98, method="higher")
-    # No market's floor is below -1 per kWh, and a price per kWh is seldom far above its median.
-    if values.min() < -1 or (high > 2 and high > 5 * median) or np.mean(values <= 0) > 0.8:
-        return not table.is_frame or values.min() < -1 or high > 5
-    is_market = any(table.says(other, _MARKET) for other in table.cells) or re.search(_MARKET, plain(table.preamble))
-    if not is_market or table.is_frame:
+    if table.is_frame:  # Its maker chose its units, so only what no price per kWh does counts.
+        return bool(values.min() < -1 or high > max(5, 5 * median))
+    # Per kWh, few markets go below -0.5, and few prices are both near zero and far above 1 within one file.
+    if values.min() < -0.5 or (high > 1.5 and low < high / 15) or high > max(2, 5 * median):
+        return True
+    if _currency(table, name) in _LARGE_CURRENCIES and median > 0.8:
+        return True
+    if not any(table.says(other, _MARKET) for other in table.cells) and not re.search(_MARKET, plain(table.preamble)):
         return False
     # Markets publish to a hundredth per MWh. The same prices per kWh are small and have more decimals.
     return bool(high > 1 or np.allclose(values * 100, np.round(values * 100), rtol=0, atol=1e-6))

@@ -72,7 +72,7 @@ def _header_rows(raw: RawTable, header: Header, keep: Bools, time_column: int) -
     named = [index for index, name in enumerate(header.cells[:40]) if name]
     if not time_words or len(named) < 2:
         return np.zeros(0, np.int64)
-    candidates = np.flatnonzero(keep & matches(raw.columns[time_column], rf"^\D*({'|'.join(time_words)})"))
+    candidates = np.flatnonzero(keep & matches(raw.columns[time_column], rf"(?i)^\D*({'|'.join(time_words)})"))
     for index in named:
         cells = raw.columns[index].take(candidates).dictionary_encode()
         is_text = np.array([kind_of_cell(text) == "text" for text in cells.dictionary.to_pylist()], bool)

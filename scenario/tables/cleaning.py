@@ -86,7 +86,7 @@ def _take_header(raw: RawTable, keep: Bools, options: TableOptions, key: str) ->
         raise DataError("the file is empty.")
     if options.header_row and options.header_row not in raw.lines[top]:
         raise SettingError(f"{key}.header_row is {options.header_row}, but that line is empty or too far down.")
-    header = find_header(rows, raw.lines[top].tolist(), options.header_row, has_blocks=options.reader_version > 1)
+    header = find_header(rows, raw.lines[top].tolist(), options.header_row, first_rules=options.reader_version == 1)
     keep[top[: header.rows_before_data]] = False
     raw.preamble = header.preamble
     if header.line is None:
@@ -114,11 +114,14 @@ def _repeated_headers(raw: RawTable, header: Header, keep: Bools) -> Bools:
 
 
 def _clear_remarks(raw: RawTable, header: Header, keep: Bools) -> None:
-    """Empty the columns that the header's line has at its end but does not name, unless values have slipped there."""
+    """Empty the columns at the end that have no name, unless values have slipped there or they hold the only ones."""
     width = max(index for index, name in enumerate(header.names) if name) + 1
-    unnamed = slice(width, raw.widths.get(header.line or 0, 0))
+    header_width = raw.widths.get(header.line or 0, 0)
+    least_width = min((raw.widths.get(line, header_width) for line in raw.lines[keep][:100]), default=0)
+    unnamed = slice(width, max(header_width, least_width))
     remarked = _rows_with_cells(raw.columns[unnamed], len(keep)) & keep
-    if not remarked.any():
+    # Where every row is filled beyond the header's line, no sound row shows what the columns should hold.
+    if not remarked.any() or (least_width > header_width and remarked.sum() == keep.sum()):
         return
 
     def kinds_in(rows: Bools) -> list[Kind]:
@@ -130,6 +133,9 @@ def _clear_remarks(raw: RawTable, header: Header, keep: Bools) -> None:
     has_moved = any(kind != usual and "empty" not in (kind, usual) for kind, usual in kind_pairs)
     is_whole = [matches(cells.filter(remarked), r"^-?\d+$").all() for cells in raw.columns[width - 1 : width + 1]]
     if has_moved or (raw.separator == "," and all(is_whole)):  # Two whole numbers may be one with a decimal comma.
+        return
+    if "number" not in kinds_in(keep):
+        header.names[unnamed] = [str(index + 1) for index in range(len(header.names))[unnamed]]
         return
     raw.notes.append(f"Columns with no name at the end were not used; the first cell is on {_first_of(raw, remarked)}.")
     raw.columns[unnamed] = [empty_cells(len(keep))] * len(raw.columns[unnamed])

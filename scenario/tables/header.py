@@ -131,11 +131,11 @@ def _is_unit_row(row: list[str]) -> bool:
     return True
 
 
-def find_header(rows: list[list[str]], lines: list[int], given_line: int | None, has_blocks: bool) -> Header:
+def find_header(rows: list[list[str]], lines: list[int], given_line: int | None, first_rules: bool) -> Header:
     """Find the header among a file's first filled rows, which stand on `lines`.
 
     `given_line` is the header's line if the user gave it, and 0 if they said that there is none. With
-    `has_blocks`, the file may have several headers, of which the first is found.
+    `first_rules`, the best row is taken even if it stands below other rows of data.
     """
     kinds: list[list[Kind]] = [[kind_of_cell(cell) for cell in row[:_COLUMNS_EXAMINED]] for row in rows]
     name_row = None
@@ -143,8 +143,8 @@ def find_header(rows: list[list[str]], lines: list[int], given_line: int | None,
         name_row = _row_of_numbered_intervals(rows, kinds)
         if name_row is None:
             name_row = _guess_header_row(kinds)
-        if name_row and has_blocks:
-            name_row = _first_like(rows, kinds, name_row)
+        if name_row and not first_rules:
+            name_row = _first_like(rows, kinds, _above_damaged_row(kinds, name_row))
     elif given_line:
         name_row = lines.index(given_line)
     if name_row is None:
@@ -212,7 +212,8 @@ def _row_of_numbered_intervals(rows: list[list[str]], kinds: list[list[Kind]]) -
     """Return the row that numbers a day's intervals from 1, over rows that have a name each but no date."""
     hours = [str(hour) for hour in range(1, 24)]
     for index, row in enumerate(rows[:-1]):
-        if row[1:24] == hours and kinds[index][0] in _NOT_DATA and kinds[index + 1][0] == "text":
+        numbers = [cell.removesuffix(".0") for cell in row[1:24]]
+        if numbers == hours and kinds[index][0] in _NOT_DATA and kinds[index + 1][0] == "text":
             return index
     return None
 
@@ -244,14 +245,25 @@ def _guess_header_row(kinds: list[list[Kind]]) -> int | None:
     return best
 
 
+def _above_damaged_row(kinds: list[list[Kind]], header_row: int) -> int:
+    """Return the header further up, if what looked like one is a row of data whose time cannot be read."""
+    data = kinds[min(header_row + 1, len(kinds) - 1)]
+    damaged = kinds[header_row]
+    if sum(kind != usual for kind, usual in zip(damaged, data, strict=True)) != 1 or "number" not in damaged:
+        return header_row
+    above = next((index for index in reversed(range(header_row)) if kinds[index] not in (data, damaged)), None)
+    return above if above is not None and data in kinds[above:header_row] else header_row
+
+
 def _first_like(rows: list[list[str]], kinds: list[list[Kind]], header_row: int) -> int:
-    """Return the first row that has most of a header's words and the same kinds of cell, over rows like its own."""
-    words = set(" ".join(rows[header_row]).split())
+    """Return the first row that has a header's first name or most of its words, over rows of the same kinds."""
+    words = set(" ".join(rows[header_row]).casefold().split())
     for index in range(header_row - 2):
         is_like = (
             kinds[index : index + 2] == kinds[header_row : header_row + 2] and kinds[index + 2] == kinds[index + 1]
         )
-        if is_like and 2 * len(words & set(" ".join(rows[index]).split())) >= len(words):
+        shares_words = 2 * len(words & set(" ".join(rows[index]).casefold().split())) >= len(words)
+        if is_like and (shares_words or rows[index][0].casefold() == rows[header_row][0].casefold()):
             return index
     return header_row
 

@@ -10,12 +10,12 @@ from ..cells import matches
 from ..table import Table, listed
 from ..vocabulary import END, START, plain
 from .columns import Moment, find_moments, given_moment
-from .day_rows import unfold_days
+from .day_rows import unfold_dates, unfold_days
 from .hour_spelling import with_plain_hours
-from .periods import Periods, holds_times_of_day, period_column, periods_of
+from .periods import Periods, holds_times_of_day, parts_of_hours, period_column, periods_of
 from .publishers import Publisher, publisher_of
 from .reshaping import join_calendar_columns, split_range, with_stated_date
-from .stamps import DAY, NAT, Stamps, Times, wall_times
+from .stamps import DAY, HOUR, NAT, Stamps, Times, wall_times
 from .zones import within_years
 
 AXIS_ROLES = ("time", "end", "period")
@@ -69,7 +69,8 @@ def find_axis(table: Table) -> tuple[Table, Axis]:
         table = replace(table, cells=dict(zip(publisher.column_names, table.cells.values(), strict=True)))
     if table.first_rules:
         table = unfold_days(table)
-    table = with_plain_hours(unfold_days(with_stated_date(join_calendar_columns(table))))
+    table = with_stated_date(unfold_dates(join_calendar_columns(table)))
+    table = with_plain_hours(unfold_days(table))
     start, end = _start_and_end(table)
     period = period_column(table, start)
     # What looks like a column of periods may turn out to hold ranges or times of day.
@@ -96,6 +97,15 @@ def find_axis(table: Table) -> tuple[Table, Axis]:
 
     if period:
         return table, _with_periods(table, axis, periods_of(table, start, period))
+    side = "start" if end else table.options.stamps or _stated_side(table, start, axis.wall, publisher)
+    are_hours = not start.date_only and not np.any(axis.wall[:2000] > axis.wall[:2000].astype("M8[h]"))
+    parts = parts_of_hours(table, start.names) if are_hours and not table.first_rules else None
+    if parts:
+        table.roles["period"] = parts.names[0]
+        step = np.timedelta64(round(parts.minutes * 60e6), "us")
+        hour_start = axis.wall - HOUR if side == "end" else axis.wall
+        wall = hour_start + parts.index * step
+        return table, replace(axis, wall=wall, names=[*axis.names, *parts.names], side="start", period=step)
     if end:
         table.roles["end"] = end.label
         start_wall, end_wall = walls
@@ -103,7 +113,7 @@ def find_axis(table: Table) -> tuple[Table, Axis]:
             # With one date for both, an interval that runs over midnight would end before it starts.
             end_wall = np.where(end_wall <= start_wall, end_wall + DAY, end_wall)
         return table, replace(axis, side="start", end_stamps=stamps[-1], end_wall=end_wall)
-    return table, replace(axis, side=table.options.stamps or _stated_side(table, start, axis.wall, publisher))
+    return table, replace(axis, side=side)
 
 
 def _start_and_end(table: Table) -> tuple[Moment, Moment | None]:

@@ -1,9 +1,10 @@
-"""Gives each interval a row, where a table has a row a day and a column an interval, as meter data often does."""
+"""Gives each interval a row, where a table has a row or a column for each day, as meter data often does."""
 
 import re
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -55,11 +56,27 @@ def unfold_days(table: Table) -> Table:
         if intervals is None or not any(table.kinds[name] == "number" for name in times):
             continue
         quantity = _INTERVAL_WORD.sub("", words).strip(" _-.:")
-        if not intervals.are_numbered or (not has_periods and _number_intervals(table, quantity, intervals)):
+        if not intervals.are_numbered or (not has_periods and _number_intervals(table, quantity, len(times))):
             quantities[quantity if re.search(r"\w", quantity) else "value"] = intervals
+    if not quantities and not has_periods and not table.first_rules:
+        quantities = _by_position(table)
     if not quantities:
         return table
-    return _unfolded(table, quantities, _labels_of_days(table, others))
+    unfolded = {name for intervals in quantities.values() for name in intervals.names}
+    return _unfolded(table, quantities, _labels_of_days(table, [name for name in others if name not in unfolded]))
+
+
+def unfold_dates(table: Table) -> Table:
+    """Return the table with a row for each date and interval, if its columns are dates and its rows have none."""
+    dates = [name for name in table.cells if kind_of_cell(name) == "date"]
+    if not dates or {time_kind(table, name) for name in table.cells} & {"date", "stamp"}:
+        return table
+    date, row = np.divmod(np.arange(len(dates) * len(table)), len(table))
+    cells = {"day": pa.array(dates, pa.large_string()).take(date)}
+    cells |= {name: column.take(row) for name, column in table.cells.items() if name not in dates}
+    cells["value"] = pa.concat_arrays([table.cells[name] for name in dates])
+    table.note(f"Each column from '{dates[0]}' to '{dates[-1]}' is a day.")
+    return replace(table, cells=cells, lines=table.lines[row])
 
 
 def _may_number_periods(table: Table, name: str) -> bool:
@@ -77,7 +94,7 @@ def _alike_columns(table: Table) -> dict[str, dict[str, str]]:
             elif _FIRST_NUMBERED.fullmatch(name):
                 groups["period"][name] = re.sub(r"\D", "", name)
             continue
-        found = _HEADING.fullmatch(without_mark(re.sub(r" #\d$", "", name)))
+        found = _HEADING.fullmatch(without_mark(re.sub(r" #\d$", "", normalize("NFKC", name))))
         if found:
             before, time, after = found.groups()
             words = f"{before.strip(' _-')} {after.strip(' _-')}".strip()
@@ -114,20 +131,29 @@ def _intervals(table: Table, times: dict[str, str]) -> _Intervals | None:
     return None
 
 
-def _number_intervals(table: Table, quantity: str, intervals: _Intervals) -> bool:
-    """Return whether numbered columns are a day's intervals and not consumers, and refuse if they could be either."""
+def _number_intervals(table: Table, quantity: str, count: int) -> bool:
+    """Return whether columns that are called so, and numbered from 0 or 1, are clearly a day's intervals."""
     words = plain(quantity)
     if not words or table.options.interval_minutes is not None:
         return True
-    minutes = period_minutes(len(intervals.names))
-    if minutes is None or re.search(_CONSUMER, words):
-        return False
-    if find_unit(quantity, "energy") or re.search(f"{LOAD}|{GENERATION}|{PRICE}|read", words):
-        return True
+    is_quantity = find_unit(quantity, "energy") or re.search(f"{LOAD}|{GENERATION}|{PRICE}|read", words)
+    return bool(is_quantity and period_minutes(count)) and not re.search(_CONSUMER, words)
+
+
+def _by_position(table: Table) -> dict[str, _Intervals]:
+    """Ask what as many numbered columns as a day has intervals are, and return them if the answer is intervals."""
+    names = [name for name, kind in table.kinds.items() if kind == "number" and re.search(r"\d", name)]
+    names = [name for name in names if not table.says(name, _CONSUMER) and time_kind(table, name) is None]
+    minutes = period_minutes(len(names))
+    if minutes is None:
+        return {}
+    if len(names) * (table.options.interval_minutes or 0) == _MINUTES_A_DAY:
+        headings = [str(number) for number in range(1, len(names) + 1)]
+        return {"value": _Intervals(names=names, headings=headings, are_numbered=True)}
+    mend = f"set {table.key}.interval_minutes={minutes:g}" if len(names) * minutes == _MINUTES_A_DAY else "number them"
     raise table.question(
-        f"each row is a day, and the columns from '{intervals.names[0]}' to '{intervals.names[-1]}' could be its "
-        f"intervals or separate series. Set {table.key}.interval_minutes={minutes:g} for intervals, or "
-        f"{table.key}.interval_minutes={_MINUTES_A_DAY} for series of daily values.",
+        f"each row is a day, and the {len(names)} columns from '{names[0]}' to '{names[-1]}' could be its intervals or "
+        f"separate series. If they are intervals, {mend}; if not, set {table.key}.interval_minutes={_MINUTES_A_DAY}.",
         interval_minutes=minutes,
     )
 

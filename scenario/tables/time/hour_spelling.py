@@ -14,9 +14,10 @@ _HOUR_RANGE = re.compile(
     rf"(?i)(?P<date>.*\d{{2}}[./-]\d{{2,4}},?\s+)?(?:kl\.?\s*)?{_CLOCK}h?\s*(?:[-–]|to|bis)\s*{_CLOCK}\s*(?:h|uhr|uur)?"
 )
 _HOUR_AND_QUARTER = re.compile(r"(?i)h?(\d\d?) ?q([1-4])")
-# Both Python and Arrow read these two patterns. Clocks go back within a few hours of midnight.
+# Both Python and Arrow read the patterns below. Clocks go back within a few hours of midnight.
+_LETTERED = r"(?i)^(?:he|h|q|qh|sp|hour) ?(\d{1,3})$"
 _NIGHT_MARK = r"((?:^|[^\d:.])(?:0?[0-4]|2[34])(?::\d\d){0,2}) ?\(?[ABXabx*]\)?($|:\d\d|[ \xa0]?[-–])"
-_SUMMER_TIME_MARK = r"(\d) ?\(?(?:DST|STD|dst)\)?($|[ \xa0]?[-–])"
+_SUMMER_TIME_MARK = r"(\d) ?\(?(?:DST|STD|dst|(?:[Ss][ou]mmer|[Ww]inter)(?:zeit| ?time)?)\)?($|[ \xa0]?[-–])"
 
 
 def with_plain_hours(table: Table) -> Table:
@@ -40,6 +41,12 @@ def with_plain_hours(table: Table) -> Table:
                     cells = pc.replace_substring_regex(cells, pattern, r"\1\2")
                 sample = [without_mark(text) for text in sample]
                 changed[name] = cells
+        if (
+            kind == "text"
+            and table.says(name, f"{PERIOD}|quarter")
+            and all(re.match(_LETTERED, text) for text in sample)
+        ):
+            changed[name] = pc.replace_substring_regex(cells, _LETTERED, r"\1")
         lengths = Counter(_minutes_spanned(text) for text in sample)
         minutes, count = lengths.most_common(1)[0] if sample else (None, 0)
         # Under any other header, ranges such as 1-2 may be names or classes.

@@ -8,7 +8,7 @@ import numpy as np
 from ....arrays import Floats
 from ..numbers import numbers
 from ..table import Table
-from ..vocabulary import END, PERIOD, TIME
+from ..vocabulary import END, OWNER, PERIOD, TIME
 from .columns import Moment
 
 _MINUTES_A_DAY = 1440
@@ -16,16 +16,16 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _PARTS_OF_AN_HOUR = (2, 4, 6, 12)
 _PERIOD_CELL = re.compile(r"\d{1,4}([.,]0)?|0[.,]\d+|\d\d?\.\d\d")
 _HOUR = r"hour|stunde|heure|hora|\b(ora|he|hr|hh|uur)\b"
-_PART = r"interval|period|quarter|kwartier|viertel|cuarto|quarto|\b(q|qh|int|slot)\b"
+_PART = r"interval|period|quarter|kwartier|viertel|cuarto|quarto|minut|\b(q|qh|int|slot)\b"
 
 
 class Periods(NamedTuple):
-    """Each row's period within its day."""
+    """Each row's period within its day or its hour."""
 
     names: list[str]
     """The columns that number the periods."""
     index: Floats
-    """The number of periods since midnight."""
+    """The number of periods since midnight or, for the parts of an hour, since its start."""
     minutes: float
 
 
@@ -39,7 +39,7 @@ def period_column(table: Table, start: Moment) -> str | None:
     names = [name for name in table.cells if name not in start.names and table.says(name, f"{PERIOD}|{TIME}")]
     names = [name for name in names if table.sample(name) and all(map(_PERIOD_CELL.fullmatch, table.sample(name)))]
     for name in names:
-        if table.says(name, _HOUR) and _part_column(table, start, name):
+        if table.says(name, _HOUR) and _part_column(table, [start.names[0], name]):
             return name
     return next((name for name in names if len(set(table.sample(name))) > 1), None)
 
@@ -52,40 +52,59 @@ def holds_times_of_day(table: Table, name: str) -> bool:
 
 def periods_of(table: Table, start: Moment, name: str) -> Periods:
     """Return the periods that a column numbers, or the parts of its hours that a second column numbers."""
-    part_name = _part_column(table, start, name)
+    part_name = _part_column(table, [start.names[0], name])
     if part_name is None:
         return _numbered_in_day(table, name, table.options.interval_minutes)
-    parts = numbers(table, part_name)
-    if np.nanmax(parts) > max(_PARTS_OF_AN_HOUR):  # They run through the day, so the hour adds nothing.
+    parts = parts_of_hours(table, [start.names[0], name])
+    if parts is None:  # They run through the day, so the hour adds nothing.
         return _numbered_in_day(table, part_name, table.options.interval_minutes)._replace(names=[name, part_name])
+    hours = _numbered_in_day(table, name, 60)
+    return parts._replace(names=[name, part_name], index=hours.index * 60 / parts.minutes + parts.index)
 
-    first_part = min(np.nanmin(parts), 1)
-    count = np.nanmax(parts) - first_part + 1
-    minutes = table.options.interval_minutes
-    if minutes is None and count not in _PARTS_OF_AN_HOUR:
+
+def parts_of_hours(table: Table, hour_names: list[str]) -> Periods | None:
+    """Return each row's part of the hour that the named columns give, if another column numbers such parts."""
+    name = _part_column(table, hour_names)
+    if name is None:
+        return None
+    parts = numbers(table, name)
+    stride = np.gcd.reduce(parts[np.isfinite(parts)].astype(int))
+    if stride % 5 == 0:  # They are the minutes at which the parts start or end.
+        parts = parts / stride
+    parts = parts - min(np.nanmin(parts), 1)
+    count = np.nanmax(parts) + 1
+    if count > max(_PARTS_OF_AN_HOUR):
+        return None
+    if table.options.interval_minutes is None and count not in _PARTS_OF_AN_HOUR:
         raise table.question(
-            f"'{part_name}' numbers {count:g} parts of an hour. Give their length as {table.key}.interval_minutes.",
+            f"'{name}' numbers {count:g} parts of an hour. Give their length as {table.key}.interval_minutes.",
             interval_minutes=5,
         )
-    minutes = minutes or 60 / count
-    hours = _numbered_in_day(table, name, 60)
-    table.note(f"'{part_name}' numbers parts of {minutes:g} minutes within the hour ({table.key}.interval_minutes).")
-    return Periods(names=[name, part_name], index=hours.index * 60 / minutes + parts - first_part, minutes=minutes)
+    minutes = table.options.interval_minutes or 60 / count
+    table.note(f"'{name}' numbers parts of {minutes:g} minutes within the hour ({table.key}.interval_minutes).")
+    return Periods(names=[name], index=parts, minutes=minutes)
 
 
-def _part_column(table: Table, start: Moment, hour_name: str) -> str | None:
+def _part_column(table: Table, hour_names: list[str]) -> str | None:
     """Return the column of small whole numbers that tells apart the rows of one hour, if there is one."""
     for name, kind in table.kinds.items():
-        if kind != "number" or name in (hour_name, *start.names) or not table.says(name, _PART):
+        if kind != "number" or name in hour_names or not table.says(name, _PART):
             continue
         if not all(re.fullmatch(r"\d{1,3}([.,]0)?", text) for text in table.sample(name)):
             continue
-        columns = [table.cells[column][:2000].to_pylist() for column in (start.names[0], hour_name, name)]
-        rows = set(zip(*columns, strict=True))
-        # The quarter of the year, say, is the same in all of an hour's rows.
-        if len(rows) >= 1.5 * len({row[:2] for row in rows}):
+        # The quarter of the year is the same in all of an hour's rows, and a tariff's period in all of a meter's.
+        labels = [other for other, kind in table.kinds.items() if _is_label(table, other, kind)]
+        heads = {other: table.cells[other][:2000].to_pylist() for other in (*hour_names, *labels, name)}
+        key = [cells for other, cells in heads.items() if other != name]
+        if len(set(zip(*key, heads[name], strict=True))) >= 1.5 * len(set(zip(*key, strict=True))):
             return name
     return None
+
+
+def _is_label(table: Table, name: str, kind: str) -> bool:
+    """Return whether a column may say whose row it is, which one that counts the rows from the first does not."""
+    counts_rows = table.cells[name][:4].to_pylist() in (["0", "1", "2", "3"], ["1", "2", "3", "4"])
+    return kind == "text" or (table.says(name, OWNER) and not (counts_rows and table.says(name, "^(id|index)$")))
 
 
 def _numbered_in_day(table: Table, name: str, minutes: float | None) -> Periods:

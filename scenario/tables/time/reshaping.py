@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from .. import vocabulary
-from ..cells import joined, pc
+from ..cells import joined, matches, pc
 from ..header import kind_of_cell
 from ..table import Table
 from .columns import Moment
@@ -57,9 +57,15 @@ def join_calendar_columns(table: Table) -> Table:
     clock_parts = _numeric_columns(table, [vocabulary.PERIOD, vocabulary.MINUTE])
     if date_parts and "date" not in kinds:
         table = _join_columns(table, date_parts, "-")
-    if clock_parts and "clock" not in kinds:
+    if clock_parts and "clock" not in kinds and not _has_hour_24(table, *clock_parts):
         table = _join_columns(table, clock_parts, ":")
     return table
+
+
+def _has_hour_24(table: Table, hour: str, minute: str) -> bool:
+    """Return whether there is a time such as 24:15, which shows that the hours are numbered and not the clock's."""
+    is_late = matches(table.cells[hour], "^24") & matches(table.cells[minute], "[1-9]")
+    return bool(is_late.any()) and not table.first_rules
 
 
 def _numeric_columns(table: Table, patterns: list[str]) -> list[str] | None:

@@ -16,7 +16,8 @@ from .zone_names import ZONE_BY_ABBREVIATION, iana_zone, stated_zones, zone_name
 _EPOCH = dt.datetime(1970, 1, 1)
 _QUARTERS_A_DAY = 96
 _STATED_OFFSET = re.compile(
-    r"(?im)(?<!local )(?:(?:utc|gmt|tz|zone)[ _]?offset|offset (?:from|to) (?:utc|gmt)|time[ _]?zone|zeitzone|\btz\b)"
+    r"(?im)(?<!local )(?:(?:utc|gmt|tz|zone)[ _]?offset|offset (?:from|to) (?:utc|gmt)|^\W*offset(?=\W+[-+])"
+    r"|time[ _]?zone|zeitzone|\btz\b)"
     r"[ _(\[]*(?:seconds|minutes|hours|sec|min|[sh])?[)\]:= ]+([-+]?\d+(?:[.:]\d+)?) ?(?:h|hours?)?$"
 )
 _WRITTEN_OFFSET = r"\b(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?\b"
@@ -176,6 +177,8 @@ def _zone_of_label(table: Table, label: str, labels: list[str]) -> dt.tzinfo | N
     if zone:
         return zone
     local = option_zone(table, "stamp_timezone") or option_zone(table, "timezone")
+    if label.upper() == "DST":
+        return local
     for month in (1, 7):
         time = dt.datetime(2020, month, 15, tzinfo=local)
         if time.tzname() == label.upper():

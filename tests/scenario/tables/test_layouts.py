@@ -42,6 +42,11 @@ def test_a_layout_is_recognised_and_read(save, name):
     assert values == pytest.approx(layout.values, abs=1e-3)
 
 
+def test_a_damaged_stamp_near_the_top_is_no_header(save):
+    series = read_load(save(lines("time,kW", lambda t, n, **_: f"{'lost' if n == 4 else t},{n}")), in_utc())
+    assert series.columns["kW"].tolist() == [n for n in range(1, 25) if n != 4]
+
+
 def test_a_missing_value_on_the_grid_stays_missing(save):
     series = read_load(save(lines("time,kW", lambda t, n, **_: f"{t},{'' if n == 3 else n}", 12, 30)), in_utc())
     assert np.isnan(series.columns["kW"]).tolist() == [n == 2 for n in range(12)]

@@ -6,7 +6,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from table_layouts import SHAPE, A, B, C, columns, days, lines
+from table_layouts import SHAPE, A, B, C, blocks, columns, days, lines
 
 from gridchorus.app.cli.main import main
 
@@ -27,6 +27,13 @@ QUESTIONS = {
     "a cheap day on a market": (cheap("time,Day-ahead price", WINDY), "prices.unit=EUR/MWh", 0.00193),
     "a cheap day with a peak": (cheap("time,price", [*WINDY, 14]), "prices.unit=EUR/MWh", 0.01593),
     "a cheap day below any floor": (cheap("time,Price (EUR)", [*WINDY, -3]), "prices.unit=EUR/MWh", -0.00107),
+    "a cheap day in euros": (cheap("time,Price (EUR)", [0.9, 1.2, 1.4]), "prices.unit=EUR/MWh", 0.0035),
+    "a cheap day from zero": (cheap("time,price", [0, 0.9, 1.2, 1.9]), "prices.unit=EUR/MWh", 0.004),
+    "a block of reactive energy": (
+        blocks("Time,Usage (kWh)", "Time,Reactive (kVArh)"),
+        f"\"load.column='Usage kWh'\" {UTC}",
+        A[:6].sum(),
+    ),
     "all about prices": (
         lines("time,zone,price", "{t:%d/%m/%Y %H:%M},N,{a}\n{t:%d/%m/%Y %H:%M},S,{b}", start="2024-02-01"),
         "prices.day_first=true prices.unit=EUR/MWh prices.column=S prices.timezone=UTC",
@@ -73,6 +80,16 @@ QUESTIONS = {
         days([f"c{n}" for n in range(1, 49)]),
         f"load.interval_minutes=30 load.unit=kW {UTC}",
         A[:96].sum(),
+    ),
+    "intervals with odd numbers": (
+        days([str(600 + 3 * n) for n in range(24)]),
+        f"load.interval_minutes=60 load.unit=kW {UTC}",
+        A[:48].sum(),
+    ),
+    "series with odd numbers": (
+        days([str(600 + 3 * n) for n in range(24)]),
+        f"load.interval_minutes=1440 load.unit=kW {UTC}",
+        A[23] + A[47],
     ),
     "a short running total": (
         lines("time,kWh", lambda t, n, **_: f"{t}Z,{52000 + 2 * n}", 6),
