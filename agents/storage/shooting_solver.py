@@ -45,7 +45,7 @@ class ShootingSolver(StorageSolver):
             power=(charge - discharge)[None],
             cost=cost + batteries.departure_cost(gain_kwh),
             delivered=one_way(batteries, charge, discharge),
-            simultaneous=simultaneous(batteries, charge, discharge),
+            simultaneous=simultaneous(batteries, charge, discharge, self.prices),
             gap=slope * self.data.step_hours * float((1 - (charge**2 + discharge**2) / 2) @ connected_kw),
         )
 

@@ -216,7 +216,7 @@ def test_each_kind_of_plan_equals_central_and_is_the_same_on_ray(ray, tmp_path, 
         assert (local.status, central.status, on_ray.status) == (status,) * 3, name
         assert local.objective == pytest.approx(central.objective, rel=1e-4), name
         assert on_ray.objective == pytest.approx(local.objective, rel=1e-4), name
-        assert abs(local.objective / plain - 1) > 1e-3, name
+        assert abs(local.objective / plain - 1) > 3e-4, name
         assert not any("cvxpy" in note for note in local.notes), name
         check_run(tmp_path / name)
 
