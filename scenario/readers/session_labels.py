@@ -22,7 +22,7 @@ _MOST_CONNECTORS = 99
 _MAKES_AND_TYPES = (
     r"\b(audi|bmw|byd|chevrolet|chevy|citroen|cupra|dacia|fiat|ford|honda|hyundai|jaguar|kia|mazda|mercedes|mg|"
     r"mitsubishi|nissan|opel|peugeot|polestar|porsche|renault|rivian|skoda|tesla|toyota|vauxhall|volkswagen|volvo|vw|"
-    r"bolt|ioniq|kona|leaf|model|niro|zoe|bev|phev|hybrid|sedan|suv)\b|^(car|van|truck|bus|taxi)$"
+    r"bolt|ioniq|kona|leaf|model|niro|zoe|bev|phev|hybrid|sedan|suv)\b"
 )
 
 
