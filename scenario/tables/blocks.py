@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from ...arrays import Bools, Ints
 from .cells import Cells, matches
-from .header import TIME_KINDS, Header, kind_of_cell
+from .header import Header
+from .kinds import TIME_KINDS, kind_of_cell
 from .raw import RawTable
 
 BLOCK = "block"

@@ -12,7 +12,8 @@ from ...arrays import Bools, Ints
 from ...errors import DataError, SettingError
 from .blocks import BLOCK, find_blocks
 from .cells import Cells, any_filled, empty_cells, is_filled, matches, pc
-from .header import MISSING, Header, Kind, find_header, is_missing, kind_of_column
+from .header import Header, find_header
+from .kinds import MISSING, Kind, is_missing, kind_of_column
 from .options import TableOptions
 from .raw import RawTable, row_label
 

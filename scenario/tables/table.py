@@ -19,7 +19,7 @@ from ...notes import WarningNote, reworded
 from .cells import Cells, is_ascii, is_filled, map_distinct, pc
 from .cleaning import extract_data
 from .formats import raw_from_frame, read_raw
-from .header import Kind, kind_of_column
+from .kinds import Kind, kind_of_column
 from .options import TableOptions
 from .raw import Declared, row_label
 from .vocabulary import plain

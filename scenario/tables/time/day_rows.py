@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..cells import is_filled
-from ..header import kind_of_cell
+from ..kinds import kind_of_cell
 from ..table import Table, listed
 from ..units import find_unit
 from ..vocabulary import GENERATION, LOAD, OWNER, PERIOD, PRICE, ZONE, plain

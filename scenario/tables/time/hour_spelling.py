@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from ..cells import map_distinct, matches, pc
-from ..header import TIME_KINDS
+from ..kinds import TIME_KINDS
 from ..table import Table
 from ..vocabulary import PERIOD, TIME
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from .. import vocabulary
 from ..cells import joined, matches, pc
-from ..header import kind_of_cell
+from ..kinds import kind_of_cell
 from ..table import Table
 from .columns import Moment
 from .stamps import time_kind

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ....arrays import Bools, Ints
 from ..cells import Cells, any_filled, joined, map_distinct, matches, pc
-from ..header import TIME_KINDS
+from ..kinds import TIME_KINDS
 from ..numbers import report_unreadable
 from ..stamp_spelling import CLOCK, DATE_ORDERS, parse_date_part, with_colon
 from ..table import Table
