@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from ...agents.objectives.selection import Objectives
 from ...errors import SettingError
 from ...network.cases.no_feeder import NO_FEEDER
@@ -46,7 +44,7 @@ def with_logged_meters(settings: Settings, inputs: InputTables) -> tuple[Network
     if network.name != NO_FEEDER or log is None:
         return network, inputs
     for column in (log.aggregator, log.bus):
-        names = [] if column is None else sorted(name for name in pd.unique(column) if name)
+        names = [] if column is None else sorted(set(column.tolist()) - {""})
         if not names:
             continue
         if column is log.aggregator:

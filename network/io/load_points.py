@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
 USUAL_KVAR_PER_KW = float(np.tan(np.arccos(0.95)))
-_MOST_KVAR_PER_KW = 10.0
+_MOST_KVAR_PER_KW = 100.0
 """An element with more is a reactor or a capacitor with some losses, whose reactive power follows no profile."""
 _UNBALANCED = "The network is unbalanced and is treated as balanced, with the phases summed"
 _UNITY_POWER_FACTOR = "Static generators run at unity power factor"
@@ -69,7 +69,7 @@ def nominal_power(net: "pandapowerNet", reactive_loads: bool = True) -> tuple[pd
             ("Reactive power without consumption is drawn at all times", live & fixed),
             (_UNITY_POWER_FACTOR if consumption.generates else _LEFT_OUT, live & left_out),
         ):
-            if remark and affected.any():
+            if remark and np.any(affected):
                 notes.append(reworded(remark, f"{remark}: {listed_rows(net, consumption.table, affected)}."))
     power = pd.concat(parts).groupby(level=0).sum()
     has_power = (power != 0).any(axis=1)

@@ -18,7 +18,7 @@ def repeated_yearly(series: TimeSeries, start: np.datetime64, end: np.datetime64
 
     Where it has a date in several years, the first stands. A leap day repeats the day before it.
     """
-    times = pd.DatetimeIndex(series.start)
+    times = pd.Series(series.start).dt
     into_year = series.start - series.start.astype("M8[Y]")
     after_leap_day = np.asarray(times.is_leap_year & (times.month > 2))
     into_year = np.where(after_leap_day, into_year - _DAY, into_year)

@@ -77,7 +77,7 @@ QUANTITIES = {
     "cloud_percent": _WeatherQuantity(
         wanted=r"cloud|bewolk|bedeckung|nebul|nubos|nuage|skydekke|雲量|^tcc\b",
         unwanted="base|height|type|ceil|low|high|mid",
-        also_unwanted=r"opacity|\btop\b|water|hohe|untergrenze",
+        also_unwanted=r"\btop\b|water|hohe|untergrenze",
         preferred="total|gesamt",
         tolerance=15,
         unit="%",

@@ -13,7 +13,7 @@ from ....notes import WarningNote
 from ..options import TableOptions
 from ..raw import Declared, RawTable
 from ..units import find_unit
-from .intervals import OverlapError, Run, joined, key_for, labelled_as, raw_from_runs
+from .intervals import OverlapError, Readings, joined, key_for, labelled_as, raw_from_runs
 from .memory import check_size
 from .meters import in_kw, overriding_unit, some_of
 from .safe_xml import closed_elements, text_of
@@ -49,7 +49,7 @@ class _Period(NamedTuple):
     resolution: str
     series_id: str
     unit: str
-    run: Run
+    run: Readings
 
 
 def is_entsoe(root: str) -> bool:
@@ -171,11 +171,11 @@ def _period(series: "Element", period: "Element", edges: np.ndarray) -> _Period:
         resolution=text_of(period, "resolution"),
         series_id=f"series_{text_of(series, 'mRID')}",
         unit=f"{currency}/{measure}" if currency else measure,
-        run=Run(start=edges[:-1], end=edges[1:], values=values),
+        run=Readings(start=edges[:-1], end=edges[1:], values=values),
     )
 
 
-def _joined(periods: list[_Period], label: str) -> Run:
+def _joined(periods: list[_Period], label: str) -> Readings:
     return joined([period.run for period in periods], f"the series '{label}'")
 
 

@@ -16,7 +16,7 @@ from ....arrays import Floats, Ints
 from ....errors import DataError
 from ..options import TableOptions
 from ..raw import Declared, RawTable
-from .intervals import Run, joined, raw_from_runs
+from .intervals import Readings, joined, raw_from_runs
 
 _LOCATION = re.compile(rb"\s*LOCATION,", re.IGNORECASE)
 _DATA_PERIODS = re.compile(rb"^DATA PERIODS,[^,\n]*, *(\d+)[^\n]*\n", re.IGNORECASE | re.MULTILINE)
@@ -70,7 +70,7 @@ def raw_from_epw(text: bytes, options: TableOptions, key: str) -> RawTable:
         if header.startswith("visibility"):
             values[values == _UNLIMITED_VISIBILITY_KM] = np.nan
         if np.isfinite(values).any():
-            runs[header] = joined([Run(start=start, end=start + step_seconds, values=values)], "the EPW file")
+            runs[header] = joined([Readings(start=start, end=start + step_seconds, values=values)], "the EPW file")
     if not runs:
         raise DataError("this is EPW, but all its values are marked as missing.")
     declared = Declared(kind="weather", options={}, typical_year=is_typical)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....errors import DataError
-from .intervals import Run
+from .intervals import Readings
 from .safe_xml import closed_elements, text_of
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Entry:
     related_links: list[str] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
     """The fields of a ReadingType, or the `service` of a UsagePoint."""
-    readings: Run | None = None
+    readings: Readings | None = None
     latest: dict[str, "Entry"] = field(default_factory=dict)
     """The last entry of each kind before this one, which stands in for a link that is missing."""
 
@@ -47,7 +47,7 @@ class Feed:
         """The usage points."""
         return [entry for entry in self.entries if entry.kind == "UsagePoint"]
 
-    def blocks_by_channel(self) -> dict[tuple[Entry | None, Entry | None], list[Run]]:
+    def blocks_by_channel(self) -> dict[tuple[Entry | None, Entry | None], list[Readings]]:
         """Return the blocks of readings by their usage point and reading type, where the feed has those."""
         by_link: dict[tuple[str, str], Entry] = {}
         by_kind = defaultdict(list)
@@ -123,18 +123,19 @@ def _reading(element: "Element") -> tuple[int, int, float]:
         ) from None
 
 
-def _run(readings: list[tuple[int, int, float]]) -> Run:
+def _run(readings: list[tuple[int, int, float]]) -> Readings:
     start, end, values = zip(*readings, strict=True)
-    return Run(start=np.array(start, np.int64), end=np.array(end, np.int64), values=np.array(values))
+    return Readings(start=np.array(start, np.int64), end=np.array(end, np.int64), values=np.array(values))
 
 
 def _entries(element: "Element", readings: list[tuple[int, int, float]]) -> list[Entry]:
     """Return the resources in one Atom entry, which is usually one."""
     links = defaultdict(list)
     for link in element.findall("link"):
-        links[link.get("rel")].append(link.get("href", "").strip().rstrip("/"))
+        # One feed may spell the same resource with and without its server.
+        links[link.get("rel")].append(link.get("href", "").rpartition("/resource/")[2].strip(" /"))
 
-    def entry_of(kind: str, facts: dict[str, str], run: Run | None = None) -> Entry:
+    def entry_of(kind: str, facts: dict[str, str], run: Readings | None = None) -> Entry:
         return Entry(
             kind=kind,
             title=" ".join(text_of(element, "title").split()),

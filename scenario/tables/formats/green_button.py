@@ -1,6 +1,7 @@
 """Reads Green Button XML (NAESB ESPI): an Atom feed of usage points, their reading types and blocks of readings."""
 
 from collections import Counter, defaultdict
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..options import TableOptions
 from ..raw import RawTable
 from ..units import Unit, find_unit
 from .espi_feed import Entry, Feed, read_feed
-from .intervals import OverlapError, Run, joined
+from .intervals import OverlapError, Readings, joined
 from .meters import MeterChannel, chosen_channels, in_kw, overriding_unit, raw_from_channels, some_of
 
 _FORM = "Green Button XML"
@@ -105,7 +106,7 @@ def _meter_names(points: list[Entry]) -> dict[Entry | None, str]:
     }
 
 
-def _values(blocks: list[Run], facts: dict[str, str], label: str, notes: list[str], scaled: bool) -> Run:
+def _values(blocks: list[Readings], facts: dict[str, str], label: str, notes: list[str], scaled: bool) -> Readings:
     """Return a channel's readings in order, in its unit of measure."""
     try:
         multiplier = 10.0 ** int(facts["powerOfTenMultiplier"] or 0) if scaled else 1.0
@@ -115,12 +116,12 @@ def _values(blocks: list[Run], facts: dict[str, str], label: str, notes: list[st
     start, end, values = (np.concatenate(each) for each in zip(*blocks, strict=True))
     # A reading of a register at an instant has no duration.
     end = np.where(end > start, end, start + (0 if facts["accumulationBehaviour"] in _REGISTERS else usual_seconds))
-    run = Run(start=start, end=end, values=values * multiplier)
+    run = Readings(start=start, end=end, values=values * multiplier)
     run = _with_repeated_hours_mended(run, label, notes)
     return joined([run], f"{_FORM}: {label}")
 
 
-def _with_repeated_hours_mended(run: Run, label: str, notes: list[str]) -> Run:
+def _with_repeated_hours_mended(run: Readings, label: str, notes: list[str]) -> Readings:
     """Return the run with a few intervals that start together and differ as missing, which clock changes leave."""
     run = run.take(np.argsort(run.start, kind="stable"))
     same = (run.start[1:] == run.start[:-1]) & (run.end[1:] == run.end[:-1]) & (run.values[1:] != run.values[:-1])
@@ -132,7 +133,7 @@ def _with_repeated_hours_mended(run: Run, label: str, notes: list[str]) -> Run:
     return run._replace(values=np.where(np.isin(run.start, run.start[1:][same]), np.nan, run.values))
 
 
-def _differenced(run: Run, facts: dict[str, str], unit: Unit, options: TableOptions) -> tuple[Run, bool]:
+def _differenced(run: Readings, facts: dict[str, str], unit: Unit, options: TableOptions) -> tuple[Readings, bool]:
     """Return the energy of each interval, and whether the run was a running total.
 
     Some utilities declare a register and send differences, so the values must also rise.
@@ -143,7 +144,7 @@ def _differenced(run: Run, facts: dict[str, str], unit: Unit, options: TableOpti
         declared = facts["accumulationBehaviour"] in _REGISTERS and unit.measure == "energy"
         is_register = declared and len(rises) > 0 and bool(np.sum(rises < 0) <= 0.02 * len(rises))
     if is_register and len(rises):
-        return Run(start=run.end[:-1], end=run.end[1:], values=np.where(rises < 0, np.nan, rises)), True
+        return Readings(start=run.end[:-1], end=run.end[1:], values=np.where(rises < 0, np.nan, rises)), True
     if (run.end <= run.start).any():
         raise DataError(f"this is {_FORM}, but a reading has no duration, and its ReadingType no intervalLength.")
     return run, False
@@ -169,20 +170,26 @@ def _billed_channels(candidates: list[_Candidate], unused: list[str], key: str) 
 def _best_view(ranked: list[_Candidate], unused: list[str], key: str) -> MeterChannel:
     """Return one flow from its best channel. A worse one, such as daily totals, only fills the time that it lacks."""
     best = ranked[0]
-    run = best.channel.run
-    for other in ranked[1:]:
-        added = other.channel.run
-        if other.rank != best.rank:
-            overlapped = np.searchsorted(run.end, added.start, "right") < np.searchsorted(run.start, added.end)
-            added = added.take(~overlapped)
-        if not len(added.start) or other.rank[0] != best.rank[0]:
-            unused.append(other.channel.label)
-            continue
+    runs: list[Readings] = []
+    for rank, group in groupby(ranked, key=lambda candidate: candidate.rank):
+        taken = runs[:1]
+        for candidate in group:
+            run = _outside(candidate.channel.run, taken[0]) if taken else candidate.channel.run
+            # A demand in W is usually a peak, which must not stand in for missing energy.
+            if len(run.start) and rank[0] == best.rank[0]:
+                runs.append(run)
+            else:
+                unused.append(candidate.channel.label)
         try:
-            run = joined([run, added], best.channel.meter)
+            runs = [joined(runs, best.channel.meter)]
         except OverlapError as error:
             raise DataError(
                 f"this is {_FORM}, and {error} Choose one channel with {key}.sheet, or join with + those that add up: "
                 f"{some_of([candidate.channel.label for candidate in ranked])}."
             ) from None
-    return best.channel._replace(run=run)
+    return best.channel._replace(run=runs[0])
+
+
+def _outside(run: Readings, other: Readings) -> Readings:
+    """Return the intervals of a run that overlap none of the other's."""
+    return run.take(np.searchsorted(other.end, run.start, "right") >= np.searchsorted(other.start, run.end))

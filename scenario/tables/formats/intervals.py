@@ -17,7 +17,7 @@ from .memory import check_size
 _TEXT_BYTES_A_CELL = 8
 
 
-class Run(NamedTuple):
+class Readings(NamedTuple):
     """Values over intervals, whose edges are in seconds since 1970 in UTC. A missing value is NaN."""
 
     start: Ints
@@ -29,9 +29,9 @@ class Run(NamedTuple):
         """The median length of an interval."""
         return float(np.median(self.end - self.start))
 
-    def take(self, rows: Any) -> "Run":
+    def take(self, rows: Any) -> "Readings":
         """Return some of the intervals."""
-        return Run(start=self.start[rows], end=self.end[rows], values=self.values[rows])
+        return Readings(start=self.start[rows], end=self.end[rows], values=self.values[rows])
 
     def between(self, edges: Ints) -> Floats:
         """Return the value from each edge to the next, or NaN. The run is in order, and has its edges among these."""
@@ -44,9 +44,9 @@ class OverlapError(DataError):
     """Two intervals of one series overlap, and are not mere repeats of each other."""
 
 
-def joined(runs: Sequence[Run], what: str) -> Run:
+def joined(runs: Sequence[Readings], what: str) -> Readings:
     """Return the runs as one, in order and without repeats, or raise an `OverlapError` that speaks of `what`."""
-    run = Run(*(np.concatenate(field) for field in zip(*runs, strict=True)))
+    run = Readings(*(np.concatenate(field) for field in zip(*runs, strict=True)))
     run = run.take(np.lexsort((np.isnan(run.values), run.start)))
     same_interval = (run.start[1:] == run.start[:-1]) & (run.end[1:] == run.end[:-1])
     adds_nothing = (run.values[1:] == run.values[:-1]) | np.isnan(run.values[1:])
@@ -57,7 +57,7 @@ def joined(runs: Sequence[Run], what: str) -> Run:
     return run
 
 
-def common_edges(runs: Collection[Run]) -> Ints:
+def common_edges(runs: Collection[Readings]) -> Ints:
     """Return all the starts and ends of the runs, in order."""
     return np.unique(np.concatenate([np.union1d(run.start, run.end) for run in runs]))
 
@@ -73,7 +73,7 @@ def utc_text(seconds: int) -> str:
 
 
 def raw_from_runs(
-    runs: dict[str, Run], form: str, declared: Declared, notes: list[str], options: TableOptions, key: str
+    runs: dict[str, Readings], form: str, declared: Declared, notes: list[str], options: TableOptions, key: str
 ) -> RawTable:
     """Return a table with a column under each header, on the finest intervals. The values are means or prices.
 

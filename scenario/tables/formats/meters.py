@@ -11,7 +11,7 @@ from ....notes import WarningNote
 from ..options import TableOptions
 from ..raw import Declared, RawTable
 from ..units import Unit, find_unit
-from .intervals import Run, common_edges, labelled_as, raw_from_runs, utc_text
+from .intervals import Readings, common_edges, labelled_as, raw_from_runs, utc_text
 
 _MOST_LISTED = 8
 
@@ -22,7 +22,7 @@ class MeterChannel(NamedTuple):
     meter: str
     name: str
     """What the format calls it, such as `E1`."""
-    run: Run
+    run: Readings
     exports: bool = False
 
     @property
@@ -41,7 +41,7 @@ def overriding_unit(options: TableOptions, key: str) -> Unit | None:
     return unit
 
 
-def in_kw(run: Run, unit: Unit) -> Run:
+def in_kw(run: Readings, unit: Unit) -> Readings:
     """Return a run of powers, or of energies in each interval, as mean power in kW."""
     hours = (run.end - run.start) / 3600 if unit.measure == "energy" else 1.0
     return run._replace(values=run.values * unit.scale / hours)
@@ -79,7 +79,7 @@ def raw_from_channels(
     return raw_from_runs(runs, form, Declared(kind="load", options={}), notes, options, key)
 
 
-def _net_load(channels: list[MeterChannel], partial: list[str]) -> Run:
+def _net_load(channels: list[MeterChannel], partial: list[str]) -> Readings:
     """Add up one meter's channels, and list in `partial` those that cover only a part of its time.
 
     A channel may be added or removed, as when PV is installed. A gap within one leaves the meter without a value.
@@ -94,7 +94,7 @@ def _net_load(channels: list[MeterChannel], partial: list[str]) -> Run:
         total_kw += np.where(span, channel.run.between(edges), 0.0)
         if (metered & ~span).any():
             partial.append(f"{channel.label} ({utc_text(channel.run.start[0])} to {utc_text(channel.run.end[-1])})")
-    return Run(start=start, end=edges[1:], values=total_kw)
+    return Readings(start=start, end=edges[1:], values=total_kw)
 
 
 def some_of(labels: Sequence[str]) -> str:

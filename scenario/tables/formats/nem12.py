@@ -20,7 +20,7 @@ from ....notes import WarningNote
 from ..options import TableOptions
 from ..raw import RawTable
 from ..units import Unit, find_unit
-from .intervals import Run, joined
+from .intervals import Readings, joined
 from .meters import MeterChannel, chosen_channels, in_kw, overriding_unit, raw_from_channels, some_of
 
 _HEADER = re.compile(rb'\s*"?100"?([,;\t]) *"?NEM1([23])', re.IGNORECASE)
@@ -98,6 +98,8 @@ class _Records:
             raise ValueError(
                 f"the day does not have the {count} values that intervals of {_MINUTES_A_DAY // count} minutes need"
             )
+        if not re.fullmatch(r"(19|20|21)\d{6}", cells[1]):
+            raise ValueError(f"'{cells[1][:20]}' is no date of the form YYYYMMDD")
         date = dt.datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=_MARKET_TIME)
         values = np.array([text or "nan" for text in texts], float)
         self._day = _Day(values=values, quality=np.full(count, quality[:1].upper() or "A"), updated=updated)
@@ -179,7 +181,7 @@ def _channel(stream: _Stream) -> MeterChannel:
     for start, (day, unit) in stream.days.items():
         edges = start + np.arange(len(day.values) + 1) * (60 * _MINUTES_A_DAY // len(day.values))
         values = np.where(day.quality == "N", np.nan, -np.abs(day.values) if exports else day.values)
-        runs.append(in_kw(Run(start=edges[:-1], end=edges[1:], values=values), unit))
+        runs.append(in_kw(Readings(start=edges[:-1], end=edges[1:], values=values), unit))
     return MeterChannel(meter=stream.nmi, name=stream.suffix, run=joined(runs, stream.nmi), exports=exports)
 
 

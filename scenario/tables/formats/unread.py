@@ -39,7 +39,7 @@ _SIGNATURES = (
     (
         rb"version https://git-lfs",
         "a Git LFS pointer to a file that has not been fetched",
-        "Run `git lfs pull`.",
+        "Readings `git lfs pull`.",
     ),
 )
 _TAR = rb".{257}ustar[\x00 ]"

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridchorus as gc
+from gridchorus.app.config.released import lacking_values
 from gridchorus.network.cases.build import load_network
 from gridchorus.scenario.readers.load import read_load
 
@@ -112,3 +113,9 @@ def test_fitting_and_forecasting_keep_the_meters_in_place():
 def test_without_by_bus_the_meters_are_homes():
     load = meters("652", "652", "611")[["time", "meter", "load_kw", "bus"]]
     assert kw_by_bus(load, {"load.by_bus": False}) == kw_by_bus(load.drop(columns="bus"))
+
+
+def test_a_config_of_the_first_release_keeps_its_rules():
+    stored = gc.Settings().to_config()
+    del stored["load"]["by_bus"], stored["network"]["reactive_loads"]
+    assert lacking_values(stored) == {"load.by_bus": False, "network.reactive_loads": False}

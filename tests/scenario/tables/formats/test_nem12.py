@@ -95,6 +95,7 @@ def test_a_portals_file_has_no_header_and_comes_in_a_zip(nem12, tmp_path):
         ((channel(), day(1, 47)), "line 3, the day does not have the 48 values"),
         ((channel(), day(1, 96)), "line 3, the day does not have the 48 values"),
         ((channel(), day(1, date="20251301")), "line 3"),
+        ((channel(), day(1, date="250701")), "YYYYMMDD"),
         ((day(1),), "line 2, a 300 record comes before"),
         ((channel(), day(1), "400,40,49,A"), "line 4, a 400 record"),
         ((channel(minutes=7), day(1)), "length of an interval"),
