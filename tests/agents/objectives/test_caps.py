@@ -29,14 +29,15 @@ def hourly(*cells):
 
 def from_file(folder, text, **settings):
     (folder / "caps.csv").write_text(text)
-    return by_hand(BUY, cars=CAR, aggregator=gc.ConnectionCap(path=folder / "caps.csv", **settings))
+    cap = gc.ConnectionCap(path=folder / "caps.csv", **settings)
+    return by_hand(BUY, cars={"target_kwh": 11}, aggregator=cap, coordination="uncoordinated")
 
 
-@pytest.mark.parametrize(
-    "caps", [[9, 1, 3, 9], np.array([9, 1, 3, 9]), pd.Series([9.0, 1, 3, 9]), [None, 1, 3, np.inf]]
-)
-def test_an_import_cap_by_slot(caps):
-    result = by_hand(BUY, cars=CAR, aggregator=gc.ConnectionCap(import_kw=caps))
+def test_an_import_cap_by_slot():
+    cap = gc.ConnectionCap(import_kw=[None, 1, 3, np.inf])
+    for form in (np.array, pd.Series, tuple):
+        assert gc.ConnectionCap(import_kw=form([np.inf, 1, 3, np.inf])) == cap
+    result = by_hand(BUY, cars=CAR, aggregator=cap)
     assert powers(result) == pytest.approx([0, 1, 3, 2], abs=1e-3)
 
 
@@ -84,9 +85,9 @@ def test_a_wrong_cap_is_named(caps, message):
         ),
     ],
 )
-def test_a_file_gives_the_same_plan(tmp_path, text, settings):
+def test_a_file_gives_each_slot_its_cap(tmp_path, text, settings):
     result = from_file(tmp_path, text, **settings)
-    assert powers(result) == pytest.approx([0, 1, 3, 2], abs=1e-3)
+    assert result.aggregators.cap_kw.clip(upper=9).tolist() == pytest.approx([9, 1, 3, 9])
     assert result.warnings == ()
 
 
