@@ -15,6 +15,18 @@ class Taper(NamedTuple):
     per_hour: Floats
     end_kwh: Floats
 
+    def most_kwh(self, stored_kwh: Floats, hours: Floats | float) -> Floats:
+        """Return the most that each battery stores at a constant power, which must be allowed to the end."""
+        per_step = self.per_hour * hours
+        return np.maximum(self.end_kwh - stored_kwh, 0) * per_step / (1 + per_step)
+
+    def least_kwh(self, target_kwh: Floats, rate_kw: Floats, hours: Floats) -> Floats:
+        """Return the energy from which each battery just reaches a target in time, storing at most `rate_kw`."""
+        per_hour = np.maximum(self.per_hour, 1e-12)
+        left_kwh = np.maximum(self.end_kwh - target_kwh, 1e-12)
+        tapered_hours = np.minimum(np.log(np.maximum(rate_kw / per_hour / left_kwh, 1)) / per_hour, hours)
+        return self.end_kwh - left_kwh * np.exp(per_hour * tapered_hours) - rate_kw * (hours - tapered_hours)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ChargingRules:

@@ -275,19 +275,24 @@ class Controller:
             np.copyto(self.reserve_kw[:, :, plan.first_slot :], new_bids_kw, where=bid_slots)
 
     def _cars(self, now: Measurement, slot: int, regulating: Bools) -> PluggedInCars:
-        """Return the cars as a dispatcher is shown them: with their planned power, and due a margin early."""
+        """Return the cars as a dispatcher is shown them: with their planned power and share, due a margin early."""
         step_seconds = self.settings.step_seconds
+        rules = self._day.outlook.rules
         planned_kw = np.zeros(len(now.sessions))
+        target_kwh = now.sessions.target_kwh
+        if self.plan is not None and rules.shares_shortage:
+            target_kwh = target_kwh - self.plan.shortfall_kwh(now.sessions.session_id)
         if self.plan is not None:
             planned_kw = planned_by_car_kw(self.plan, now, slot, step_seconds, own_schedules=self.policy.replans)
         return PluggedInCars(
             time=now.time,
             step_seconds=step_seconds,
-            sessions=replace(now.sessions, departure=now.sessions.departure - self._margin),
+            sessions=replace(now.sessions, departure=now.sessions.departure - self._margin, target_kwh=target_kwh),
             stored_kwh=now.stored_kwh,
             measured_kw=now.power_kw,
             planned_kw=planned_kw,
             regulating=regulating,
+            rules=rules,
         )
 
     def _baseline_kw(self, plan: Plan, slot: int, base_kw: Floats, bid_kw: Floats) -> Floats:

@@ -56,7 +56,8 @@ class Measurement:
             cars: It needs the columns `session_id`, `aggregator`, `departure`, `stored_kwh`, `target_kwh` and
                 `charge_kw`, unless it is empty. It may have `power_kw`, `discharge_kw` and `min_kwh` (by default 0),
                 `max_kwh` (the target, or the stored energy if that is more), `charge_efficiency` and
-                `discharge_efficiency` (1), `arrival` (now), `initial_kwh` (the stored energy) and `group` (none).
+                `discharge_efficiency` (1), `arrival` (now), `initial_kwh` (the stored energy), `group` (none) and
+                `priority` (1).
             aggregators: The aggregators' names, in the scenario's order.
             base_kw: Meter readings by row of the scenario's load, NaN for none.
             base_kvar: The same for reactive power.
@@ -177,7 +178,10 @@ class _CarTable:
             target_kwh=target_kwh,
             min_kwh=self.numbers("min_kwh", default=0.0),
             max_kwh=self.numbers("max_kwh", default=np.maximum(target_kwh, stored_kwh)),
+            priority=self.numbers("priority", default=1.0) if "priority" in cars else None,
         )
+        if sessions.priority is not None:
+            self.refuse(sessions.priority == 0, "priority must be above 0")
         for name in ("charge_efficiency", "discharge_efficiency"):
             efficiency = getattr(sessions, name)
             self.refuse((efficiency <= 0) | (efficiency > 1), f"{name} must be above 0, at most 1")

@@ -18,7 +18,7 @@ from ...scenario.scenario import Scenario
 from ..dispatch.state import HOUR
 from .base_load import base_by_aggregator
 from .measurement import Measurement
-from .replanning import fleet_to_plan
+from .replanning import fleet_to_plan, weighted_by_progress
 from .terms import for_groups
 
 SOUND_STATUSES = ("optimal", "baseline")
@@ -49,6 +49,11 @@ class Plan:
     def load_kw(self) -> Floats:
         """The aggregators' planned load, base load included, as [aggregator, slot]."""
         return self.base_kw + self.solution.ev_kw
+
+    def shortfall_kwh(self, session_id: np.ndarray) -> Floats:
+        """Return how far below its target the plan leaves each of some cars, or zero where it knew none."""
+        position = self.plugged.get_indexer(pd.Index(session_id))
+        return np.append(self.solution.schedule.shortfall_kwh, 0.0)[position]
 
     def rates_kw(self, cars: Ints, slot: int, time: np.datetime64) -> Floats:
         """Return some cars' planned power at a time in a slot, spread over the part of it for which each is due."""
@@ -93,6 +98,8 @@ class Planner:
             time = now.time
             here = now.sessions
             stored_kwh = now.stored_kwh
+        if scenario.rules.shares_shortage:
+            here = weighted_by_progress(here, stored_kwh)
         sessions, kept = fleet_to_plan(here, stored_kwh, expected, time, end, self.margin_hours)
         scenario = replace(scenario, sessions=sessions)
         problem = Problem(

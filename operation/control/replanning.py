@@ -9,7 +9,7 @@ import pandas as pd
 from ...agents.devices.efficiency import stored_kw
 from ...arrays import Floats, Instants, Ints
 from ...scenario.scenario import Scenario
-from ...scenario.sessions import Sessions, join_sessions, without_labels
+from ...scenario.sessions import Sessions, column_of, join_sessions, without_labels
 from ..dispatch.state import HOUR, duration
 
 _LONGEST_CHARGE_HOURS = 1e4
@@ -61,6 +61,14 @@ def fleet_to_plan(
     fleet = replace(fleet, departure=np.minimum(ready, end), target_kwh=fleet.target_kwh - share_beyond * missing_kwh)
     kept = fleet.departure > fleet.arrival
     return fleet.take(kept), np.flatnonzero(kept[: len(plugged)])
+
+
+def weighted_by_progress(plugged: Sessions, stored_kwh: Floats) -> Sessions:
+    """Return the cars with priorities under which a re-plan shares out their whole needs, not what is left of them."""
+    whole_kwh = plugged.target_kwh - plugged.initial_kwh
+    left_kwh = plugged.target_kwh - stored_kwh
+    share_left = np.divide(left_kwh, whole_kwh, out=np.ones(len(plugged)), where=(left_kwh > 0) & (whole_kwh > 0))
+    return replace(plugged, priority=column_of(plugged, "priority") * np.clip(share_left, 0.02, 50))
 
 
 def _joined(here: Sessions, coming: Sessions) -> Sessions:

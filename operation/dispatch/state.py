@@ -1,12 +1,13 @@
 """The cars that are plugged in at one moment, and how far each can be moved in the next step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ...agents.devices.efficiency import plug_kw, stored_kw
 from ...arrays import Bools, Floats, Ints
+from ...scenario.rules import ChargingRules
 from ...scenario.sessions import Sessions
 
 HOUR = np.timedelta64(3600, "s")
@@ -41,6 +42,7 @@ class PluggedInCars:
         measured_kw: The power that each car was last measured to draw.
         planned_kw: The power that the latest plan gives each car for this step.
         regulating: Whether each car, or all of them, may discharge or pass its target further than its plan says.
+        rules: The fleet's, which say whether a car may pass its target and how its power falls near full.
     """
 
     time: np.datetime64
@@ -50,6 +52,7 @@ class PluggedInCars:
     measured_kw: Floats
     planned_kw: Floats
     regulating: Bools | bool = False
+    rules: ChargingRules = field(default_factory=ChargingRules)
 
     def __len__(self) -> int:
         """Return the number of cars."""
@@ -85,9 +88,9 @@ class PluggedInCars:
         """
         sessions = self.sessions
 
-        # Only a car that can sell again is planned past its target.
-        planned_if_v2g_kw = np.where(sessions.discharge_kw > 0, self.planned_kw, 0.0)
-        useful_kw = np.maximum(self._power_to_reach(sessions.target_kwh), planned_if_v2g_kw)
+        may_pass_target = (sessions.discharge_kw > 0) | self.rules.above_target
+        planned_past_target_kw = np.where(may_pass_target, self.planned_kw, 0.0)
+        useful_kw = np.maximum(self._power_to_reach(sessions.target_kwh), planned_past_target_kw)
         most_kw = np.minimum(self._power_to_reach(sessions.max_kwh), np.where(self.regulating, np.inf, useful_kw))
         most_kw = np.clip(most_kw, 0, sessions.charge_kw)
 
@@ -99,7 +102,14 @@ class PluggedInCars:
         storable_later_kwh = stored_kw(
             later_hours * sessions.charge_kw, sessions.charge_efficiency, sessions.discharge_efficiency
         )
-        urgent_kw = np.clip(self._power_to_reach(sessions.target_kwh - storable_later_kwh), least_kw, most_kw)
+        needed_kwh = sessions.target_kwh - storable_later_kwh
+        taper = self.rules.taper(sessions)
+        if taper is not None:
+            fullest_kwh = self.stored_kwh + taper.most_kwh(self.stored_kwh, self.step_hours)
+            most_kw = np.minimum(most_kw, self._power_to_reach(fullest_kwh))
+            rate_kw = sessions.charge_kw * sessions.charge_efficiency
+            needed_kwh = taper.least_kwh(sessions.target_kwh, rate_kw, later_hours)
+        urgent_kw = np.clip(self._power_to_reach(needed_kwh), least_kw, most_kw)
         return CarPowerLimits(least_kw=least_kw, urgent_kw=urgent_kw, most_kw=most_kw)
 
     def _power_to_reach(self, energy_kwh: Floats) -> Floats:

@@ -123,6 +123,11 @@ class Plant:
         plugged_hours = np.minimum((cars.departure - (self._start + step * self._step)) / HOUR, self._step_hours)
         wanted_kwh = np.clip(self._delayed(command_kw), -cars.discharge_kw, cars.charge_kw) * plugged_hours
 
+        taper = self._scenario.rules.taper(cars)
+        if taper is not None:
+            accepted_kwh = taper.most_kwh(self.stored_kwh[here], plugged_hours) / cars.charge_efficiency
+            wanted_kwh = np.minimum(wanted_kwh, accepted_kwh)
+
         slot_net_kwh = meters.charged_kwh[entry] - meters.discharged_kwh[entry]
         slot_start_kwh = self._replayed_kwh[here] - stored_kw(slot_net_kwh, *efficiencies)
         filling_kwh = plug_kw(np.maximum(cars.max_kwh - slot_start_kwh, 0), *efficiencies) - slot_net_kwh
