@@ -14,6 +14,7 @@ from .sessions import Sessions
 
 _HOUR = np.timedelta64(1, "h")
 _NOTABLE_SHARE = 0.05
+_TINY = 1e-12
 
 
 def uncoordinated_scenario(scenario: Scenario) -> Scenario:
@@ -30,26 +31,43 @@ def uncoordinated_scenario(scenario: Scenario) -> Scenario:
     rows = np.flatnonzero(crossing & overlapping & (sessions.target_kwh > sessions.initial_kwh))
     initial_kwh = sessions.initial_kwh.astype(float)
     target_kwh = sessions.target_kwh.astype(float)
-    initial_kwh[rows], target_kwh[rows] = _flat_out_energies(sessions.take(rows), start, end)
+    initial_kwh[rows], target_kwh[rows] = _energies_at_edges(sessions.take(rows), scenario)
     sessions = replace(sessions, initial_kwh=initial_kwh, target_kwh=target_kwh)
     return replace(scenario, sessions=sessions, uncut_baseline=False)
 
 
-def _flat_out_energies(stays: Sessions, start: np.datetime64, end: np.datetime64) -> tuple[Floats, Floats]:
+def _energies_at_edges(stays: Sessions, scenario: Scenario) -> tuple[Floats, Floats]:
     """Return each battery's energy where its stay enters and leaves the horizon, if it charges from its arrival."""
     assert stays.uncut_arrival is not None and stays.uncut_departure is not None
+    start, end = scenario.horizon.edges[[0, -1]]
     stay_hours = (stays.uncut_departure - stays.uncut_arrival) / _HOUR
     entry_hours = (np.maximum(stays.uncut_arrival, start) - stays.uncut_arrival) / _HOUR
     exit_hours = (np.minimum(stays.uncut_departure, end) - stays.uncut_arrival) / _HOUR
     steady_kw = (stays.target_kwh - stays.initial_kwh) / (exit_hours - entry_hours)
     arrival_kwh = stays.initial_kwh - steady_kw * entry_hours
-    need_kwh = steady_kw * stay_hours
-    # A target that is out of reach keeps its cut, so that the plan and the baseline miss it by as much.
-    flat_out_kw = np.maximum(stays.charge_kw * stays.charge_efficiency, steady_kw)
-    exit_kwh = arrival_kwh + np.minimum(flat_out_kw * exit_hours, need_kwh)
-    exit_kwh = np.minimum(exit_kwh, np.maximum(stays.max_kwh, stays.target_kwh))
-    entry_kwh = arrival_kwh + np.minimum(flat_out_kw * entry_hours, need_kwh)
-    return np.clip(entry_kwh, stays.initial_kwh, exit_kwh), exit_kwh
+
+    def stored_kwh(hours: Floats) -> Floats:
+        # A target that is out of reach keeps its cut, so that the plan and the baseline miss it by as much.
+        gain_kwh = np.maximum(_flat_out_kwh(stays, scenario, arrival_kwh, hours), steady_kw * hours)
+        return arrival_kwh + np.minimum(gain_kwh, steady_kw * stay_hours)
+
+    exit_kwh = np.minimum(stored_kwh(exit_hours), np.maximum(stays.max_kwh, stays.target_kwh))
+    return np.clip(stored_kwh(entry_hours), stays.initial_kwh, exit_kwh), exit_kwh
+
+
+def _flat_out_kwh(stays: Sessions, scenario: Scenario, arrival_kwh: Floats, hours: Floats) -> Floats:
+    """Return the most that each battery gains in the first hours of its stay."""
+    rate_kw = stays.charge_kw * stays.charge_efficiency
+    taper = scenario.rules.taper(stays)
+    if taper is None:
+        return rate_kw * hours
+    # A slot's power must still be allowed at the slot's end, which is as if the taper were this much slower.
+    step_hours = scenario.horizon.step_hours
+    per_hour = np.maximum(np.log1p(taper.per_hour * step_hours) / step_hours, _TINY)
+    room_kwh = taper.end_kwh - arrival_kwh
+    tapering_kwh = np.minimum(rate_kw / per_hour, room_kwh)
+    full_power_hours = np.minimum((room_kwh - tapering_kwh) / np.maximum(rate_kw, _TINY), hours)
+    return rate_kw * full_power_hours - tapering_kwh * np.expm1(-per_hour * (hours - full_power_hours))
 
 
 def unequal_energy_notes(scenario: Scenario) -> tuple[str, ...]:

@@ -113,8 +113,37 @@ def stay_columns(table: Table, needs_arrival: bool = True) -> dict[str, Moment]:
 
 
 def _stay_candidates(table: Table, moments: list[Moment], needs_arrival: bool) -> dict[str, list[Moment]]:
-    """Return the columns that may be each end of a stay, by their headers or else by their order."""
+    """Return the columns that may be each end of a stay, with notes on those that are not plain to see.
+
+    A column of midnights may hold only dates, so it counts just where the stays cannot be had without it.
+    """
     timed = [moment for moment in moments if _has_time_of_day(table, moment)]
+    candidates = _candidates_among(table, timed, needs_arrival)
+    has_start = bool(candidates["arrival"] or table.given("arrival"))
+    has_end = bool(candidates["departure"] or table.given("departure")) or (has_start and _has_durations(table))
+    if not (has_start and has_end):
+        spelt_out = [moment for moment in moments if moment in timed or _is_midnights(table, moment)]
+        for role, wider in _candidates_among(table, spelt_out, needs_arrival).items():
+            if wider and (needs_arrival or role != "arrival" or wider[0].side):
+                candidates[role] = [moment for moment in wider if moment in timed] or wider
+
+    for role, found in candidates.items():
+        if len(found) == 1 and found[0].side is None:
+            table.note(f"'{found[0].label}' was taken as the {role} from its place ({table.key}.columns.{role}).")
+        if len(found) == 1 and found[0] not in timed and table.given(role) is None:
+            table.note(f"Every time in '{found[0].label}' is midnight, and was taken as it stands.")
+    if not candidates["departure"] and table.given("departure") is None:
+        for moment in moments:
+            if moment.side == "end" and _is_midnights(table, moment):
+                table.note(
+                    f"Every time in '{moment.label}' is midnight, so it was taken for dates, and the stays end by "
+                    f"their duration ({table.key}.columns.departure)."
+                )
+    return candidates
+
+
+def _candidates_among(table: Table, timed: list[Moment], needs_arrival: bool) -> dict[str, list[Moment]]:
+    """Return the columns that may be each end of a stay, by their headers or else by their order."""
     actual = [moment for moment in timed if not moment.says(table, DECLARED)] or timed
     declared = [moment for moment in timed if moment.side == "end" and moment not in actual][:1]
     candidates = {
@@ -129,13 +158,6 @@ def _stay_candidates(table: Table, moments: list[Moment], needs_arrival: bool) -
     if len(unnamed) <= len(open_roles):
         for role, moment in zip(open_roles, unnamed, strict=False):
             candidates[role] = [moment]
-            table.note(f"'{moment.label}' was taken as the {role} from its place ({table.key}.columns.{role}).")
-    for role, side in (("arrival", "start"), ("departure", "end")):
-        # Beside durations, midnights are more likely the dates on which stays end.
-        if not candidates[role] and table.given(role) is None and (role == "arrival" or not _has_durations(table)):
-            candidates[role] = [moment for moment in moments if moment.side == side and _is_midnights(table, moment)]
-            for moment in candidates[role]:
-                table.note(f"Every time in '{moment.label}' is midnight, and was taken as it stands.")
     return candidates
 
 

@@ -20,6 +20,9 @@ _READING = rf"{_METER}|{ENERGY}|valu?e|valeur|valor|wert|stand|count|total"
 _NO_READING = rf"{SOC}|{MONEY}|{DECLARED}|odo|mile|range|batter|temp|time|%|\b(km|id)\b"
 _FIRST = r"\b(initial|first|before|opening)\b"
 _LAST = r"\b(final|last|after|closing)\b"
+_HAD_SO_FAR = r"deliver|charged|consumed|so far|geladen"
+_REMAINING = r"remain|still|\bleft\b|missing"
+_WANTED = rf"{DECLARED}|{_REMAINING}|want|need|requir"
 _NOT_DELIVERED = (
     rf"{DECLARED}|{SOC}|batter|capacit|kapazit|mile|\b(km|per)\b|discharg|export|saving|ghg|gasoline|\b(max|avg)"
 )
@@ -32,7 +35,8 @@ def session_energy_kwh(table: Table, optional: dict[str, np.ndarray], plugged_in
     requested, or the rise in the battery's energy.
     """
     rise_kwh = _rise_kwh(table, optional)
-    metered_kwh = _metered_kwh(table, has_charge=rise_kwh is not None)
+    read_energy = _still_wanted_kwh if plugged_in else _metered_kwh
+    metered_kwh = read_energy(table, has_charge=rise_kwh is not None)
     may_be_the_energy = "stored_kwh" in optional and not (plugged_in or table.given("stored_kwh"))
     if metered_kwh is None and rise_kwh is None and may_be_the_energy:
         del optional["stored_kwh"]
@@ -80,6 +84,35 @@ def _rise_kwh(table: Table, optional: dict[str, np.ndarray]) -> Floats | None:
             return None
         levels_kwh.append(level_kwh)
     return levels_kwh[1] - levels_kwh[0]
+
+
+def _still_wanted_kwh(table: Table, has_charge: bool) -> Floats | None:
+    """Return what each plugged-in car still wants, on the grid's side. What it has had so far is not that."""
+    if table.given("energy") is not None or table.options.column is not None:
+        return _metered_kwh(table, has_charge)
+    names = find_columns(table, "energy", ENERGY, rf"{SOC}|{MONEY}|batter|capacit|kapazit")
+    had = [name for name in names if table.says(name, _HAD_SO_FAR) and not table.says(name, _WANTED)]
+    if not had:
+        return _metered_kwh(table, has_charge)
+    remaining = [name for name in names if table.says(name, _REMAINING)]
+    wanted = remaining or [name for name in names if table.says(name, _WANTED)]
+    if not wanted and has_charge:
+        return None
+    if not wanted:
+        table.warn(
+            f"With {table.key}.mode=now the energy is what a car still wants, but '{had[0]}' sounds like what it has "
+            f"had. Name the right column with {table.key}.columns.energy."
+        )
+        return _metered_kwh(table, has_charge)
+
+    given = given_unit(table, None, "energy") or given_unit(table, "energy", "energy")
+    table.roles["energy"] = wanted[0]
+    wanted_kwh = _in_kwh(table, wanted[0], *quantity(table, wanted[0], "energy", given))
+    if remaining:
+        return wanted_kwh
+    table.note(f"The energy is '{wanted[0]}' less '{had[0]}' ({table.key}.columns.energy).")
+    had_kwh = _in_kwh(table, had[0], *quantity(table, had[0], "energy", given))
+    return np.maximum(wanted_kwh - np.nan_to_num(had_kwh), 0)
 
 
 def _metered_kwh(table: Table, has_charge: bool) -> Floats | None:

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from pages import skip_reports
 
 import gridchorus as gc
 from gridchorus.app.study import horizon
+from gridchorus.app.study.inputs import read_inputs
 from gridchorus.errors import DataError, SettingError
+from gridchorus.scenario.generation.fleet import FleetSource
+from gridchorus.scenario.scenario import Aggregators
 
 MIDNIGHT = pd.Timestamp("2025-03-03", tz="UTC")
 QUICK = {"forecast": "perfect", "horizon.step_minutes": 60, "ev": "cost", "aggregator": "none", "dso": "none"}
@@ -33,7 +37,16 @@ def log(arrival, departure, energy_kwh=None, **columns):
 
 
 def sessions_of(fleet, keys=OWN_LOG, **more):
-    return gc.study(keys | {f"fleet.{name}": value for name, value in more.items()}, fleet=fleet).scenario.sessions
+    """The sessions of a study, without its network and load."""
+    settings = gc.Settings().replace(keys | {f"fleet.{name}": value for name, value in more.items()}, fleet=fleet)
+    aggregators = Aggregators(("north", "south"), np.array([4, 7]), np.array([1.0, 1.0]))
+    source = FleetSource(settings.fleet, aggregators, size=4, log=read_inputs(settings).log)
+    return source.on(horizon.requested_horizon(settings)).sessions
+
+
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    skip_reports(monkeypatch)
 
 
 CROSSING = log([-1, 6, -20], [3, 16, 4], [24, 30, 48])
@@ -62,6 +75,15 @@ def test_a_plan_owes_a_share_and_is_set_beside_the_real_baseline():
     assert result.slots.uncoordinated_ev_kw.tolist() == pytest.approx([10, 4, 0, 0, 0, 0, 10, 10])
     assert sessions.uncoordinated_shortfall_kwh.max() < 1e-9
     assert any("due 34.0 kWh where a plan owes 32.0" in note for note in result.notes)
+
+
+def test_power_that_falls_near_full_leaves_no_uncoordinated_car_short_at_an_edge():
+    keys = OWN_LOG | {"fleet.taper_soc": 0.5, "coordination": "uncoordinated"}
+    fleet = log([-2, 5], [7, 16], 35)
+    day = gc.plan(keys, fleet=fleet)
+    longer = gc.plan(keys | {"horizon.start": "2025-03-02T20:00", "horizon.hours": 24}, fleet=fleet)
+    assert day.metrics["unmet_kwh"] == pytest.approx(0, abs=1e-9)
+    assert day.slots.ev_kw.to_numpy() == pytest.approx(longer.slots.ev_kw[4:12].to_numpy(), abs=0.5)
 
 
 def test_the_uncoordinated_policy_charges_from_the_real_arrival():
@@ -133,6 +155,8 @@ def test_the_cars_that_are_plugged_in_can_be_operated():
     [
         ({"energy_kwh": 20, "stored_kwh": 12}, 12, 30),
         ({"energy_kwh": 0, "stored_kwh": 0}, 0, 0),
+        ({"kwh_requested": 30, "kwh_delivered": 10, "stored_kwh": 12}, 12, 30),
+        ({"kwh_requested": 30, "kwh_delivered": 5, "kwh_remaining": 10, "stored_kwh": 12}, 12, 21),
         ({"stored_kwh": 70, "target_kwh": 90}, 70, 90),
         ({"stored_kwh": 12, "battery_kwh": 50, "target_soc": 0.8}, 12, 40),
         ({"soc": 30, "battery_kwh": 50, "target_soc": 80}, 15, 40),
@@ -198,13 +222,28 @@ def test_all_cars_may_come_or_go_at_midnight(tmp_path, arrival, departure, form)
     assert list(sessions.uncut_departure) == [at(departure).to_datetime64()] * 6
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("a,b,kwh", "2025-03-03 00:00,2025-03-03 07:00,5"),
+        ("arrival,b,kwh", "2025-03-03 00:00,2025-03-03 07:00,5"),
+        ("time,duration_h,kwh", "2025-03-03 00:00,7,5"),
+        ("start_day,arrival,departure,kwh", "2025-03-02 00:00,2025-03-03 00:00 +00:00,2025-03-03 07:00,5"),
+    ],
+)
+def test_midnights_count_where_the_stays_need_them(tmp_path, header, row):
+    (tmp_path / "log.csv").write_text("\n".join([header, *[row] * 6]))
+    sessions = sessions_of(tmp_path / "log.csv")
+    assert (sessions.uncut_arrival[0], sessions.uncut_departure[0]) == (at(0).to_datetime64(), at(7).to_datetime64())
+
+
 def test_labels_reach_the_run_folder_but_not_a_resampled_fleet(tmp_path):
     labels = {"charger": ["A", "B"], "connector": [2, None], "priority": [3, None], "vehicle": ["van 1", None]}
     fleet = log([1, 2], [5, 6], 10, **labels)
     gc.plan(OWN_LOG, fleet=fleet, out=tmp_path / "run")
     stored = pd.read_parquet(tmp_path / "run/sessions.parquet")[list(labels)].to_dict("list")
     assert stored == {"charger": ["A", "B"], "connector": [2, 0], "priority": [3, 1], "vehicle": ["van 1", ""]}
-    drawn = sessions_of(fleet, mode="resample", size=4)
+    drawn = sessions_of(fleet, mode="resample")
     assert (drawn.charger, drawn.connector, drawn.vehicle, sorted(drawn.priority)) == (None, None, None, [1, 1, 3, 3])
 
 
