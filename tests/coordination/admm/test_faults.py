@@ -23,7 +23,7 @@ TIGHT = {"network.vmin": 0.978}
 
 @pytest.fixture(scope="module")
 def study():
-    return gc.study(forecast="perfect")
+    return gc.study({"horizon.edges": "cut"}, forecast="perfect")
 
 
 @pytest.fixture(scope="module")
