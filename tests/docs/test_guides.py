@@ -40,6 +40,22 @@ def test_getting_started():
     assert gc.load_sweep("runs/sizes")["fleet.size"].tolist() == [100, 200]
 
 
+def test_the_congested_day_has_the_pages_figures():
+    pattern = r"^\| `(\w+)`[^|]*\| `(\w+)` \| ([\d.]+) \| ([\d.]+) \| ([\d,]+) \| (\d+) \|"
+    rows = re.findall(pattern, text_of("getting-started.md"), re.MULTILINE)
+    assert [status for _, status, *_ in rows] == ["baseline", "infeasible", "optimal"]
+    for coordination, status, *figures in rows:
+        result = gc.plan({"experiment": "congested", "forecast": "perfect"}, coordination=coordination)
+        measured = [result.metrics[name] for name in ("lowest_voltage_pu", "hours_outside_limits", "peak_kw", "cost")]
+        assert result.status == status
+        assert measured == pytest.approx([float(figure.replace(",", "")) for figure in figures], rel=2e-3)
+
+
+def test_cars():
+    assert run("cars.md")["shared"].sessions.charged_kwh.round().tolist() == [18, 24, 6]
+    assert gc.load_run("runs/short").status == "curtailed"
+
+
 def test_own_data(capsys):
     run("own-data.md")
     shown = re.findall(r"^```text\n(arrival.*?)^```", text_of("own-data.md"), re.DOTALL | re.MULTILINE)
