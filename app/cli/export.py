@@ -39,6 +39,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="AMPERES",
         help="keep every charger at zero or at this current and above (6 if no value follows), and repeat the AC check",
     )
+    add(
+        "--max-periods",
+        type=int,
+        metavar="N",
+        help="fit each profile into N periods, as a charger's ChargingScheduleMaxPeriods says, and repeat the AC check",
+    )
     add("--unit", choices=("W", "A"), default="W", help="the unit of the limits (default: W)")
     add(
         "--voltage",
@@ -49,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         help="phase to neutral (default: 230)",
     )
     add("--phases", type=int, choices=(1, 2, 3), help="of every charger (default: 1 up to 8 kW, and 3 above)")
-    add("--connector", type=int, default=1, metavar="N", help="connectorId or evseId (default: 1)")
+    add("--connector", type=int, default=1, metavar="N", help="connectorId or evseId, if the log has none (default: 1)")
     add("--stack-level", type=int, default=0, metavar="N", help="stackLevel (default: 0)")
     add("--overwrite", action="store_true", help="replace an earlier export in DIR")
     return parser

@@ -17,8 +17,8 @@ SHEET_ROWS = 1_000_000
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def write_index(path: Path, result: Result, points: Setpoints, names: list[str]) -> None:
-    """Write one row for each profile, given the names of their files."""
+def write_index(path: Path, result: Result, points: Setpoints, names: list[str], connectors: Ints) -> None:
+    """Write one row for each profile, given the names of their files and the connectors that they address."""
     sessions = result.sessions
     session, _ = entries(result.solution.schedule, 0, len(sessions))
     energy_kwh = np.bincount(session, points.power_kw, len(sessions)) * result.horizon.step_hours
@@ -29,6 +29,10 @@ def write_index(path: Path, result: Result, points: Setpoints, names: list[str])
         "arrival": [time.isoformat(timespec="seconds") for time in sessions["arrival"]],
         "departure": [time.isoformat(timespec="seconds") for time in sessions["departure"]],
         "energy_kwh": energy_kwh.round(6),
+        "charger": [_escape_formula(name) for name in sessions["charger"]] if "charger" in sessions else "",
+        "connector": connectors,
+        "periods": points.periods,
+        "restarts": points.restarts,
     }
     _write_csv(path, pd.DataFrame(columns))
 

@@ -11,7 +11,7 @@ from ..result import Result
 from .chargers import Chargers
 from .csv_files import sheet_names, write_index, write_sheets
 from .folder import INDEX, claim_export, file_names
-from .ocpp import ProfileOptions, payloads, refuse_unsendable
+from .ocpp import ProfileOptions, connectors, payloads, period_warnings, refuse_unsendable
 from .setpoints import Setpoints, setpoints
 
 logger = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ class Export:
         notes: Sentences on what the fitting changed, on the repeated AC check, and on the run's status.
         ok: False if the result itself is not ok, or if it is optimal and the fitted schedules have violations.
         warnings: The notes that need action.
+        restarts: How often, in all, a car starts again after a pause or turns between charging and discharging.
     """
 
     folder: Path
@@ -36,6 +37,7 @@ class Export:
     notes: tuple[str, ...]
     ok: bool
     warnings: tuple[str, ...] = ()
+    restarts: int = 0
 
 
 def export(
@@ -51,11 +53,13 @@ def export(
     connector: int = 1,
     stack_level: int = 0,
     overwrite: bool = False,
+    max_periods: int | None = None,
 ) -> Export:
     """Write a result's schedules as OCPP `SetChargingProfile` payloads, as CSV, or as both.
 
-    The schedules are rounded to what a charger can follow. With a minimum current, or in amperes, that changes the
-    load enough to matter, so the AC check is repeated. Nothing is sent to any charger.
+    The schedules are rounded to what a charger can follow. With a minimum current, with `max_periods` or in amperes,
+    that changes the load enough to matter, so the AC check is repeated.
+    Nothing is sent to any charger.
 
     Args:
         result: The run to export.
@@ -65,10 +69,13 @@ def export(
         unit: "W" for limits in whole watts, or "A" for tenths of an ampere in each phase.
         min_current_a: Every charger is kept at zero, or at this current and above. Zero sets no minimum.
         voltage_v: The voltage from a phase to neutral, from 50 to 1500, which turns currents into powers.
-        phases: The phases of every charger: 1, 2 or 3. None takes one for a rating of up to 8 kW, and three above.
-        connector: The payloads' `connectorId` in OCPP 1.6, and their `evseId` after it.
+        phases: The phases of every charger: 1, 2 or 3. None takes one for a rating of up to 8 kW, and three above,
+            and then a profile in watts names none.
+        connector: The payloads' `connectorId` in OCPP 1.6, and their `evseId` after it, where a session's log names no
+            connector.
         stack_level: The payloads' `stackLevel`.
         overwrite: Whether to replace an earlier export in `out`. All of it is removed. Other files stay.
+        max_periods: The most periods in a profile, rests included. Each car keeps its energy. None sets no limit.
 
     Returns:
         The folder, the file names, notes, and any violations. Broken limits raise no error: look at `ok` before
@@ -83,7 +90,9 @@ def export(
     """
     if ocpp is None and not csv:
         raise SettingError("choose what to export: --ocpp VERSION, --csv, or both")
-    chargers = Chargers(unit=unit, min_current_a=min_current_a, voltage_v=voltage_v, phases=phases)
+    chargers = Chargers(
+        unit=unit, min_current_a=min_current_a, voltage_v=voltage_v, phases=phases, max_periods=max_periods
+    )
     folder = Path(out).expanduser()
     files = sheet_names(result) if csv else []
     options = None
@@ -101,13 +110,13 @@ def export(
             if csv:
                 write_sheets(drafts, result, points)
             if options is not None:
-                for name, payload in zip(profile_names, payloads(result, points, options, unit), strict=True):
+                for name, payload in zip(profile_names, payloads(result, points, options, chargers), strict=True):
                     (drafts / name).write_text(json.dumps(payload) + "\n", encoding="utf-8")
-                write_index(drafts / INDEX, result, points, profile_names)
+                write_index(drafts / INDEX, result, points, profile_names, connectors(result, options))
     logger.info("Exported %d files to %s", len(files), folder)
 
     broken_by_fitting = result.about.certified and bool(points.violations)
-    notes = _notes(result, points)
+    notes = (*_notes(result, points), *(period_warnings(points, chargers) if options else ()))
     return Export(
         folder=folder,
         files=tuple(files),
@@ -115,6 +124,7 @@ def export(
         notes=tuple(map(str, notes)),
         ok=result.ok and not broken_by_fitting,
         warnings=warnings_among(notes),
+        restarts=int(points.restarts.sum()),
     )
 
 

@@ -1,161 +1,156 @@
-"""Moves each car's energy between slots until its power is zero or at least a minimum.
+"""Chooses the slots in which a stretch draws power, where a charger is either off or at a minimum and above."""
 
-Cars take turns. Each picks the allowed schedule nearest to its own plus whatever its aggregator is still missing, so
-that one car's error is made up by the next, and the network sees nearly the load that was planned.
-
-An entry is one session in one slot. A stretch is a series of entries of one session that only charges or only
-discharges. Energy stays within its stretch. Stored energy is monotone there and keeps its values at both ends, so the
-battery's bounds cannot be broken.
-"""
+import math
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats
+from .levels import Stretch, admits, spread
 
-_WORTHWHILE_KW = 1e-3
-"""An allowed schedule is given up only for one whose squared distance is less by the square of this."""
 _COUNTS_TRIED = 2
 """How many numbers of slots with power are tried on either side of the likeliest."""
+_MOVES = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1))
+"""The steps by which a block's first entry and its end are moved in the search for a nearer one."""
 
 
-@njit(cache=True)
-def find_stretches(power_kw: Floats, offset: Ints) -> tuple[Ints, Ints, Floats]:
-    """Cut a schedule into stretches, given each session's first entry and the end of the last in `offset`.
+@register_jitable
+def nearest_level_block(wanted_kw: Floats, stretch: Stretch) -> Floats:
+    """Return the nearest schedule that starts once and holds one setpoint.
 
-    Returns:
-        The first entry of each stretch and the end of the last, each stretch's session, and the sign of its power.
+    There is one for every stretch that may take two periods. It stops within a slot only where whole slots cannot
+    give the energy.
     """
-    # An empty slice of a list tells numba the type of its items.
-    first = [0][:0]
-    sessions = [0][:0]
-    sign = [0.0][:0]
-    for session in range(len(offset) - 1):
-        for entry in range(offset[session], offset[session + 1]):
-            if entry == offset[session] or power_kw[entry] * sign[-1] < 0:
-                first.append(entry)
-                sessions.append(session)
-                sign.append(0.0)
-            if power_kw[entry] != 0:
-                sign[-1] = np.sign(power_kw[entry])
-    first.append(offset[-1])
-    return np.array(first), np.array(sessions), np.array(sign)
+    share = stretch.share
+    entries = len(share)
+    total_kw = stretch.total_kw
+    needs_part_slot = stretch.low_kw > 0 and total_kw // stretch.low_kw < math.ceil(total_kw / stretch.high_kw - 1e-9)
+    # The first of each pair is for blocks of whole slots, and the second for those that stop within one.
+    least = [np.inf, np.inf]
+    first = [0, 0]
+    setpoint_kw = [total_kw / share.sum(), stretch.low_kw]
+    for start in range(entries):
+        length = 0.0
+        squares = 0.0
+        overlap_kw = 0.0
+        for last in range(start, entries):
+            if not admits(stretch.low_kw * (length + share[last]), np.inf, total_kw):
+                rest_kw = total_kw - stretch.low_kw * length
+                distance = stretch.low_kw * (stretch.low_kw * squares - 2 * overlap_kw)
+                distance += rest_kw * (rest_kw - 2 * wanted_kw[last])
+                if distance < least[1] and _has_periods_for(stretch, start, last):
+                    least[1] = distance
+                    first[1] = start
+                break
+            length += share[last]
+            squares += share[last] ** 2
+            overlap_kw += share[last] * wanted_kw[last]
+            level_kw = total_kw / length
+            distance = level_kw * (level_kw * squares - 2 * overlap_kw)
+            fits = admits(0.0, stretch.high_kw, level_kw) and _has_periods_for(stretch, start, last + 1)
+            if fits and distance < least[0]:
+                least[0] = distance
+                first[0] = start
+                setpoint_kw[0] = level_kw
+
+    kind = 1 if least[1] < least[0] and (needs_part_slot or least[0] == np.inf) else 0
+    power_kw = np.zeros(entries)
+    left_kw = total_kw
+    for entry in range(first[kind], entries):
+        power_kw[entry] = min(setpoint_kw[kind] * share[entry], left_kw * (1 + 1e-9))
+        left_kw -= power_kw[entry]
+        if left_kw <= 1e-12 * total_kw:
+            break
+    return power_kw
 
 
-@njit(cache=True)
-def take_turns(
-    power_kw: Floats, low_kw: Floats, high_kw: Floats, cell: Ints, first: Ints, sign: Floats, missing_kw: Floats
-) -> None:
-    """Give every stretch one turn, changing `power_kw` and `missing_kw` in place.
+@register_jitable
+def nearest_block(wanted_kw: Floats, stretch: Stretch, level_block_kw: Floats) -> tuple[Floats, float]:
+    """Return a near schedule of whole slots that starts once, and its squared distance, which may be infinite.
 
-    Args:
-        power_kw: The mean power of each entry.
-        low_kw: The least magnitude of a power that is not zero, by entry.
-        high_kw: The greatest magnitude, by entry.
-        cell: The index into `missing_kw` of each entry.
-        first: The first entry of each stretch, and the end of the last.
-        sign: The sign of each stretch's power.
-        missing_kw: The load that is aimed at less the present load, for each aggregator and slot.
+    The search starts from the slots of `level_block_kw`, and moves the block's ends while that brings it nearer.
     """
-    for stretch in range(len(sign)):
-        start = first[stretch]
-        stop = first[stretch + 1]
-        wanted_kw = np.empty(stop - start)
-        total_kw = 0.0
-        present_distance = 0.0
-        allowed = True
-        for entry in range(start, stop):
-            own_kw = sign[stretch] * power_kw[entry]
-            wanted_kw[entry - start] = own_kw + sign[stretch] * missing_kw[cell[entry]]
-            present_distance += (wanted_kw[entry - start] - own_kw) ** 2
-            allowed &= own_kw == 0 or own_kw >= low_kw[entry]
-            total_kw += own_kw
-        if total_kw <= 0:
-            continue
-
-        best_kw, distance = _nearest_allowed(wanted_kw, low_kw[start:stop], high_kw[start:stop], total_kw)
-        distance_to_beat = present_distance - _WORTHWHILE_KW**2 if allowed else np.inf
-        if distance < distance_to_beat:
-            for entry in range(start, stop):
-                new_kw = sign[stretch] * best_kw[entry - start]
-                missing_kw[cell[entry]] += power_kw[entry] - new_kw
-                power_kw[entry] = new_kw
+    entries = len(wanted_kw)
+    start = entries
+    stop = 0
+    for entry in range(entries):
+        if level_block_kw[entry] > 0:
+            start = min(start, entry)
+            stop = entry + 1
+    best_kw, least = _block(wanted_kw, stretch, start, stop)
+    moved = True
+    while moved:
+        moved = False
+        for earlier, later in _MOVES:
+            trial_kw, distance = _block(wanted_kw, stretch, start + earlier, stop + later)
+            if distance < least:
+                best_kw = trial_kw
+                least = distance
+                start += earlier
+                stop += later
+                moved = True
+    return best_kw, least
 
 
-@njit(cache=True)
-def _nearest_allowed(wanted_kw: Floats, low_kw: Floats, high_kw: Floats, total_kw: float) -> tuple[Floats, float]:
-    """Return an allowed schedule with the given total, and its squared distance from `wanted_kw`.
-
-    The distance is infinite if none is found.
-    """
-    slots = len(wanted_kw)
+@register_jitable
+def nearest_scattered(wanted_kw: Floats, stretch: Stretch, may_stop: Bools) -> tuple[Floats, float]:
+    """Return a near schedule that may restart at will, and its squared distance, which is infinite if none is found."""
+    entries = len(wanted_kw)
     # Slots are switched on in the order of what that adds to the squared distance.
-    cost_of_on = np.full(slots, np.inf)
+    cost_of_on = np.zeros(entries)
     likeliest = 0
-    for slot in range(slots):
-        if high_kw[slot] > 0:
-            cost_of_on[slot] = max(low_kw[slot] - wanted_kw[slot], 0.0) ** 2 - wanted_kw[slot] ** 2
-        if cost_of_on[slot] < 0:
+    for entry in range(entries):
+        low_kw = 0.0 if may_stop[entry] else stretch.low_kw * stretch.share[entry]
+        cost_of_on[entry] = max(low_kw - wanted_kw[entry], 0.0) ** 2 - wanted_kw[entry] ** 2
+        if cost_of_on[entry] < 0:
             likeliest += 1
-    order = np.argsort(cost_of_on)
-    fewest, most = _counts_that_fit(low_kw, high_kw, total_kw, order)
+    order = np.zeros(entries, np.int64)
+    fewest = entries + 1
+    most = 0
+    least_kw = 0.0
+    most_kw = 0.0
+    for place in range(entries):
+        entry = cost_of_on.argmin()
+        cost_of_on[entry] = np.inf
+        order[place] = entry
+        least_kw += 0.0 if may_stop[entry] else stretch.low_kw * stretch.share[entry]
+        most_kw += stretch.high_kw * stretch.share[entry]
+        if admits(least_kw, most_kw, stretch.total_kw):
+            fewest = min(fewest, place + 1)
+            most = place + 1
     likeliest = min(max(likeliest, fewest), most)
 
     best_kw = wanted_kw
-    least_distance = np.inf
-    for count in range(max(likeliest - _COUNTS_TRIED, fewest), min(likeliest + _COUNTS_TRIED, most) + 1):
-        trial_kw = _shift_to_total(wanted_kw, low_kw, high_kw, total_kw, order[:count])
-        distance = 0.0
-        for slot in range(slots):
-            distance += (trial_kw[slot] - wanted_kw[slot]) ** 2
-        if distance < least_distance:
-            best_kw = trial_kw
-            least_distance = distance
-    return best_kw, least_distance
+    least = np.inf
+    on = np.zeros(entries, np.bool_)
+    for place in range(min(likeliest + _COUNTS_TRIED, most)):
+        on[order[place]] = True
+        if place + 1 >= likeliest - _COUNTS_TRIED:
+            trial_kw, distance = spread(wanted_kw, stretch, on, may_stop)
+            if distance < least:
+                best_kw = trial_kw
+                least = distance
+    return best_kw, least
 
 
-@njit(cache=True)
-def _counts_that_fit(low_kw: Floats, high_kw: Floats, total_kw: float, order: Ints) -> tuple[int, int]:
-    """Return the fewest and the most slots, taken in order, that can give the total. If none can, fewest > most."""
-    fewest = len(order) + 1
-    most = 0
-    low_sum_kw = 0.0
-    high_sum_kw = 0.0
-    for count in range(1, len(order) + 1):
-        low_sum_kw += low_kw[order[count - 1]]
-        high_sum_kw += high_kw[order[count - 1]]
-        if low_sum_kw <= total_kw <= high_sum_kw * (1 + 1e-12):
-            fewest = min(fewest, count)
-            most = count
-    return fewest, most
+@register_jitable
+def _block(wanted_kw: Floats, stretch: Stretch, start: int, stop: int) -> tuple[Floats, float]:
+    """Return the nearest schedule that draws from `start` up to `stop`, and its squared distance."""
+    entries = len(wanted_kw)
+    if not (0 <= start < stop <= entries and _has_periods_for(stretch, start, stop)):
+        return wanted_kw, np.inf
+    on = np.zeros(entries, np.bool_)
+    for entry in range(start, stop):
+        on[entry] = True
+    return spread(wanted_kw, stretch, on, np.zeros(entries, np.bool_))
 
 
-@njit(cache=True)
-def _shift_to_total(wanted_kw: Floats, low_kw: Floats, high_kw: Floats, total_kw: float, on: Ints) -> Floats:
-    """Return the slots that are `on` shifted by one amount to reach the total, with those at a bound pinned there."""
-    power_kw = np.zeros(len(wanted_kw))
-    free = on.copy()
-    free_count = len(on)
-    while free_count:
-        shift_kw = total_kw
-        for slot in free[:free_count]:
-            shift_kw -= wanted_kw[slot]
-        shift_kw /= free_count
-        net_clipped_kw = 0.0
-        for slot in free[:free_count]:
-            power_kw[slot] = min(max(wanted_kw[slot] + shift_kw, low_kw[slot]), high_kw[slot])
-            net_clipped_kw += power_kw[slot] - (wanted_kw[slot] + shift_kw)
-        if net_clipped_kw == 0:
-            break
-
-        # Only the bounds on the side that was clipped more are certain to hold in the end.
-        still_free = 0
-        for slot in free[:free_count]:
-            clipped_kw = power_kw[slot] - (wanted_kw[slot] + shift_kw)
-            if clipped_kw * net_clipped_kw > 0:
-                total_kw -= float(power_kw[slot])
-            else:
-                free[still_free] = slot
-                still_free += 1
-        free_count = still_free
-    return power_kw
+@register_jitable
+def _has_periods_for(stretch: Stretch, start: int, stop: int) -> bool:
+    """Return whether the stretch has a period for a block from `start` up to `stop`, and for the rests around it."""
+    periods = 1
+    if start > 0:
+        periods += 1
+    if stop < len(stretch.share) or stretch.must_stop:
+        periods += 1
+    return periods <= stretch.periods

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Ints
 from ...errors import SettingError
+from ...notes import WarningNote
 from ..labels import count
 from ..result import Result
+from .chargers import Chargers
 from .setpoints import Setpoints
 
 VERSIONS = ("1.6", "2.0.1", "2.1")
 _MOST_PERIODS = 1024
 """The schemas of 2.0.1 and 2.1 allow this many periods in a schedule."""
+_USUAL_PERIODS = 24
+"""Common firmware, such as MicroOcpp, rejects a schedule with more."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class ProfileOptions:
 
     version: str
     connector: int = 1
-    """This is `connectorId` in 1.6, and `evseId` after it."""
+    """This is `connectorId` in 1.6, and `evseId` after it, for a session whose log names no connector."""
     stack_level: int = 0
 
     def __post_init__(self) -> None:
@@ -47,23 +52,47 @@ def refuse_unsendable(result: Result, points: Setpoints, options: ProfileOptions
             f"{count(len(discharging), 'session')} (the first is {schedule.session_id[discharging[0]]}). Leaving the "
             "discharge out would overfill batteries and void the AC check: use --ocpp 2.1, or plan with fleet.v2g=false"
         )
-    if options.version == "1.6":
-        return
-    # A slot makes at most two periods, so only long sessions need to be counted.
-    for session in np.flatnonzero(2 * np.diff(schedule.offset) > _MOST_PERIODS):
-        periods = len(_level_changes(points, schedule.offset[session], schedule.offset[session + 1]))
-        if periods > _MOST_PERIODS:
-            raise SettingError(
-                f"session {schedule.session_id[session]} needs {periods:,} periods, and OCPP {options.version} "
-                f"allows {_MOST_PERIODS:,}: plan with a larger horizon.step_minutes or fewer horizon.hours"
-            )
+    if options.version != "1.6" and points.periods.max(initial=0) > _MOST_PERIODS:
+        session = np.argmax(points.periods)
+        raise SettingError(
+            f"session {schedule.session_id[session]} needs {points.periods[session]:,} periods, and OCPP "
+            f"{options.version} allows {_MOST_PERIODS:,}: use --max-periods {_MOST_PERIODS} or fewer"
+        )
 
 
-def payloads(result: Result, points: Setpoints, options: ProfileOptions, unit: str) -> Iterator[dict[str, Any]]:
+def period_warnings(points: Setpoints, chargers: Chargers) -> list[str]:
+    """Return a warning if profiles have more periods than many chargers take, and the user has not said how many."""
+    too_long = int(np.count_nonzero(points.periods > _USUAL_PERIODS))
+    if chargers.max_periods is not None or not too_long:
+        return []
+    return [
+        WarningNote(
+            f"Many chargers reject a profile of more than {_USUAL_PERIODS} periods, and these have up to "
+            f"{points.periods.max():,} ({count(too_long, 'session')}). Give the chargers' ChargingScheduleMaxPeriods "
+            f"with --max-periods, such as --max-periods {_USUAL_PERIODS}."
+        )
+    ]
+
+
+def connectors(result: Result, options: ProfileOptions) -> Ints:
+    """Return each session's connector: the one that its log names, or else that of the options."""
+    sessions = result.sessions
+    known = sessions["connector"].to_numpy(np.int64) if "connector" in sessions else np.zeros(len(sessions), np.int64)
+    return np.where(known > 0, known, options.connector)
+
+
+def payloads(
+    result: Result, points: Setpoints, options: ProfileOptions, chargers: Chargers
+) -> Iterator[dict[str, Any]]:
     """Yield one payload for each session, in order. Profile ids count from 1."""
     offset = result.solution.schedule.offset.tolist()
     arrivals = result.sessions["arrival"].to_numpy("M8[s]").view(np.int64).tolist()
-    for session, phases in enumerate(points.phases.tolist()):
+    connector = connectors(result, options).tolist()
+    unit = chargers.unit
+    # A current has no meaning without its phases. A power has, and a guess could hold a car to fewer than it uses.
+    names_phases = unit == "A" or chargers.phases is not None
+    for session, session_phases in enumerate(points.phases.tolist()):
+        phases = session_phases if names_phases else None
         first = offset[session]
         stop = offset[session + 1]
         if stop > first:
@@ -80,11 +109,11 @@ def payloads(result: Result, points: Setpoints, options: ProfileOptions, unit: s
             "chargingRateUnit": unit,
             "chargingSchedulePeriod": [_period(second, level, unit, phases, discharges) for second, level in changes],
         }
-        yield _payload(options, session + 1, schedule, start, end)
+        yield _payload(options, session + 1, connector[session], schedule, start, end)
 
 
 def _payload(
-    options: ProfileOptions, profile_id: int, schedule: dict[str, Any], start: int, end: int
+    options: ProfileOptions, profile_id: int, connector: int, schedule: dict[str, Any], start: int, end: int
 ) -> dict[str, Any]:
     """Wrap a charging schedule as the OCPP version wants it. It is valid from `start` to `end`."""
     common = {
@@ -97,9 +126,9 @@ def _payload(
     }
     if options.version == "1.6":
         profile = {"chargingProfileId": profile_id, **common, "chargingSchedule": schedule}
-        return {"connectorId": options.connector, "csChargingProfiles": profile}
+        return {"connectorId": connector, "csChargingProfiles": profile}
     profile = {"id": profile_id, **common, "chargingSchedule": [{"id": profile_id, **schedule}]}
-    return {"evseId": options.connector, "chargingProfile": profile}
+    return {"evseId": connector, "chargingProfile": profile}
 
 
 def _level_changes(points: Setpoints, first: int, stop: int) -> list[tuple[int, int]]:
@@ -121,10 +150,10 @@ def _level_changes(points: Setpoints, first: int, stop: int) -> list[tuple[int, 
     return changes or [(0, 0)]
 
 
-def _period(second: int, level: int, unit: str, phases: int, discharges: bool) -> dict[str, Any]:
+def _period(second: int, level: int, unit: str, phases: int | None, discharges: bool) -> dict[str, Any]:
     """Return one `chargingSchedulePeriod`. `discharges` says whether any period of the session does."""
     period: dict[str, Any] = {"startPeriod": second, "limit": _rate(max(level, 0), unit)}
-    if unit == "A":
+    if phases is not None:
         period["numberPhases"] = phases
     if discharges:
         # A limit only permits. It takes a setpoint to make a car discharge.

@@ -15,7 +15,7 @@ from ...network.io.read import read_net
 from ...network.io.to_feeder import to_feeder
 from ...network.limits import OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE, beyond_tolerance, limit_excess
 from ...network.network import LoadPoints, Network
-from ..checks.violations import cap_excess_kw
+from ..checks.violations import EXPORT_CAP, cap_excess_kw
 from ..result import Result
 from ..store.files import NETWORK
 
@@ -70,6 +70,13 @@ class Recheck:
         by_slot = undervoltage.sum(axis=1) - overvoltage.sum(axis=1) + signed_overload.sum(axis=1)
         direction = np.sign(np.where(beyond_cap_kw != 0, beyond_cap_kw, by_slot))
         return ViolationMeasure(size=float(size), direction=direction)
+
+    def room_under_caps_kw(self, ev_kw: Floats) -> Floats:
+        """Return by how much each load may rise and fall within its caps, as [(rise, fall), aggregator, slot]."""
+        solution = self._result.solution
+        load_kw = self._aggregator_fixed_kw + ev_kw
+        import_cap_kw = np.inf if solution.import_cap_kw is None else solution.import_cap_kw
+        return np.array([import_cap_kw - load_kw, load_kw + solution.details.get(EXPORT_CAP, np.inf)])
 
     def describe(self, ev_kw: Floats) -> tuple[tuple[str, ...], str]:
         """Run the full AC check, and return the broken limits in words and a note on the check."""

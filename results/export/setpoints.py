@@ -1,29 +1,21 @@
-"""Turns mean powers into what a charger can follow, and repairs the limits that doing so would break."""
+"""Turns mean powers into what a charger can follow, and says what that changed."""
 
-import logging
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...notes import WarningNote
 from ..labels import count
 from ..result import Result
 from .chargers import Chargers
 from .fitting import RoundedSchedule, ScheduleFitter
 from .recheck import Recheck
+from .repair import best_attempt
 
-logger = logging.getLogger(__name__)
-
-_WHOLE_SLOT_ATTEMPTS = 16
-_PARTIAL_SLOT_ATTEMPTS = 48
-
-_Attempts = Iterator[tuple[RoundedSchedule, float]]
-"""Rounded schedules, each with the size of its violations."""
+_NOTICED_KWH = 0.05
+"""A greater change of a car's energy is a warning."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +30,8 @@ class Setpoints:
         step_kw: The power of one level, by session.
         phases: The phases of the charger, by session.
         power_kw: The mean power over each entry's slot that results.
+        periods: How many periods each session's profile has.
+        restarts: How often each session starts again after a pause or turns round.
         violations: The limits that these setpoints break, in words, if they were checked.
         notes: Sentences on what was changed and checked.
     """
@@ -49,6 +43,8 @@ class Setpoints:
     step_kw: Floats
     phases: Ints
     power_kw: Floats
+    periods: Ints
+    restarts: Ints
     violations: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -56,24 +52,37 @@ class Setpoints:
 def setpoints(result: Result, chargers: Chargers) -> Setpoints:
     """Return a result's schedule as setpoints for the chargers.
 
-    Whole watts leave the plan as it is. Coarser steps or a minimum change it, so the AC check is repeated.
+    Whole watts leave the plan as it is. Coarser steps, a minimum or fewer periods change it, so the AC check is
+    repeated.
     """
     fitter = ScheduleFitter(result, chargers)
     violations = ()
     check_notes = []
-    if chargers.unit == "W" and not chargers.min_current_a:
-        rounded = fitter.rounded(fitter.planned_kw)
-    else:
+    if chargers.need_fitting:
         recheck = Recheck(result)
-        attempts = _whole_slot_attempts(fitter, recheck, has_minimum=chargers.min_current_a > 0)
-        if chargers.min_current_a > 0:
-            attempts = chain(attempts, _partial_slot_attempts(fitter, recheck))
-        # A plan that breaks limits of its own is not for an export to mend.
-        rounded = _best_attempt(attempts, repair=result.about.certified)
+        attempt = best_attempt(result, chargers, fitter, recheck)
+        rounded = attempt.schedule
+        if attempt.given_up:
+            check_notes.append(
+                f"The plan leaves no room under its limits, so every car gets {100 * attempt.given_up:g}% less energy."
+            )
+        check_notes += [*_taper_notes(fitter, rounded), _cost_note(result, fitter, rounded)]
         violations, note = recheck.describe(fitter.by_aggregator(rounded.power_kw))
         check_notes.append(note)
         if result.solution.schedule.reserve_kw is not None:
             check_notes.append(WarningNote("The reserve that was bid is not checked again."))
+    else:
+        rounded = fitter.rounded(fitter.planned_kw)
+
+    stops_early = rounded.on_seconds < fitter.end - fitter.start
+    periods, restarts = _periods_and_restarts(fitter, rounded.level, stops_early)
+    notes = _fitting_notes(result, fitter, rounded, stops_early)
+    if chargers.min_current_a > 0:
+        _, planned = _periods_and_restarts(fitter, np.sign(fitter.planned_kw), np.zeros_like(stops_early))
+        notes.append(
+            f"The cars restart {count(int(restarts.sum()), 'time')} in all, and none more than "
+            f"{count(int(restarts.max(initial=0)), 'time')}. The plan has {count(int(planned.sum()), 'restart')}."
+        )
     return Setpoints(
         start=fitter.start,
         end=fitter.end,
@@ -82,79 +91,80 @@ def setpoints(result: Result, chargers: Chargers) -> Setpoints:
         step_kw=fitter.step_kw,
         phases=fitter.phases,
         power_kw=rounded.power_kw,
+        periods=periods,
+        restarts=restarts,
         violations=violations,
-        notes=(*_fitting_notes(result, fitter, rounded), *check_notes),
+        notes=(*notes, *check_notes),
     )
 
 
-def _best_attempt(attempts: _Attempts, repair: bool) -> RoundedSchedule:
-    """Return the first schedule without violations, or else the one with the least. Without `repair`, the first."""
-    best, least_size = next(attempts)
-    if not repair or least_size == 0:
-        return best
-    logger.info("The rounded schedules break limits by %.3g in all: repairing them", least_size)
-    for rounded, size in attempts:
-        logger.debug("A repair leaves violations of %.3g", size)
-        if size < least_size:
-            best = rounded
-            least_size = size
-        if size == 0:
-            break
-    return best
+def _periods_and_restarts(fitter: ScheduleFitter, level: np.ndarray, stops_early: Bools) -> tuple[Ints, Ints]:
+    """Return each session's periods, and how often it starts or turns round after its first start."""
+    there = fitter.end > fitter.start
+    session = fitter.session[there]
+    level = level[there]
+    stops_early = stops_early[there]
+    is_first = np.diff(session, prepend=-1) != 0
+    before = np.where(is_first, 0, np.roll(np.where(stops_early, 0, level), 1))
+    changes = np.concatenate([session[is_first | (level != before)], session[stops_early]])
+    starts = session[(level != 0) & (np.sign(level) != np.sign(before))]
+    sessions = len(fitter.phases)
+    # A schedule must have at least one period.
+    periods = np.maximum(np.bincount(changes, minlength=sessions), 1)
+    return periods, np.maximum(np.bincount(starts, minlength=sessions) - 1, 0)
 
 
-def _whole_slot_attempts(fitter: ScheduleFitter, recheck: Recheck, has_minimum: bool) -> _Attempts:
-    """Yield schedules that each aim further from the limits that the last one broke."""
-    planned_ev_kw = fitter.by_aggregator(fitter.planned_kw)
-    power_kw = fitter.planned_kw.copy()
-    missing_kw = np.zeros_like(planned_ev_kw)
-    nowhere = np.zeros(planned_ev_kw.shape, bool)
-    for attempt in range(_WHOLE_SLOT_ATTEMPTS):
-        if has_minimum or attempt > 0:
-            fitter.move_energy(power_kw, missing_kw, partial=nowhere)
-        rounded = fitter.rounded(power_kw)
-        ev_kw = fitter.by_aggregator(rounded.power_kw)
-        broken = recheck.measure(ev_kw)
-        yield rounded, broken.size
-        beyond_plan_kw = np.maximum(broken.direction * (ev_kw - planned_ev_kw), 0)
-        missing_kw -= broken.direction * (_rounding_error_kw(fitter, power_kw, ev_kw) + beyond_plan_kw)
-
-
-def _partial_slot_attempts(fitter: ScheduleFitter, recheck: Recheck) -> _Attempts:
-    """Yield schedules in which cars may take parts of ever more slots around those that break a limit.
-
-    This serves where whole slots at the minimum cannot keep the limit. It starts again from the plan.
-    """
-    power_kw = fitter.planned_kw.copy()
-    missing_kw = np.zeros_like(fitter.by_aggregator(power_kw))
-    partial = np.zeros(missing_kw.shape, bool)
-    for attempt in range(_PARTIAL_SLOT_ATTEMPTS):
-        fitter.move_energy(power_kw, missing_kw, partial)
-        rounded = fitter.rounded(power_kw)
-        ev_kw = fitter.by_aggregator(rounded.power_kw)
-        broken = recheck.measure(ev_kw)
-        yield rounded, broken.size
-        missing_kw -= np.where(partial, broken.direction * _rounding_error_kw(fitter, power_kw, ev_kw), 0.0)
-        # The energy that a broken slot lacks sits in its neighbours, which must be free to give a part of it.
-        window_slots = 3 + 2 * (attempt // 2)
-        partial |= maximum_filter1d(broken.direction != 0, window_slots, axis=1)
-
-
-def _rounding_error_kw(fitter: ScheduleFitter, power_kw: Floats, rounded_ev_kw: Floats) -> Floats:
-    """Return the most that rounding changed each aggregator's load in any slot, as a column."""
-    return np.abs(rounded_ev_kw - fitter.by_aggregator(power_kw)).max(axis=1, keepdims=True)
-
-
-def _fitting_notes(result: Result, fitter: ScheduleFitter, rounded: RoundedSchedule) -> list[str]:
+def _fitting_notes(result: Result, fitter: ScheduleFitter, rounded: RoundedSchedule, stops_early: Bools) -> list[str]:
     """Return sentences on how the rounded schedule differs from the plan."""
-    change_kw = np.bincount(fitter.session, rounded.power_kw - result.solution.schedule.power_kw)
-    error_wh = np.abs(change_kw).max(initial=0) * fitter.slot_seconds / 3.6
-    notes = [f"Rounding changes no session's energy by more than {math.ceil(10 * error_wh) / 10:g} Wh."]
-    stops_early = rounded.on_seconds < fitter.end - fitter.start
+    change_kw = fitter.stored_kw(rounded.power_kw) - fitter.stored_kw(result.solution.schedule.power_kw)
+    error_kwh = np.abs(np.bincount(fitter.session, change_kw)).max(initial=0) * result.horizon.step_hours
+    note = f"Rounding changes no session's energy by more than {math.ceil(1e4 * error_kwh) / 10:g} Wh."
+    notes = [WarningNote(note) if error_kwh > _NOTICED_KWH else note]
     if stops_early.any():
         sessions = count(len(np.unique(fitter.session[stops_early])), "session")
-        notes.append(f"A slot is used in part where all of it at the minimum is too much ({sessions}).")
+        notes.append(f"A slot is used in part where all of it would give too much ({sessions}).")
     if fitter.rated_below_minimum:
         sessions = count(fitter.rated_below_minimum, "session")
         notes.append(f"A charger rated below the minimum current is off or at its rating ({sessions}).")
+    if fitter.lost_cycles.any():
+        sessions = count(int(fitter.lost_cycles.sum()), "session")
+        notes.append(
+            WarningNote(
+                f"The smallest cycles of discharge and charge are left out where the periods are too few ({sessions}). "
+                "Those batteries still end as planned. A larger --max-periods keeps the cycles."
+            )
+        )
     return notes
+
+
+def _taper_notes(fitter: ScheduleFitter, rounded: RoundedSchedule) -> list[str]:
+    """Return a warning if nearly full batteries cannot take all that their profiles allow."""
+    # One level is left out of account, since rounding alone may add it.
+    beyond_kw = (rounded.level - 1) * fitter.step_kw[fitter.session] - fitter.taken_kw(rounded.power_kw)
+    beyond_kwh = np.bincount(fitter.session, np.maximum(beyond_kw, 0) * rounded.on_seconds / 3600)
+    if not (beyond_kwh > _NOTICED_KWH).any():
+        return []
+    sessions = count(int(np.count_nonzero(beyond_kwh > _NOTICED_KWH)), "session")
+    return [
+        WarningNote(
+            f"Nearly full batteries take less than their profiles allow, and may leave up to "
+            f"{beyond_kwh.max():.2f} kWh short ({sessions}). A larger --max-periods or a smaller --min-current follows "
+            "them more closely."
+        )
+    ]
+
+
+def _cost_note(result: Result, fitter: ScheduleFitter, rounded: RoundedSchedule) -> str:
+    """Return a sentence on the cars' energy cost. The objective's other terms cannot be told from a result."""
+    import_per_kwh = result.slots["import_per_kwh"].to_numpy()
+    export_per_kwh = result.slots["export_per_kwh"].to_numpy()
+
+    def cost(power_kw: Floats) -> float:
+        drawn_kw = fitter.by_aggregator(np.maximum(power_kw, 0)).sum(axis=0)
+        fed_kw = fitter.by_aggregator(np.maximum(-power_kw, 0)).sum(axis=0)
+        return float(drawn_kw @ import_per_kwh - fed_kw @ export_per_kwh) * result.horizon.step_hours
+
+    planned = cost(result.solution.schedule.power_kw)
+    fitted = cost(rounded.power_kw)
+    change = f" ({fitted / planned - 1:+.2%})" if planned > 0 else ""
+    return f"At the run's prices the cars' energy costs {fitted:,.2f}, against {planned:,.2f} in the plan{change}."

@@ -208,6 +208,8 @@ def test_a_charger_rated_below_the_minimum_is_off_or_at_its_rating():
         {"ocpp": "1.6", "connector": -1},
         {"csv": True, "min_current_a": np.nan},
         {"csv": True, "unit": "kW"},
+        {"csv": True, "max_periods": 0},
+        {"csv": True, "max_periods": 2.5},
     ],
 )
 def test_bad_options_are_refused(tmp_path, options):
