@@ -72,7 +72,7 @@ def nominal_power(net: "pandapowerNet", reactive_loads: bool = True) -> tuple[pd
             if remark and np.any(affected):
                 notes.append(reworded(remark, f"{remark}: {listed_rows(net, consumption.table, affected)}."))
     power = pd.concat(parts).groupby(level=0).sum()
-    has_power = (power != 0).any(axis=1)
+    has_power = power.to_numpy().any(axis=1)
     return power.loc[has_power], (*notes, *_simplification_notes(net))
 
 

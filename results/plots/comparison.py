@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from ..data import ResultData
 from ..labels import label, number
@@ -48,6 +49,7 @@ def comparison(results: dict[str, ResultData]) -> Figure:
     finish_log_panel(residual, "Larger residual", max(result.iterations for result in results.values()))
     _draw_bars(cost, peak, results, colours)
     if not limits_pu:
+        residual.set_position(Bbox.union([voltage.get_position(), residual.get_position()]))
         voltage.remove()
     return figure
 

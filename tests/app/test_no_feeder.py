@@ -56,6 +56,11 @@ def test_the_run_folder_shows_no_feeder_and_loads_again(saved, check_run):
     check_run(folder)
 
 
+def test_runs_are_compared_without_voltages(saved):
+    figure = gc.compare({"first": saved[0], "second": saved[0]})
+    assert not any(FEEDER_WORDS.search(axes.get_title("left")) for axes in figure.axes) and len(figure.axes) == 4
+
+
 def test_an_export_checks_the_cap_again(saved, tmp_path):
     done = gc.export(gc.Result.load(saved[1]), tmp_path, ocpp="1.6", min_current_a=6)
     assert any("connection caps was repeated" in note for note in done.notes) and not done.violations

@@ -104,7 +104,7 @@ def _read_document(text: bytes, root: str, options: TableOptions, key: str) -> t
                 intervals += (end - start) // step
                 check_size(50 * intervals, options, key)
                 periods.append(_period(element, period, np.append(np.arange(start, end - step // 2, step), end)))
-            except ValueError as error:
+            except (ValueError, OverflowError) as error:
                 raise DataError(f"this is {_FORM}, but in TimeSeries {text_of(element, 'mRID')}, {error}") from None
         element.clear()
     assert document is not None

@@ -103,7 +103,7 @@ def _fields(body: bytes, first_line: int) -> tuple[Floats, Ints]:
             if len(cells) < _FEWEST_FIELDS:
                 raise ValueError
             cells[5] = b""  # the flags of sources and uncertainty
-            row[:4] = [int(cell) for cell in cells[:4]]
+            row[:4] = np.array([int(cell) for cell in cells[:4]], np.int16)
             row[4 : len(cells)] = [float(cell.strip() or b"nan") for cell in cells[4:]]
         except (ValueError, OverflowError):
             raise DataError(f"this is EPW, but line {line} is cut short or has text in place of a number.") from None

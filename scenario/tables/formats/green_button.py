@@ -109,14 +109,16 @@ def _meter_names(points: list[Entry]) -> dict[Entry | None, str]:
 def _values(blocks: list[Readings], facts: dict[str, str], label: str, notes: list[str], scaled: bool) -> Readings:
     """Return a channel's readings in order, in its unit of measure."""
     try:
-        multiplier = 10.0 ** int(facts["powerOfTenMultiplier"] or 0) if scaled else 1.0
+        power_of_ten = int(facts["powerOfTenMultiplier"] or 0) if scaled else 0
         usual_seconds = int(facts["intervalLength"] or 0)
-    except (ValueError, OverflowError):
+        if abs(power_of_ten) > 12 or not 0 <= usual_seconds < 1e9:
+            raise ValueError
+    except ValueError:
         raise DataError(f"this is {_FORM}, but the ReadingType of {label} has a number that cannot be read.") from None
     start, end, values = (np.concatenate(each) for each in zip(*blocks, strict=True))
     # A reading of a register at an instant has no duration.
     end = np.where(end > start, end, start + (0 if facts["accumulationBehaviour"] in _REGISTERS else usual_seconds))
-    run = Readings(start=start, end=end, values=values * multiplier)
+    run = Readings(start=start, end=end, values=values * 10.0**power_of_ten)
     run = _with_repeated_hours_mended(run, label, notes)
     return joined([run], f"{_FORM}: {label}")
 

@@ -56,11 +56,11 @@ def test_one_meter_is_not_taken_for_the_feeders_total():
 
 
 def test_a_bus_without_load_or_aggregator_loads_the_feeder(tmp_path, check_run):
-    result = gc.plan(DAY, load=meters("684", "652"), out=str(tmp_path))
+    result = gc.plan(DAY, load=meters("684", "652"))
     assert result.aggregators.base_kw.sum() == pytest.approx(2 * 24)
     assert result.buses.base_kw.sum() == pytest.approx(3 * 24)
     assert any("no aggregator at 684" in note for note in result.notes)
-    check_run(tmp_path)
+    check_run(result.save(tmp_path, report=False))
 
 
 def test_a_column_may_be_named_after_a_bus_without_load():
