@@ -135,4 +135,6 @@ def _notes(result: Result, points: Setpoints) -> tuple[str, ...]:
         notes.append(WarningNote(f"The run's status is {result.status}. {result.reason}"))
     elif len(result.violations):
         notes.append(WarningNote(f"This {result.status} schedule breaks limits: see the run's violations."))
+    elif points.violations:
+        notes.append(WarningNote("Fitted to the chargers, the schedules break limits: see the export's violations."))
     return tuple(notes)

@@ -63,9 +63,8 @@ def setpoints(result: Result, chargers: Chargers) -> Setpoints:
         attempt = best_attempt(result, chargers, fitter, recheck)
         rounded = attempt.schedule
         if attempt.given_up:
-            check_notes.append(
-                f"The plan leaves no room under its limits, so every car gets {100 * attempt.given_up:g}% less energy."
-            )
+            less = f"every car gets {100 * attempt.given_up:g}% less energy"
+            check_notes.append(WarningNote(f"The plan leaves no room under its limits, so {less}."))
         check_notes += [*_taper_notes(fitter, rounded), _cost_note(result, fitter, rounded)]
         violations, note = recheck.describe(fitter.by_aggregator(rounded.power_kw))
         check_notes.append(note)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...arrays import Bools, Ints
 from ...errors import DataError, SettingError
+from ...notes import WarningNote
 from .blocks import BLOCK, find_blocks
 from .cells import Cells, any_filled, empty_cells, is_filled, matches, pc
 from .header import Header, find_header
@@ -159,7 +160,9 @@ def _overlong_rows(raw: RawTable, header: Header, keep: Bools, key: str) -> Bool
         )
     if count:
         raw.notes.append(
-            f"Rows left out for having more cells than the header: {count:,}, first {_first_of(raw, overlong)}."
+            WarningNote(
+                f"Rows left out for having more cells than the header: {count:,}, first {_first_of(raw, overlong)}."
+            )
         )
     return overlong
 
