@@ -12,7 +12,9 @@ from gridchorus.coordination.solve import solve
 @pytest.mark.parametrize(("edge", "limit", "value"), [("high_kw", "vmin", 0.974), ("low_kw", "vmax", 1.002)])
 def test_a_limit_just_holds_if_the_load_turns_out_at_its_quantile(edge, limit, value):
     keys = {"scale": 0.1, "horizon.step_minutes": 60, "forecast": "yesterday", "forecast.confidence": 0.95}
-    study = gc.study(keys, ev=["cost", "wear"], aggregator="none", dso="none", fleet={"size": 60})
+    # The limits are chosen for these 60 stays.
+    keys |= {"fleet.size": 60, "horizon.edges": "cut"}
+    study = gc.study(keys, ev=["cost", "wear"], aggregator="none", dso="none")
     sources = study.sources
     problem = study.problem
     problem = replace(problem, feeder=replace(problem.feeder, **{limit: value}))

@@ -101,6 +101,8 @@ def test_a_method_without_agents_gets_the_replay_and_the_ac_check(day):
 
             return extend.solution_by_rule(run.problem, rule)
 
+    # Under this rule the two baselines owe each car the same energy.
+    day = day.replace({"horizon.edges": "cut"})
     halfway, *ends = (gc.plan(day, coordination=each) for each in (Halfway(), "uncoordinated", "constant"))
     np.testing.assert_allclose(halfway.slots.ev_kw, (ends[0].slots.ev_kw + ends[1].slots.ev_kw) / 2)
     assert "undervoltage" in set(halfway.violations.kind)

@@ -56,7 +56,7 @@ def test_findings_add_up_over_aggregators_and_cars(day):
 
     result = gc.plan(day, ev=["cost", "wear", PlugFee()], aggregator=["peak_shaving", Meter()])
     assert result.metrics["metered_kwh"] == pytest.approx(result.aggregators.load_kw.sum())
-    assert result.metrics["plug_fee"] == pytest.approx(0.5 * 30 + 0.1 * result.sessions.charged_kwh.sum())
+    assert result.metrics["plug_fee"] == pytest.approx((0.5 + 0.1 * result.sessions.charged_kwh).sum())
     meters = result.tables["meters"]
     assert meters.cars_kw.tolist() == pytest.approx(result.slots.ev_kw.tolist())
     assert meters.uncoordinated_cars_kw.tolist() == pytest.approx(result.slots.uncoordinated_ev_kw.tolist())

@@ -79,7 +79,8 @@ def test_every_kind_of_agent_is_an_actor_and_actors_serve_the_next_run(runtime, 
 
 
 def test_one_agent_per_actor(runtime):
-    problem = gc.study({"fleet.size": 2, "network.aggregators": ["675"]}, forecast="perfect").problem
+    two_cars = {"fleet.size": 2, "network.aggregators": ["675"], "horizon.edges": "cut"}
+    problem = gc.study(two_cars, forecast="perfect").problem
     placements = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runtime, "shards", None)
