@@ -149,7 +149,9 @@ class Headroom(EVTerm):
         for earlier in range(min(int(np.ceil(call_slots)), int(since_arrival.max()) + 1)):
             call = call + min(call_slots - earlier, 1) * lag
             lag = previous @ lag
-        start_kwh = cp.Constant(previous) @ view.energy_kwh + np.where(is_first, cars.initial_kwh[view.car], 0.0)
+        stored_kw = cp.multiply(cars.charge_efficiency[view.car], view.charge_kw)
+        spent_kw = cp.multiply(1 / cars.discharge_efficiency[view.car], view.discharge_kw)
+        start_kwh = view.energy_kwh - view.step_hours * (stored_kw - spent_kw)
         # A kW more or less at the plug, for a slot, moves the stored energy by this much at most.
         kwh_per_kw = view.step_hours / cars.discharge_efficiency[view.car]
 
