@@ -1,7 +1,8 @@
 """Plans a day or a sweep of days from a script or a notebook, and reads runs back."""
 
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,7 @@ def sweep(grid: Mapping[str, Iterable[Any]], settings: SettingsLike = None, /, *
     shared = {} if shared_runtime is None else {"runtime": shared_runtime}
     with Runtimes() as runtimes:
         runs = Sweep(runtimes, numbered="out" not in grid)
+        runs.check_folders(base, math.prod(len(values) if isinstance(values, Sized) else 1 for values in grid.values()))
 
         def plan_point(**point: Any) -> Result:
             chosen, runtime = settings_and_runtime(base, shared | point)

@@ -1,10 +1,12 @@
 """One run, from its settings to its result and its folder. `plan` and `gridchorus run` both come here."""
 
 import logging
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ...coordination.runtime.base import Runtime
+from ...files.folder import OutputFolder
 from ...results.result import Result
 from ...results.store.files import STANDARD_FILES
 from ...results.store.folder import claim_run
@@ -43,10 +45,7 @@ def run_plan(
         if runtime is None and settings.coordination.uses_agents:
             runtimes.prepare(settings.runtime)
 
-    names = (*STANDARD_FILES, "device_schedule.parquet") if settings.devices else STANDARD_FILES
-    in_place = is_in_place(settings)
-    with claim_run(settings.out, names, settings.overwrite, in_place) if settings.out else nullcontext() as folder:
-        checkpoint = RunCheckpoint(settings, folder) if folder else None
+    with reserved(settings) as (folder, checkpoint):
         if study is None:
             with monitor.building() as progress:
                 study = build_study(settings, progress, accepted=prepare_runtime)
@@ -66,3 +65,14 @@ def run_plan(
                 result.save(folder)
                 checkpoint.clear(solution)
     return result
+
+
+@contextmanager
+def reserved(settings: Settings) -> Iterator[tuple[OutputFolder, RunCheckpoint] | tuple[None, None]]:
+    """Yield the run's folder and its checkpoint, if it has an `out`. One that cannot be used is refused now."""
+    if not settings.out:
+        yield None, None
+        return
+    names = (*STANDARD_FILES, "device_schedule.parquet") if settings.devices else STANDARD_FILES
+    with claim_run(settings.out, names, settings.overwrite, is_in_place(settings)) as folder:
+        yield folder, RunCheckpoint(settings, folder)

@@ -44,6 +44,9 @@ class RunCheckpoint:
             )
         elif self._saves:
             self._folder.check([CONFIG, STATE])
+        else:
+            # It is cleared at the end, so its record must be readable.
+            self._folder.check([], whole=False)
 
     def solve(self, settings: Settings, solve: Callable[[Saving], Solution]) -> Solution:
         """Call `solve` with the checkpoints that the settings ask for. They are those of the study as it was built."""
@@ -82,6 +85,7 @@ class RunCheckpoint:
         """Put this run's config in the place of any earlier checkpoint."""
         if self.is_this_runs:
             return
+        self._folder.check([CONFIG, self._state])
         with self._folder.replacing() as drafts:
             (drafts / CONFIG).write_text(replace(settings, out=None, overwrite=False).to_yaml(), encoding="utf-8")
         self.is_this_runs = True

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..config.settings import Settings
+from .run import reserved
 from .runtimes import Runtimes
 
 logger = logging.getLogger(__name__)
@@ -24,6 +25,13 @@ class Sweep:
         self._runtimes = runtimes
         self._numbered = numbered
         self._started = 0
+
+    def check_folders(self, settings: Settings, runs: int) -> None:
+        """Refuse now a numbered folder that one of so many runs would refuse, so that none before it is solved."""
+        if self._numbered and settings.out:
+            for folder in filter(Path.exists, (Path(settings.out, str(number)).expanduser() for number in range(runs))):
+                with reserved(replace(settings, out=str(folder))):
+                    pass
 
     def run(self, job: Callable[[Settings, Runtimes], T], settings: Settings, point: Mapping[str, Any]) -> T:
         """Return what `job` makes of the next run's settings. `point` has the swept keys' values, for the log."""

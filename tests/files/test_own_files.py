@@ -81,7 +81,7 @@ REFUSED_AT_ONCE = {
     "state": (lambda out: gc.plan(SMALL, out=out, overwrite=True, callback=never), "checkpoint/state.npz"),
     "config": (lambda out: gc.plan(SMALL, out=out, overwrite=True, callback=never), "checkpoint/config.yaml"),
     "file": (lambda out: gc.plan(SMALL, out=out, overwrite=True, callback=never), "checkpoint"),
-    "sweep": (lambda out: gc.sweep({"seed": [1]}, SMALL, out=out, overwrite=True), "0/config.yaml"),
+    "sweep": (lambda out: gc.sweep({"seed": [1, 2]}, SMALL, out=out, overwrite=True), "1/config.yaml"),
     "operate": (lambda out: gc.operate(SMALL, out=out, overwrite=True), "settlement.json"),
     "forecast": (lambda out: gc.train_forecaster(out=out, overwrite=True), "forecast.png"),
     "save": (save, "report.html"),
