@@ -41,7 +41,7 @@ def sweep(
 
     Names that are not identifiers, such as `fleet.size`, go in `grid`. A mapping in place of a list names its values.
     """
-    choices = {name: _choices(name, values) for name, values in {**(grid or {}), **settings}.items()}
+    choices = {name: choices_of(name, values) for name, values in {**(grid or {}), **settings}.items()}
     rows = []
     for combination in itertools.product(*choices.values()):
         shown = {}
@@ -49,7 +49,7 @@ def sweep(
         for name, (shown_value, value) in zip(choices, combination, strict=True):
             shown[name] = shown_value
             arguments[name] = value
-        rows.append(_row(shown, run(**arguments).about))
+        rows.append(row_of(shown, run(**arguments).about))
     return pd.DataFrame(rows)
 
 
@@ -64,12 +64,12 @@ def tabulate(runs: Runs) -> pd.DataFrame:
     for (name, run), differing in zip(found, _differing_settings(found), strict=True):
         settings = {"run": name, **differing}
         if isinstance(run, ResultData):
-            rows.append(_row(settings, run.about))
+            rows.append(row_of(settings, run.about))
         elif is_unfinished(run):
             rows.append({**settings, "status": "unfinished"})
         else:
             about, _ = read_summary(run)
-            rows.append(_row(settings, about))
+            rows.append(row_of(settings, about))
     return pd.DataFrame(rows)
 
 
@@ -84,7 +84,7 @@ def labelled(runs: Runs) -> dict[str, ResultData | Path]:
     return {label: each.run for label, each in zip(labels, found, strict=True)}
 
 
-def _choices(name: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
+def choices_of(name: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
     """Return the values of one setting, each after what the table shows for it."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise SettingError(f"sweep needs a list of values for {name}, not {values!r}")
@@ -116,7 +116,7 @@ def _label(settings: dict[str, Any], keys: list[str]) -> str:
     return ", ".join(f"{key}={settings[key]}" for key in keys if settings[key] is not None) or "default"
 
 
-def _row(settings: dict[str, Any], about: Summary) -> dict[str, Any]:
+def row_of(settings: dict[str, Any], about: Summary) -> dict[str, Any]:
     """Return a run's settings and figures. A setting that has the name of a figure gets the ending `_setting`."""
     figures = {
         "status": about.status,
