@@ -74,7 +74,7 @@ def measure(kind: str, path: str) -> None:
         total_kwh = content.energy_kwh.sum()
     else:
         rows = len(content) * len(content.columns)
-        total_kwh = sum(content.columns.values()).sum() / 2
+        total_kwh = np.sum(list(content.columns.values())) / 2
     print(json.dumps([rows, total_kwh, seconds, peak]))
 
 

@@ -104,7 +104,7 @@ def find_axis(table: Table) -> tuple[Table, Axis]:
         table.roles["period"] = parts.names[0]
         step = np.timedelta64(round(parts.minutes * 60e6), "us")
         hour_start = axis.wall - HOUR if side == "end" else axis.wall
-        wall = hour_start + parts.index * step
+        wall = hour_start + parts.elapsed * step
         return table, replace(axis, wall=wall, names=[*axis.names, *parts.names], side="start", period=step)
     if end:
         table.roles["end"] = end.label
@@ -167,7 +167,7 @@ def _possible_wall_times(
 def _stated_side(table: Table, moment: Moment, wall: Times, publisher: Publisher) -> str | None:
     """Return whether a row's only stamp is a `start` or an `end`, if the publisher's custom or the file says."""
     if publisher.ends_up_to_minutes:
-        steps = np.diff(np.unique(wall[~np.isnat(wall)])) / np.timedelta64(1, "m")
+        steps = np.diff(np.unique(wall[~np.isnat(wall)])).astype("m8[m]").astype(float)
         if not len(steps) or np.median(steps) <= publisher.ends_up_to_minutes:
             return "end"
     if moment.says(table, END):
@@ -186,5 +186,5 @@ def _with_periods(table: Table, axis: Axis, periods: Periods) -> Axis:
     """Add to an axis of dates the start of each row's period."""
     table.roles["period"] = " + ".join(periods.names)
     step = np.timedelta64(round(periods.minutes * 60e6), "us")
-    wall = axis.wall + periods.index * step
+    wall = axis.wall + periods.elapsed * step
     return replace(axis, wall=wall, names=[*axis.names, *periods.names], side="start", period=step, day=axis.wall)

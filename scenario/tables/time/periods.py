@@ -24,7 +24,7 @@ class Periods(NamedTuple):
 
     names: list[str]
     """The columns that number the periods."""
-    index: Floats
+    elapsed: Floats
     """The number of periods since midnight or, for the parts of an hour, since its start."""
     minutes: float
 
@@ -59,7 +59,7 @@ def periods_of(table: Table, start: Moment, name: str) -> Periods:
     if parts is None:  # They run through the day, so the hour adds nothing.
         return _numbered_in_day(table, part_name, table.options.interval_minutes)._replace(names=[name, part_name])
     hours = _numbered_in_day(table, name, 60)
-    return parts._replace(names=[name, part_name], index=hours.index * 60 / parts.minutes + parts.index)
+    return parts._replace(names=[name, part_name], elapsed=hours.elapsed * 60 / parts.minutes + parts.elapsed)
 
 
 def parts_of_hours(table: Table, hour_names: list[str]) -> Periods | None:
@@ -82,7 +82,7 @@ def parts_of_hours(table: Table, hour_names: list[str]) -> Periods | None:
         )
     minutes = table.options.interval_minutes or 60 / count
     table.note(f"'{name}' numbers parts of {minutes:g} minutes within the hour ({table.key}.interval_minutes).")
-    return Periods(names=[name], index=parts, minutes=minutes)
+    return Periods(names=[name], elapsed=parts, minutes=minutes)
 
 
 def _part_column(table: Table, hour_names: list[str]) -> str | None:
@@ -131,7 +131,7 @@ def _numbered_in_day(table: Table, name: str, minutes: float | None) -> Periods:
         f"'{name}' numbers periods of {minutes:g} minutes, and number {first} starts at midnight "
         f"({table.key}.interval_minutes, {table.key}.stamps)."
     )
-    return Periods(names=[name], index=periods - first, minutes=minutes)
+    return Periods(names=[name], elapsed=periods - first, minutes=minutes)
 
 
 def period_minutes(highest: float) -> float | None:
