@@ -13,6 +13,8 @@ _WINDOW = 5
 """Steps between changes of the penalties, at first. It grows with their number, so that they come to rest."""
 _RANGE = 1e8
 """How far the penalties may move from where they start."""
+_ABOVE_PRICE = 100
+"""How far they may rise above the link's price. Higher ones turn each move of the margin into a jump of the price."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class ResidualBalancing(PenaltyRule):
 
     def start(self, start: PenaltyStart) -> Penalties:
         self._first = start.first.ev
+        self._connected_kw = max(start.connected_kw, 1e-300)
         self._window: list[IterationReport] = []
         self._changes = 0
         self._stalled = False
@@ -125,7 +128,11 @@ class ResidualBalancing(PenaltyRule):
         ratio = math.sqrt((primal + 1e-300) / (dual + 1e-300))
         if self._stalled:
             ratio *= 2
-        factor = self._factor(ratio, penalties.ev)
+        price = math.sqrt(self._window[-1].ev_link.price / self._connected_kw)
+        factor = self._factor(ratio, penalties.ev, price)
+        if not self._stalled:
+            # Where a limit pins the load, the targets stand still and the primal residual always leads.
+            factor = min(factor, max(_ABOVE_PRICE * max(price, self._first) / penalties.ev, 1))
 
         balanced = penalties.scaled(factor)
         if 1 / 1.5 < factor < 1.5 or not 1 / _RANGE < balanced.ev / self._first < _RANGE:
@@ -134,8 +141,8 @@ class ResidualBalancing(PenaltyRule):
         logger.debug("The penalties change by a factor of %.3g, to %.3g and %.3g", factor, balanced.ev, balanced.dso)
         return balanced
 
-    def _factor(self, ratio: float, penalty: float) -> float:
-        """Return by what to multiply the penalties, given the primal over the dual residual."""
+    def _factor(self, ratio: float, penalty: float, price: float) -> float:
+        """Return by what to multiply the penalties, given the primal over the dual residual and the link's price."""
         self._raise_floor_if_growing(penalty < self._first, penalty)
         return max(min(max(math.sqrt(ratio), 0.1), 10), self._floor / penalty)
 
@@ -160,16 +167,14 @@ class ShortageBalancing(ResidualBalancing):
     """
 
     def start(self, start: PenaltyStart) -> Penalties:
-        self._connected_kw = max(start.connected_kw, 1e-300)
         self._short = False
         return super().start(start)
 
-    def _factor(self, ratio: float, penalty: float) -> float:
+    def _factor(self, ratio: float, penalty: float, price: float) -> float:
         last = self._window[-1]
-        price = math.sqrt(last.ev_link.price / self._connected_kw)
         self._short = self._short or price > 3 * self._first
         if not self._short:
-            return super()._factor(ratio, penalty)
+            return super()._factor(ratio, penalty, price)
         if last.violation < 1e-3:
             # What is left is to move energy between slots of nearly one price, which a lower penalty does sooner.
             ratio /= 3

@@ -117,6 +117,15 @@ def test_a_surplus_goes_in_above_the_target_where_a_cap_or_its_value_asks():
     np.testing.assert_allclose(valued.slots.ev_kw, [0, 10, 0], atol=1e-3)
 
 
+@pytest.mark.parametrize("pv_kw", [4, 6, 7, 9])
+def test_a_load_that_a_cap_pins_does_not_drive_the_penalty_up_without_end(pv_kw):
+    car = log((1, 5, 5), battery_kwh=60, arrival_soc=0.4)
+    keys = {"fleet.above_target": True}
+    result = depot(car, [0.2] * 6, keys, base_kw=[0, *[-pv_kw] * 4, 0], aggregator=gc.ConnectionCap(export_kw=2))
+    assert (result.status, result.metrics["charged_kwh"]) == ("optimal", pytest.approx(4 * (pv_kw - 2), abs=0.01))
+    assert result.history.ev_penalty.max() < 100
+
+
 TAPER = {"fleet.taper_soc": 0.6, "fleet.taper_share": 0.2}
 """With 100 kWh and 10 kW, the power at E kWh is at most (110 - E) / 5, so an hour closes a sixth of that distance."""
 
