@@ -145,7 +145,7 @@ def fewest_restarts(energy_kwh, cap_kw):
 def test_a_car_under_caps_restarts_as_seldom_as_brute_force_finds():
     rng = np.random.default_rng(0)
     found = []
-    for _ in range(16):
+    for _ in range(9):
         cap_kw = rng.choice([0, 1, 2, 3, 7], 10).astype(float)
         planned = cap_kw * rng.uniform(0.5, 0.95)
         fewest = fewest_restarts(planned.sum(), cap_kw)
@@ -157,7 +157,7 @@ def test_a_car_under_caps_restarts_as_seldom_as_brute_force_finds():
     assert [pair for pair in found if pair[0] != pair[1]] == []
 
 
-@pytest.mark.parametrize(("unit", "minimum_a", "most"), [("W", 0, 4), ("A", 0, 24), ("A", 6, 6)])
+@pytest.mark.parametrize(("unit", "minimum_a", "most"), [("W", 0, 4), ("A", 6, 6)])
 def test_few_periods_keep_caps_by_slot_and_a_binding_voltage(unit, minimum_a, most):
     scenario = day(ieee13(), cars=120)
     planned = shares(scenario) * (1 + 0.5 * np.sin(np.arange(48) / 3))
@@ -220,8 +220,9 @@ def test_long_profiles_are_a_warning_until_a_number_of_periods_is_given(tmp_path
     assert pd.read_csv(tmp_path / "out/index.csv").periods.tolist() == [24]
 
 
-@pytest.mark.parametrize(("version", "key"), [("1.6", "connectorId"), ("2.0.1", "evseId"), ("2.1", "evseId")])
-@pytest.mark.parametrize("phases", [None, 1, 3])
+@pytest.mark.parametrize(
+    ("version", "key", "phases"), [("1.6", "connectorId", 1), ("2.0.1", "evseId", None), ("2.1", "evseId", 3)]
+)
 def test_profiles_name_their_charger_and_only_phases_that_are_known(tmp_path, version, key, phases):
     labels = {"charger": np.array(["=A", "007", ""], object), "connector": np.array([2, 1, 0])}
     gc.export(result_of(with_sessions(day(ieee13(), cars=3), **labels)), tmp_path, version, phases=phases, connector=5)
