@@ -40,6 +40,9 @@ from .app.study.study import Study as Study
 from .coordination.admm.algorithms import Exchange as Exchange
 from .coordination.admm.algorithms import Nested as Nested
 from .coordination.admm.algorithms import SingleLoop as SingleLoop
+from .coordination.admm.penalty import ResidualBalancing as ResidualBalancing
+from .coordination.admm.spectral import SpectralPenalty as SpectralPenalty
+from .coordination.methods.dual_decomposition import DualDecomposition as DualDecomposition
 from .coordination.model.solution import Iteration as Iteration
 from .coordination.reference.baselines import Constant as Constant
 from .coordination.reference.baselines import Uncoordinated as Uncoordinated

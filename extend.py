@@ -10,7 +10,7 @@ from .agents.devices.batteries import Batteries
 from .agents.devices.model import DeviceModel
 from .agents.devices.solver import DeviceSolver, Response
 from .agents.devices.units import DeviceData, Units
-from .agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, IterationReport
+from .agents.messages import DSOReport, DSOSignal, EVReport, EVSignal, IterationReport, Secant
 from .agents.storage.device import Storage
 from .agents.terms.coefficients import ReserveRules
 from .agents.terms.limit import Limit
@@ -28,6 +28,8 @@ from .coordination.admm.algorithms import Admm
 from .coordination.admm.channel import Channel, Route
 from .coordination.admm.loop import Loop
 from .coordination.admm.penalty import Penalties, PenaltyRule, PenaltyStart, ResidualBalancing
+from .coordination.methods.agents import Agents
+from .coordination.methods.base import AgentMethod
 from .coordination.model.algorithm import Algorithm, Run
 from .coordination.model.evaluate import solution_by_rule
 from .network.model import ConvexFlow, NetworkEquations, NetworkInputs, NetworkLimit, NetworkModel, NetworkState
@@ -74,6 +76,7 @@ __all__ = [  # noqa: RUF022 (by seam)
     "PenaltyStart",
     "ResidualBalancing",
     "IterationReport",
+    "Secant",
     "Accelerator",
     "Channel",
     "Route",
@@ -83,6 +86,8 @@ __all__ = [  # noqa: RUF022 (by seam)
     "DSOReport",
     "Admm",
     "Loop",
+    "AgentMethod",
+    "Agents",
     "Algorithm",
     "Run",
     "solution_by_rule",

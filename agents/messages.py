@@ -5,6 +5,8 @@ is one *case*, the planned power, unless reserve is bid: then the lowest and the
 follow it. Symbols are those of docs/mathematics.md.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +30,57 @@ class StepParameters:
     """How far inside its limits an agent aims: in pu for a voltage, else as a share of the rating."""
     instruction: Any = None
     """What the coordinator's copy of the accelerator tells the agents' copies."""
+    secants_every: int = 0
+    """The agents measure `Secants` in every so many of their steps. With 0 they never do."""
+
+
+@dataclass(frozen=True)
+class Secant:
+    """How far a power and its marginal cost have moved since they were last measured.
+
+    Each sum is weighted by connected power, and powers are shares of that. So `product / power` and `price / product`
+    are both estimates of curvature, in the unit of a penalty.
+
+    Attributes:
+        power: The sum of the squared changes of power.
+        price: The sum of the squared changes of marginal cost.
+        product: The sum of the two changes' products.
+    """
+
+    power: float = 0.0
+    price: float = 0.0
+    product: float = 0.0
+
+    def __add__(self, other: "Secant") -> "Secant":
+        return Secant(
+            power=self.power + other.power, price=self.price + other.price, product=self.product + other.product
+        )
+
+    @property
+    def correlation(self) -> float:
+        """The cosine between the two changes, or 0 if either is nil."""
+        lengths = math.sqrt(self.power) * math.sqrt(self.price)
+        return self.product / lengths if lengths > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Secants:
+    """A `Secant` for each end of the two links.
+
+    Attributes:
+        evs: Of each unit's power, and of its own marginal cost there.
+        dso: Of the DSO's load D, and of its marginal cost.
+        ev_targets: Of each unit's target, and of the price λ.
+        dso_targets: Of the aggregators' load L, and of −ν.
+    """
+
+    evs: Secant = Secant()
+    dso: Secant = Secant()
+    ev_targets: Secant = Secant()
+    dso_targets: Secant = Secant()
+
+    def __add__(self, other: "Secants") -> "Secants":
+        return Secants(**{name: secant + getattr(other, name) for name, secant in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -53,6 +106,21 @@ class EVReport:
     """The cars' squared distances from their targets, each over its connected power."""
     simultaneous: int
     """How many cars would have charged and discharged at once."""
+    secant: Secant | None = None
+    """The newest, if a penalty rule asks for them."""
+    squared_state_change: float = 0.0
+    """How far the cars' states moved over that secant, as `Secant.power` measures it."""
+
+
+def summed(reports: Sequence[EVReport]) -> EVReport:
+    """Return the report that one shard would give for the units of several, without a secant."""
+    return EVReport(
+        power_kw=sum((report.power_kw for report in reports[1:]), reports[0].power_kw),
+        state_kw=sum((report.state_kw for report in reports[1:]), reports[0].state_kw),
+        cost=sum(report.cost for report in reports),
+        squared_step=sum(report.squared_step for report in reports),
+        simultaneous=sum(report.simultaneous for report in reports),
+    )
 
 
 @dataclass(frozen=True)
@@ -145,6 +213,7 @@ class AggregatorReport:
     simultaneous: int
     ev_link: Residuals
     dso_link: Residuals
+    secants: Secants | None = None
 
 
 @dataclass(frozen=True)
@@ -161,6 +230,7 @@ class IterationReport:
         dso_link: The residuals between aggregators and the DSO.
         complete: Whether the iteration ends a whole step of the method. With an inner loop, or with messages that are
             lost or late, a step takes several iterations.
+        secants: In the iterations in which the agents measured them, as `PenaltyRule.secants_every` asks.
     """
 
     layers: dict[str, float]
@@ -171,6 +241,7 @@ class IterationReport:
     ev_link: Residuals
     dso_link: Residuals
     complete: bool = True
+    secants: Secants | None = None
 
     @property
     def objective(self) -> float:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import SettingError
 from .acceleration import Accelerator, extrapolated
 from .data import Day
 from .devices.base import Device
 from .devices.solver import DeviceSolver, StepTotals
 from .devices.units import DeviceData
-from .messages import PLANNED, EVBound, EVIntroduction, EVReport, EVSignal, StepParameters
+from .messages import PLANNED, EVBound, EVIntroduction, EVReport, EVSignal, Secant, StepParameters
+from .secants import SecantMeter, is_due
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class EVShard:
             if batch.start_kw is not None:
                 solver.start_from(batch.start_kw)
             self._solvers.append(solver)
+        self._start_measuring()
 
     def open(self) -> EVIntroduction:
         """Start, or start again, from the present schedules."""
@@ -82,23 +85,58 @@ class EVShard:
             price_scale[present] = np.maximum(price_scale[present], solver.price_scale())
         if self._accelerator is not None:
             self._accelerators = [deepcopy(self._accelerator) for _ in self._solvers]
+        self._start_measuring()
         return EVIntroduction(connected_kw=connected_kw, power_kw=power_kw, price_scale_per_kwh=price_scale)
 
     def step(self, parameters: StepParameters, signal: EVSignal) -> EVReport:
         """Move every unit to its cheapest schedule near its target."""
         power_kw = np.zeros(self._shape)
         state_kw = np.zeros(self._shape)
+        targets = None
+        if is_due(self._steps, parameters.secants_every):
+            targets = [solver.state + solver.by_entry(signal.shift) for solver in self._solvers]
+        self._steps += 1
         if self._accelerator is None:
             steps = [solver.step(signal, parameters, power_kw, state_kw) for solver in self._solvers]
         else:
             steps = self._accelerated_steps(signal, parameters, power_kw, state_kw)
+        if targets is not None:
+            self._measure(targets, signal, parameters.ev_penalty)
         return EVReport(
             power_kw=power_kw,
             state_kw=state_kw,
             cost=sum(step.cost for step in steps),
             squared_step=sum(step.squared_step for step in steps),
             simultaneous=sum(step.simultaneous for step in steps),
+            secant=self._secant,
+            squared_state_change=self._squared_state_change,
         )
+
+    def answer(self, price_per_kwh: Floats, penalty: float, weight: float) -> EVReport:
+        """Find each unit's cheapest schedule at a price, near its present one, and mix it into that by `weight`.
+
+        The report's power is the sum of the answers. Its state and its cost are those of the mixed schedules.
+        """
+        cases = self._shape[1]
+        if cases > 1 and weight < 1:
+            raise SettingError(
+                "This method averages the cars' answers, and the cost of averaged reserve is not known: "
+                "bid no reserve, or choose coordination=single_loop"
+            )
+        answer_kw = np.zeros(self._shape)
+        schedule_kw = np.zeros(self._shape)
+        signal = EVSignal(shift=np.zeros(self._shape), price_per_kwh=price_per_kwh, marginal_per_kwh=price_per_kwh)
+        parameters = StepParameters(ev_penalty=penalty, dso_penalty=penalty, relaxation=1.0, margin=0.0)
+        cost = 0.0
+        for solver in self._solvers:
+            before = solver.power.copy()
+            solver.state[:] = before
+            step = solver.step(signal, parameters, answer_kw, np.zeros(self._shape))
+            if weight < 1:
+                solver.power[PLANNED] = solver.mixed(before[PLANNED], solver.power[PLANNED], weight)
+            solver.add_up(solver.power, schedule_kw)
+            cost += step.cost if cases > 1 else solver.cost(solver.schedule_kw()[PLANNED])
+        return EVReport(power_kw=answer_kw, state_kw=schedule_kw, cost=cost, squared_step=0.0, simultaneous=0)
 
     def bound(self, signal: EVSignal) -> EVBound:
         """Return the least that the units can pay at the signal's marginal price."""
@@ -124,6 +162,23 @@ class EVShard:
             schedules.append(BatchSchedule(solver.schedule_kw(), total_kw))
         return schedules
 
+    def _start_measuring(self) -> None:
+        self._steps = 0
+        self._meters = [(SecantMeter(), SecantMeter()) for _ in self._solvers]
+        self._secant: Secant | None = None
+        self._squared_state_change = 0.0
+
+    def _measure(self, targets: list[Floats], signal: EVSignal, penalty: float) -> None:
+        """Take the secant of the step that has just pulled the units towards `targets`."""
+        secant = Secant()
+        self._squared_state_change = 0.0
+        for solver, target, (of_power, of_state) in zip(self._solvers, targets, self._meters, strict=True):
+            connected_kw = solver.units.connected_kw
+            marginal = penalty * (target - solver.power) - solver.by_entry(signal.price_per_kwh)
+            secant += of_power.since_last(solver.power, marginal, connected_kw)
+            self._squared_state_change += of_state.since_last(solver.state, np.zeros(()), connected_kw).power
+        self._secant = secant
+
     def _accelerated_steps(
         self, signal: EVSignal, parameters: StepParameters, power_kw: Floats, state_kw: Floats
     ) -> list[StepTotals]:
@@ -148,6 +203,9 @@ class HeldShard(EVShard):
         return replace(super().open(), connected_kw=np.zeros(self._shape))
 
     def step(self, parameters: StepParameters, signal: EVSignal) -> EVReport:
+        return self._report
+
+    def answer(self, price_per_kwh: Floats, penalty: float, weight: float) -> EVReport:
         return self._report
 
     def bound(self, signal: EVSignal) -> EVBound:

@@ -56,6 +56,8 @@ def solve(
     notes = (*solution.notes, *_rule_notes(problem, solution))
     if not algorithm.uses_agents and (run.links.silent or not run.links.perfect):
         notes = (*notes, WarningNote("This method sends no messages, so links.* had no effect."))
+    if algorithm.record and solution.iterates is None:
+        notes = (*notes, WarningNote("This method sends no messages, so coordination.record had no effect."))
     return replace(solution, solve_seconds=seconds, notes=notes)
 
 

@@ -16,6 +16,7 @@ from .checks.evaluation import CheckedSchedule, check_schedule
 from .checks.status import collapse_notes, decide_status, shortfall_notes
 from .checks.violations import cap_excess_kw, violations_table
 from .feeder_figures import without_feeder_columns, without_feeder_figures
+from .iterates import ITERATES, iterates_table
 from .metrics import measure
 from .summary import Summary
 from .tables import (
@@ -57,6 +58,8 @@ def assemble(
         "history": history_table(solution.history),
         "violations": violations_table(checked),
     }
+    if solution.iterates is not None:
+        tables[ITERATES] = iterates_table(solution.iterates, scenario.aggregators.name, scenario.horizon)
     uncoordinated_metrics = {}
     if before is not None:
         uncoordinated_metrics = _metrics(before, pd.DataFrame(session_totals(before)), slots_table(before, None))

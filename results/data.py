@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..coordination.model.solution import Solution
 from ..scenario.horizon import Horizon
 from .envelope import envelope_table
+from .iterates import ITERATES
 from .summary import Summary, horizon_of
 
 
@@ -129,6 +130,14 @@ class ResultData:
     def history(self) -> pd.DataFrame:
         """The table with one row an iteration: objectives, residuals, penalties and effort."""
         return self.tables["history"]
+
+    @property
+    def iterates(self) -> pd.DataFrame | None:
+        """The profiles in each iteration's messages, indexed by iteration, aggregator, case if there are any, and time.
+
+        It is None unless `coordination.record` was true and the algorithm sends messages.
+        """
+        return self.tables.get(ITERATES)
 
     @property
     def violations(self) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from ..network.network import Network
 from ..scenario.scenario import Scenario
 from .assemble import assemble
 from .data import ResultData
+from .iterates import ITERATES
 from .labels import headline
 from .plots.accessor import Plots
 from .store.files import TABLES, files_of, read_run, write_run
@@ -27,7 +28,7 @@ from .store.schedule_file import schedule_table
 from .store.strict_json import to_json_types
 from .summary import Section
 
-_RESERVED_NAMES = {*TABLES, "schedule", "summary", "network"}
+_RESERVED_NAMES = {*TABLES, ITERATES, "schedule", "summary", "network"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,12 +12,17 @@ from ..messages import (
     AggregatorReport,
     DSOReport,
     DSOSignal,
+    Evaluation,
     EVIntroduction,
     EVReport,
     EVSignal,
     Residuals,
+    Secant,
+    Secants,
     StepParameters,
 )
+from ..prox import ProxResult
+from ..secants import SecantMeter, is_due
 from ..terms.base import AggregatorTerm
 from .problem import AggregatorProblems
 
@@ -47,6 +52,7 @@ class AggregatorGroup:
         self._per_connected = self._zero
         self._power_kw = self._zero
         self._load_kw = self._zero
+        self._start_measuring()
 
     def open(
         self, ev_price: Floats | None, network_price: Floats | None, *shards: EVIntroduction
@@ -58,6 +64,7 @@ class AggregatorGroup:
         self._per_connected = np.divide(1, connected_kw, out=zero.copy(), where=connected_kw > 0)
         self._power_kw = sum((shard.power_kw for shard in shards), zero)
         self._load_kw = self._power_kw
+        self._start_measuring()
 
         scales = np.max([shard.price_scale_per_kwh for shard in shards], axis=0)
         scales = scales + self._problems.price_scale(connected_kw)
@@ -105,6 +112,10 @@ class AggregatorGroup:
                 dual=load_moved,
                 price=sigma**2 * self._squared_norm(load_kw - dso_state_kw),
             )
+        secants = None
+        if is_due(self._steps, parameters.secants_every):
+            secants = self._secants(shards, dso, load_kw, ev_price=-rho * shift, network_price=network_price)
+        self._steps += 1
         evaluation = self._problems.evaluate(power_kw)
         report = AggregatorReport(
             evaluation=replace(evaluation, dual_value=prox.dual_value, margin_price=prox.margin_price),
@@ -112,15 +123,55 @@ class AggregatorGroup:
             simultaneous=sum(shard.simultaneous for shard in shards),
             ev_link=ev_link,
             dso_link=dso_link,
+            secants=secants,
         )
         self._power_kw = power_kw
         self._load_kw = load_kw
         to_evs = EVSignal(shift=shift, price_per_kwh=-rho * shift, marginal_per_kwh=prox.price_per_kwh + dso_marginal)
         return to_evs, self._signal_to_dso(network_price), report
 
+    def answer(self, point_kw: Floats, step_size: Floats, margin: float) -> ProxResult:
+        """Take a proximal step for a method that keeps the prices itself."""
+        return self._problems.prox(point_kw, step_size, margin)
+
+    def evaluate(self, power_kw: Floats) -> Evaluation:
+        """Take note of the EVs' present schedules, and return how they do."""
+        self._power_kw = power_kw
+        return self._problems.evaluate(power_kw)
+
     def relax_limits(self) -> None:
         """Widen the limits that the EVs' present schedules break."""
         self._problems.relax_limits(self._power_kw)
+
+    def _start_measuring(self) -> None:
+        self._steps = 0
+        self._meters = {name: SecantMeter() for name in ("ev_states", "ev_targets", "dso", "dso_targets")}
+
+    def _secants(
+        self,
+        shards: Sequence[EVReport],
+        dso: DSOReport | None,
+        load_kw: Floats,
+        ev_price: Floats,
+        network_price: Floats,
+    ) -> Secants:
+        def measured(name: str, power_kw: Floats, marginal_per_kwh: Floats) -> Secant:
+            return self._meters[name].since_last(power_kw * self._per_connected, marginal_per_kwh, self._connected_kw)
+
+        # The cars' targets move with the load, and among themselves as their states do.
+        common = measured("ev_states", sum((shard.state_kw for shard in shards), self._zero), self._zero).power
+        apart = max(sum(shard.squared_state_change for shard in shards) - common, 0.0)
+        secants = Secants(
+            evs=sum((shard.secant for shard in shards if shard.secant), Secant()),
+            ev_targets=measured("ev_targets", load_kw, ev_price) + Secant(power=apart),
+        )
+        if not dso:
+            return secants
+        return replace(
+            secants,
+            dso=measured("dso", dso.power_kw[self._points], dso.price_per_kwh[self._points]),
+            dso_targets=measured("dso_targets", load_kw, -network_price),
+        )
 
     def _squared_norm(self, profile_kw: Floats) -> float:
         return float((profile_kw**2 * self._per_connected).sum())

@@ -73,6 +73,10 @@ class DeviceSolver:
         """Return how much the units' own marginal cost varies, per kWh. The first penalty follows from it."""
         return 0.0
 
+    def mixed(self, before: Floats, after: Floats, weight: float) -> Floats:
+        """Return a schedule that the units can follow, `weight` of the way from one to another. All are by entry."""
+        return before + weight * (after - before)
+
     def fix_directions(self) -> None:
         """Give each unit that has charged and discharged at once one direction a slot from now on."""
 

@@ -16,6 +16,7 @@ from ..terms.base import EVTerm
 from ..terms.coefficients import EVCoefficients, weighted_sum
 from ..terms.views import EVData
 from . import kernel
+from .directions import one_way
 
 
 def restricted(data: DeviceData, terms: Sequence[EVTerm]) -> EVData:
@@ -45,6 +46,12 @@ class StorageSolver(DeviceSolver):
 
     def price_scale(self) -> float:
         return float(np.std(self.prices.charge_per_kwh)) + 2 * self.prices.quadratic_per_kwh
+
+    def mixed(self, before: Floats, after: Floats, weight: float) -> Floats:
+        """Mix the stored energy. A mean of charging and discharging powers would store more, and could overfill."""
+        charge = super().mixed(np.maximum(before, 0), np.maximum(after, 0), weight)
+        discharge = super().mixed(np.maximum(-before, 0), np.maximum(-after, 0), weight)
+        return one_way(self.cars.batteries, charge, discharge)
 
     def fix_directions(self) -> None:
         """Each such battery keeps the direction in which its stored energy now moves."""

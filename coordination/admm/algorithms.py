@@ -21,7 +21,7 @@ class Admm(AdmmSettings):
         penalty: ρ: the price per kWh that moves a car by its whole rating. None derives it from the terms.
         dso_penalty: σ: the same between aggregators and the DSO, for all connected cars. None starts it at `penalty`.
         adaptive: False keeps both penalties where they start.
-        penalty_rule: What adapts the penalties, in place of residual balancing.
+        penalty_rule: What adapts the penalties: a `PenaltyRule`, `spectral`, or by default `residual_balancing`.
         accelerator: What mixes each new iterate with earlier ones.
         channel: What every message passes.
 
@@ -62,9 +62,10 @@ class SingleLoop(Admm):
         dso_penalty: The same between aggregators and the DSO. None starts it at `penalty`.
         adaptive: False keeps both penalties where they start.
         order: `parallel`: EVs and the DSO at once, then aggregators. `thesis`: EVs, then aggregators, then the DSO.
-        penalty_rule: A `gridchorus.extend.PenaltyRule`, in place of residual balancing.
+        penalty_rule: A `gridchorus.extend.PenaltyRule`, `spectral`, or by default `residual_balancing`.
         accelerator: A `gridchorus.extend.Accelerator`.
         channel: A `gridchorus.extend.Channel` that every message passes.
+        record: True keeps each iteration's messages as `result.iterates`.
 
     Raises:
         SettingError: If a setting is out of range.

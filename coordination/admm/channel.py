@@ -1,13 +1,13 @@
-"""What every message between agents passes, and the built-in channel that loses and delays them."""
+"""What every message between agents passes, and the built-in channels that lose, delay and distort them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from ...agents.plugins import blaming
+from ...agents.plugins import blaming, check_shape, overrides
 from ...arrays import Floats
 from ...errors import TermError
 from ..model.links import Links
@@ -16,6 +16,9 @@ Direction = Literal["to_evs", "from_evs", "to_dso", "from_dso"]
 Message = TypeVar("Message")
 
 _DIRECTIONS: tuple[Direction, ...] = ("to_evs", "from_evs", "to_dso", "from_dso")
+_AGREED = ("points", "connected_kw")
+"""The fields that both ends know from the start."""
+_POWERS = ("power_kw", "state_kw", "target_kw")
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,16 @@ class Route:
 class Channel:
     """Changes, delays or loses messages. Each run gets its own copy, which may keep what it likes on `self`.
 
-    A sender repeats its message in every iteration, and the first on each route always arrives at once. The
-    certificate is taken from the agents' true values, so no channel can make a wrong plan `optimal`. One that distorts
-    messages beyond sense can make a run end as `infeasible`.
+    A message is about one aggregator, so its profiles are [1, case, slot]. All that aggregator's cars send one report,
+    however they are sharded. A sender repeats its message in every iteration, and the first on each route always
+    arrives at once. The certificate is taken from the agents' true values, so no channel can falsify a status.
     """
 
     def transmit(self, message: Any, route: Route) -> Any:
-        """Return the message as it arrives. It is frozen, so change it with `dataclasses.replace`."""
+        """Return the message as it arrives. It is a copy: change its arrays in place, or use `dataclasses.replace`.
+
+        `connected_kw` and `points` are agreed when the loop starts, and arrive as they are.
+        """
         return message
 
     def delay(self, route: Route) -> float:
@@ -57,16 +63,90 @@ def pass_through(channels: Sequence[Channel], message: Any, route: Route) -> tup
     total = 0.0
     for channel in channels:
         owner = f"the channel {type(channel).__name__}"
+        if distorts(channel):
+            message = _transmitted(channel, message, route, owner)
         with blaming(owner):
-            arrived = channel.transmit(message, route)
             delay = channel.delay(route)
-        if type(arrived) is not type(message):
-            raise TermError(f"transmit of {owner} must return the same kind of message, not {arrived!r}")
         if not (isinstance(delay, Real) and delay >= 0):
             raise TermError(f"delay of {owner} must return a number, zero or more, not {delay!r}")
-        message = arrived
         total += delay
     return message, total
+
+
+def distorts(channel: Channel) -> bool:
+    """Return whether a channel may change what a message says."""
+    return overrides(channel, Channel, "transmit")
+
+
+def delays(channel: Channel) -> bool:
+    """Return whether a channel may delay or lose a message."""
+    return overrides(channel, Channel, "delay")
+
+
+def part_of(message: Any, row: int) -> Any:
+    """Return one aggregator's part of a message that is about all."""
+    return replace(message, **{name: values[row : row + 1] for name, values in _arrays(message).items()})
+
+
+def whole_of(parts: Sequence[Any]) -> Any:
+    """Undo `part_of`."""
+    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _arrays(parts[0])}
+    return replace(parts[0], **arrays)
+
+
+def _arrays(message: Any) -> dict[str, np.ndarray]:
+    return {name: value for name, value in vars(message).items() if isinstance(value, np.ndarray)}
+
+
+def _transmitted(channel: Channel, message: Any, route: Route, owner: str) -> Any:
+    """Call `transmit` on a copy, since the sender's own arrays are what the certificate is taken from."""
+    sent = _arrays(message)
+    with blaming(owner):
+        arrived = channel.transmit(replace(message, **{name: values.copy() for name, values in sent.items()}), route)
+    if type(arrived) is not type(message):
+        raise TermError(f"transmit of {owner} must return the same kind of message, not {arrived!r}")
+    profiles = {}
+    for name, values in sent.items():
+        if name not in _AGREED:
+            check_shape(getattr(arrived, name), values.shape, f"the {name} that {owner} transmits")
+            # Another copy, since the channel may keep its own and go on changing it.
+            profiles[name] = np.array(getattr(arrived, name), dtype=float)
+            if not np.isfinite(profiles[name]).all():
+                raise TermError(f"the {name} that {owner} transmits in iteration {route.iteration} is not finite")
+    return replace(message, **profiles)
+
+
+@dataclass
+class Noise(Channel):
+    """The channel of `links.noise_kw`. Its draws depend on the seed and the route alone."""
+
+    deviation_kw: float
+    seed: int
+
+    def transmit(self, message: Any, route: Route) -> Any:
+        # The last number keeps these draws apart from those of loss and delay.
+        key = [self.seed, route.iteration, _DIRECTIONS.index(route.direction), route.aggregator, 1]
+        random = np.random.default_rng(key)
+        noisy = {name: random.normal(power_kw, self.deviation_kw) for name, power_kw in _powers(message).items()}
+        return replace(message, **noisy)
+
+
+@dataclass
+class Quantiser(Channel):
+    """The channel of `links.quantise_kw`."""
+
+    step_kw: float
+
+    def transmit(self, message: Any, route: Route) -> Any:
+        rounded = {}
+        for name, power_kw in _powers(message).items():
+            # A sum of ratings can lie just between two levels, where the order of adding must not decide.
+            rounded[name] = self.step_kw * np.floor(power_kw / self.step_kw + 0.5 + 1e-9)
+        return replace(message, **rounded)
+
+
+def _powers(message: Any) -> dict[str, Floats]:
+    return {name: getattr(message, name) for name in _POWERS if hasattr(message, name)}
 
 
 class LossAndDelay(Channel):

@@ -15,13 +15,16 @@ from ...agents.messages import (
     EVBound,
     IterationReport,
     Residuals,
+    Secants,
     StepParameters,
+    summed,
 )
 from ...arrays import Floats
 from ..model.builder import SolutionBuilder
 from ..model.problem import Problem
 from ..runtime.base import AgentLostError, AgentSpec, Future, Handle, Runtime
 from .partition import Partition, partition_of, workload
+from .recording import Recorder
 from .settings import AdmmSettings
 from .warm_start import Start
 
@@ -41,6 +44,18 @@ class Effort:
     bytes: int = 0
 
 
+@dataclass(frozen=True)
+class Hosting:
+    """What a coordinator hosts its agents from, and what it adds its counts and its messages to."""
+
+    problem: Problem
+    runtime: Runtime
+    settings: AdmmSettings
+    start: Start
+    effort: Effort
+    recorder: Recorder | None = None
+
+
 @dataclass
 class HostedGroup:
     """The handles of one partition's agents, and the newest messages among them, as futures."""
@@ -56,14 +71,16 @@ class HostedGroup:
 class Coordinator:
     """Starts each agent's calls and passes on their futures, so that profiles go from agent to agent."""
 
-    def __init__(
-        self, problem: Problem, runtime: Runtime, settings: AdmmSettings, start: Start, effort: Effort
-    ) -> None:
+    def __init__(self, hosting: Hosting) -> None:
+        problem = hosting.problem
+        runtime = hosting.runtime
+        settings = hosting.settings
         self._problem = problem
         self._runtime = runtime
-        self.effort = effort
+        self._recorder = hosting.recorder
+        self.effort = hosting.effort
         layouts = runtime.arrange(*workload(problem))
-        partitions = [partition_of(problem, layout, start, settings.accelerator) for layout in layouts]
+        partitions = [partition_of(problem, layout, hosting.start, settings.accelerator) for layout in layouts]
         specs = []
         for partition in partitions:
             specs += [partition.spec, *(shard.spec for shard in partition.shards)]
@@ -102,12 +119,22 @@ class Coordinator:
         for group in self._groups:
             group.ev_reports = [shard.call("step", parameters, group.ev_signal) for shard in group.shards]
         self._count_ev_exchange(EV_PROFILES)
+        if self._recorder:
+            for group in self._groups:
+                signal, *reports = self._runtime.get([group.ev_signal, *group.ev_reports])
+                self._recorder.note("to_evs", group.partition.rows, signal)
+                self._recorder.note("from_evs", group.partition.rows, summed(reports))
 
     def step_dso(self, parameters: StepParameters) -> None:
         """Have the DSO, if there is one, answer the aggregators' last signals."""
         if self._dso:
             self._dso_report = self._dso.call("step", parameters, *self._dso_signals)
             self._count(len(self._problem.aggregators), DSO_PROFILES)
+            if self._recorder:
+                report, *signals = self._runtime.get([self._dso_report, *self._dso_signals])
+                self._recorder.note("from_dso", slice(None), report)
+                for signal in signals:
+                    self._recorder.note("to_dso", signal.points, signal)
 
     def step_aggregators(self, parameters: StepParameters) -> IterationReport:
         """Have each aggregator answer the EVs' and the DSO's last reports, and wait for how the schedules do."""
@@ -160,18 +187,14 @@ class Coordinator:
 
     def snapshot(self, earlier: Start) -> Start:
         """Return the schedules and prices from which new agents could go on. A dead agent's come from `earlier`."""
-        if not self._last_signals:
+        prices = self._last_prices(earlier)
+        if prices is None:
             return earlier
+        ev_price, network_price = prices
         problem = self._problem
         power_kw = {position: np.full(each.offset[-1], np.nan) for position, each in enumerate(problem.populations)}
         power_kw |= {position: schedule.copy() for position, schedule in earlier.power_kw.items()}
-        ev_price = np.zeros(problem.shape) if earlier.ev_price is None else earlier.ev_price.copy()
-        network_price = np.zeros(problem.shape) if earlier.network_price is None else earlier.network_price.copy()
-        for group, signals in zip(self._groups, self._last_signals, strict=True):
-            with suppress(AgentLostError):
-                to_evs, to_dso = self._runtime.get(signals)
-                ev_price[group.partition.rows] = to_evs.price_per_kwh
-                network_price[group.partition.rows] = to_dso.price_per_kwh
+        for group in self._groups:
             pending = [shard.call("deliver") for shard in group.shards]
             for shard, future in zip(group.partition.shards, pending, strict=True):
                 with suppress(AgentLostError):
@@ -183,6 +206,20 @@ class Coordinator:
     def close(self) -> None:
         """Give the agents' hosts back to the runtime."""
         self._runtime.release(self._handles)
+
+    def _last_prices(self, earlier: Start) -> tuple[Floats, Floats] | None:
+        """Return λ and ν after the last iteration that all agents finished, or None if there was none."""
+        if not self._last_signals:
+            return None
+        shape = self._problem.shape
+        ev_price = np.zeros(shape) if earlier.ev_price is None else earlier.ev_price.copy()
+        network_price = np.zeros(shape) if earlier.network_price is None else earlier.network_price.copy()
+        for group, signals in zip(self._groups, self._last_signals, strict=True):
+            with suppress(AgentLostError):
+                to_evs, to_dso = self._runtime.get(signals)
+                ev_price[group.partition.rows] = to_evs.price_per_kwh
+                network_price[group.partition.rows] = to_dso.price_per_kwh
+        return ev_price, network_price
 
     def _step_aggregators(self, parameters: StepParameters, dso_report: Future) -> IterationReport:
         pending = []
@@ -218,6 +255,7 @@ class Coordinator:
 
 def _combined(reports: list[AggregatorReport], of_dso: Evaluation) -> IterationReport:
     evaluations = [of_dso, *(report.evaluation for report in reports)]
+    secants = [report.secants for report in reports if report.secants]
     return IterationReport(
         layers={
             "ev": float(sum(report.ev_cost for report in reports)),
@@ -230,4 +268,5 @@ def _combined(reports: list[AggregatorReport], of_dso: Evaluation) -> IterationR
         simultaneous=sum(report.simultaneous for report in reports),
         ev_link=sum((report.ev_link for report in reports), Residuals()),
         dso_link=sum((report.dso_link for report in reports), Residuals()),
+        secants=sum(secants, Secants()) if secants else None,
     )

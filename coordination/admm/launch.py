@@ -4,29 +4,61 @@ from collections.abc import Callable
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 from ...errors import SettingError
 from ..model.algorithm import Run
 from ..model.population import EVS
 from ..model.solution import Solution
-from .channel import Channel, LossAndDelay
+from .channel import Channel, LossAndDelay, Noise, Quantiser, delays
 from .checkpoint import Checkpoint
-from .coordinator import Coordinator, Effort
+from .coordinator import Coordinator, Effort, Hosting
 from .loop import Loop
 from .penalty import FixedPenalties, PenaltyRule, ResidualBalancing, ShortageBalancing
+from .recording import Recorder
 from .recovery import Recovery
 from .settings import AdmmSettings
 from .unreliable import UnreliableCoordinator
 
 
 def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) -> Solution:
+    """Run a form of ADMM, on perfect links or through channels."""
+    channels = channels_of(run, settings)
+    if not channels:
+        return run_loop(run, settings, iterate, Coordinator)
+    host = partial(UnreliableCoordinator, channels=channels, max_staleness=run.links.max_staleness)
+    solution = run_loop(run, settings, iterate, host)
+    if solution.status != "infeasible":
+        return solution
+    note = "Once the limits had proved impossible, each iteration waited until all its messages arrived as sent."
+    return replace(solution, notes=(*solution.notes, note))
+
+
+def run_loop(
+    run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None], host: Callable[[Hosting], Coordinator]
+) -> Solution:
     """Host the agents and let `iterate` drive them, as often as faults make that necessary."""
-    channels = _channels(run, settings)
     rule = _penalty_rule(run, settings)
     recovery = Recovery(run, settings.max_iterations)
+    recorder = Recorder(run.problem.shape) if settings.record else None
+
+    def after_iteration(loop: Loop) -> bool:
+        if recorder:
+            recorder.end_iteration(len(loop.history))
+        return recovery.after_iteration(loop)
 
     def attempt(checkpoint: Checkpoint) -> Solution:
-        with closing(_coordinator(run, settings, checkpoint, channels)) as agents:
+        if recorder:
+            recorder.begin_iteration()
+        hosting = Hosting(
+            problem=run.problem,
+            runtime=run.runtime,
+            settings=settings,
+            start=checkpoint.start,
+            effort=_effort_of(checkpoint),
+            recorder=recorder,
+        )
+        with closing(host(hosting)) as agents:
             loop = Loop(
                 run=run,
                 settings=settings,
@@ -34,59 +66,64 @@ def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) 
                 rule=rule,
                 checkpoint=checkpoint,
                 began=recovery.began,
-                after_iteration=recovery.after_iteration,
+                after_iteration=after_iteration,
             )
             with recovery.watching(loop):
                 iterate(loop)
                 return loop.solution()
 
     solution = recovery.run(attempt)
-    notes = list(solution.notes)
-    if solution.status == "infeasible" and channels:
-        notes.append("Once the limits had proved impossible, each iteration waited until all its messages arrived.")
-    return replace(solution, notes=(*notes, *recovery.silences, *_slow_path_notes(run, solution)))
+    notes = [*solution.notes, *recovery.silences, *_slow_path_notes(run, solution)]
+    iterates = recorder.iterates(last=len(solution.history)) if recorder else None
+    if iterates and iterates.iterations[0] > 1:
+        notes.append(f"A checkpoint keeps no messages, so the iterates begin at iteration {iterates.iterations[0]}.")
+    return replace(solution, notes=tuple(notes), iterates=iterates)
+
+
+def channels_of(run: Run, settings: AdmmSettings) -> list[Channel]:
+    """Return the channels that the run's messages pass, and refuse what does not go with them."""
+    links = run.links
+    links.check()
+    channels: list[Channel] = []
+    if links.noise_kw:
+        channels.append(Noise(deviation_kw=links.noise_kw, seed=links.seed or 0))
+    if links.quantise_kw:
+        channels.append(Quantiser(step_kw=links.quantise_kw))
+    if not links.timely:
+        channels.append(LossAndDelay(links, len(run.problem.aggregators)))
+    if settings.channel is not None:
+        channels.append(deepcopy(settings.channel))
+
+    may_be_stale = any(map(delays, channels))
+    if may_be_stale and not settings.takes_stale_messages:
+        keys = "links.loss, links.max_delay and links.max_staleness need"
+        if links.timely:
+            keys = "with a `delay`, coordination.channel needs"
+        raise SettingError(
+            f"{keys} coordination=single_loop with order=parallel, "
+            "or coordination=exchange: the other loops are not known to converge with stale messages"
+        )
+    if settings.accelerator is not None and (may_be_stale or settings.three_blocks):
+        raise SettingError(
+            "coordination.accelerator needs perfect links, or ones that lose and delay nothing, and order=parallel: "
+            "it mixes the states of all agents, which must step together"
+        )
+    return channels
 
 
 def _penalty_rule(run: Run, settings: AdmmSettings) -> PenaltyRule:
-    if settings.penalty_rule is not None:
+    if isinstance(settings.penalty_rule, PenaltyRule):
         return deepcopy(settings.penalty_rule)
     if not settings.adaptive:
         return FixedPenalties()
     return ShortageBalancing() if run.problem.scenario.rules.shares_shortage else ResidualBalancing()
 
 
-def _channels(run: Run, settings: AdmmSettings) -> list[Channel]:
-    """Return the channels that the run's messages pass, and refuse what does not go with them."""
-    run.links.check()
-    channels: list[Channel] = []
-    keys = "coordination.channel needs"
-    if not run.links.perfect:
-        channels.append(LossAndDelay(run.links, len(run.problem.aggregators)))
-        keys = "links.loss, links.max_delay and links.max_staleness need"
-    if settings.channel is not None:
-        channels.append(deepcopy(settings.channel))
-    if channels and not settings.takes_stale_messages:
-        raise SettingError(
-            f"{keys} coordination=single_loop with order=parallel, "
-            "or coordination=exchange: the other loops are not known to converge with stale messages"
-        )
-    if settings.accelerator is not None and (channels or settings.three_blocks):
-        raise SettingError(
-            "coordination.accelerator needs perfect links, no channel and order=parallel: "
-            "it mixes the states of all agents, which must step together"
-        )
-    return channels
-
-
-def _coordinator(run: Run, settings: AdmmSettings, checkpoint: Checkpoint, channels: list[Channel]) -> Coordinator:
-    effort = Effort()
-    if checkpoint.history:
-        last = checkpoint.history[-1]
-        effort = Effort(ev_solves=last.ev_solves, messages=last.messages, bytes=last.bytes)
-    arguments = (run.problem, run.runtime, settings, checkpoint.start, effort)
-    if not channels:
-        return Coordinator(*arguments)
-    return UnreliableCoordinator(*arguments, channels=channels, max_staleness=run.links.max_staleness)
+def _effort_of(checkpoint: Checkpoint) -> Effort:
+    if not checkpoint.history:
+        return Effort()
+    last = checkpoint.history[-1]
+    return Effort(ev_solves=last.ev_solves, messages=last.messages, bytes=last.bytes)
 
 
 def _slow_path_notes(run: Run, solution: Solution) -> list[str]:

@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 
 from ...agents.messages import IterationReport, StepParameters
+from ...agents.plugins import blaming
 from ...agents.tolerances import RELAXATION_ROOM
 from ...errors import TermError
 from .penalty import Penalties, PenaltyRule, PenaltyStart
@@ -25,6 +26,7 @@ class ParameterSchedule:
     def __init__(self, settings: AdmmSettings, rule: PenaltyRule, start: PenaltyStart) -> None:
         self._settings = settings
         self._rule = rule
+        self._rule_name = f"the penalty rule {type(rule).__name__}"
         self._first = start
         self._widest_margin = min(3 * settings.tolerance, 1e-3)
         self._begin(start)
@@ -36,8 +38,12 @@ class ParameterSchedule:
         if report.complete:
             affordable = _MARGIN_SHARE * tolerance / max(report.margin_price, 1e-300)
             margin = min(self._widest_margin, 2 * margin + 1e-9, affordable)
-        penalties = self._checked(self._rule.update(Penalties(now.ev_penalty, now.dso_penalty), report, iteration))
-        instruction = None if self._accelerator is None else self._accelerator.instruct(report)
+        with blaming(self._rule_name):
+            penalties = self._checked(self._rule.update(Penalties(now.ev_penalty, now.dso_penalty), report, iteration))
+        instruction = None
+        if self._accelerator is not None:
+            with blaming(f"the accelerator {type(self._accelerator).__name__}"):
+                instruction = self._accelerator.instruct(report)
         self.current = replace(
             now, ev_penalty=penalties.ev, dso_penalty=penalties.dso, margin=margin, instruction=instruction
         )
@@ -48,13 +54,15 @@ class ParameterSchedule:
         self._begin(replace(self._first, saved=None, round_trip=1.0))
 
     def _begin(self, start: PenaltyStart) -> None:
-        penalties = self._checked(self._rule.start(start))
+        with blaming(self._rule_name):
+            penalties = self._checked(self._rule.start(start))
         self._accelerator = deepcopy(self._settings.accelerator)
         self.current = StepParameters(
             ev_penalty=penalties.ev,
             dso_penalty=penalties.dso,
             relaxation=1.0 if self._settings.three_blocks else self._settings.relaxation,
             margin=self._widest_margin,
+            secants_every=self._rule.secants_every,
         )
 
     def _checked(self, penalties: Penalties) -> Penalties:
@@ -62,7 +70,6 @@ class ParameterSchedule:
             0 < each < _LARGEST_PENALTY for each in (penalties.ev, penalties.dso)
         ):
             return penalties
-        name = type(self._rule).__name__
         raise TermError(
-            f"the penalty rule {name} must return Penalties above 0 and below {_LARGEST_PENALTY:g}, not {penalties!r}"
+            f"{self._rule_name} must return Penalties above 0 and below {_LARGEST_PENALTY:g}, not {penalties!r}"
         )

@@ -60,6 +60,11 @@ class PenaltyRule:
     The loop converges for any rule whose penalties come to rest. This base class holds them where they start.
     """
 
+    @property
+    def secants_every(self) -> int:
+        """Above 0, `report.secants` is measured in every so many iterations. It costs three more arrays a car."""
+        return 0
+
     def start(self, start: PenaltyStart) -> Penalties:
         """Return the first penalties. It is called again after a fault, and for each stage of an infeasible day."""
         return start.saved or start.first

@@ -9,7 +9,10 @@ from ...agents.plugins import check_settings_are_fields
 from ...errors import SettingError
 from ..model.algorithm import Algorithm, require
 from .channel import Channel
-from .penalty import PenaltyRule
+from .penalty import PenaltyRule, ResidualBalancing
+from .spectral import SpectralPenalty
+
+_RULES = {"residual_balancing": ResidualBalancing, "spectral": SpectralPenalty, "none": type(None)}
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class AdmmSettings(Algorithm):
     penalty: float | None = None
     dso_penalty: float | None = None
     adaptive: bool = True
-    penalty_rule: PenaltyRule | None = field(default=None, kw_only=True)
+    penalty_rule: PenaltyRule | str | None = field(default=None, kw_only=True)
     accelerator: Accelerator | None = field(default=None, kw_only=True)
     channel: Channel | None = field(default=None, kw_only=True)
 
@@ -32,6 +35,10 @@ class AdmmSettings(Algorithm):
         for name in ("penalty", "dso_penalty"):
             value = getattr(self, name)
             require(value is None or 0 < value < math.inf, name, "positive", value)
+        if isinstance(self.penalty_rule, str):
+            names = "residual_balancing, spectral or a PenaltyRule"
+            require(self.penalty_rule in _RULES, "penalty_rule", names, self.penalty_rule)
+            object.__setattr__(self, "penalty_rule", _RULES[self.penalty_rule]())
         for name, base in (("penalty_rule", PenaltyRule), ("accelerator", Accelerator), ("channel", Channel)):
             value = getattr(self, name)
             require(value is None or isinstance(value, base), name, f"an instance of {base.__name__}", value)

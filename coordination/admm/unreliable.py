@@ -6,7 +6,8 @@ become block updates at random times, and no correction is ever applied twice.
 
 The launcher plays the network: every message passes through the channels here. Whether the run is done is not judged
 from what has come through. Each aggregator and the DSO exist twice. The *live* one gets what arrives. The other is
-given the agents' present values, and none of what it computes flows back into a message.
+given the agents' present values, and none of what it computes flows back into a message. Where a channel may change
+what messages say, the live DSO plans for loads that nobody has, so the other takes steps of its own for the bound.
 """
 
 import time
@@ -18,14 +19,12 @@ from typing import Any, cast
 import numpy as np
 
 from ...agents.aggregator.agent import ProblemScale
-from ...agents.messages import DSOSignal, EVSignal, IterationReport, StepParameters
+from ...agents.messages import DSOReport, DSOSignal, EVSignal, IterationReport, StepParameters, summed
 from ...arrays import Floats
-from ..model.problem import Problem
-from ..runtime.base import Future, Handle, Runtime
-from .channel import Channel, Direction, Inbox, Route, pass_through
+from ..runtime.base import Future, Handle
+from .channel import Channel, Direction, Inbox, Route, distorts, part_of, pass_through
 from .colocation import ColocatedHandle, ColocatingRuntime
-from .coordinator import DSO_PROFILES, EV_PROFILES, Coordinator, Effort, HostedGroup
-from .settings import AdmmSettings
+from .coordinator import DSO_PROFILES, EV_PROFILES, Coordinator, HostedGroup, Hosting
 from .warm_start import Start
 
 _GRACE = 0.5
@@ -62,8 +61,10 @@ class _Block:
     share: Fraction
     """One over the number of its aggregator's blocks."""
     connected_kw: Floats
-    signal: _Stamped
-    """The aggregator's newest."""
+    answered: int = 0
+    """The version of its report that the aggregator's newest signal answers."""
+    extra_shift: Floats | float = 0.0
+    """What that signal's shift lacks, if the report was made under another penalty."""
     report: _Stamped = field(init=False)
     version: int = 0
     squared_step: float = 0.0
@@ -83,19 +84,10 @@ class _PendingStep:
 class UnreliableCoordinator(Coordinator):
     """Each group here is one aggregator, so a group's position is its aggregator's row."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        runtime: Runtime,
-        settings: AdmmSettings,
-        start: Start,
-        effort: Effort,
-        *,
-        channels: Sequence[Channel],
-        max_staleness: int,
-    ) -> None:
-        colocating = ColocatingRuntime(runtime)
-        super().__init__(problem, colocating, settings, start, effort)
+    def __init__(self, hosting: Hosting, channels: Sequence[Channel], max_staleness: int) -> None:
+        colocating = ColocatingRuntime(hosting.runtime)
+        super().__init__(replace(hosting, runtime=colocating))
+        self._distorted = any(map(distorts, channels))
         self._live = colocating.twins
         self._channels = channels
         self._max_staleness = max_staleness
@@ -105,6 +97,7 @@ class UnreliableCoordinator(Coordinator):
     def open(self, start: Start) -> ProblemScale:
         scale = super().open(start)
         self._blocks = [self._open_blocks(group) for group in self._groups]
+        self._to_evs: list[EVSignal] = self._runtime.get([group.ev_signal for group in self._groups])
         self._to_dso: list[DSOSignal] = self._runtime.get(self._dso_signals)
         self._connected_kw = np.concatenate([signal.connected_kw for signal in self._to_dso])
         self._inboxes: dict[tuple[Direction, int, int], Inbox[_Stamped]] = {}
@@ -120,8 +113,12 @@ class UnreliableCoordinator(Coordinator):
         self._began = time.perf_counter()
         busy = set(self._pending)
         for row, blocks in enumerate(self._blocks):
+            signal, delay = self._transmit("to_evs", row, self._to_evs[row])
             for shard, block in enumerate(blocks):
-                arrived = self._carry("to_evs", row, shard, block.signal)
+                sent = _Stamped(replace(signal, shift=signal.shift + block.extra_shift), version=block.answered)
+                arrived = self._receive("to_evs", row, shard, sent, delay)
+                if shard == 0:
+                    self._note_received("to_evs", row, arrived.message)
                 if arrived.version == block.version and block.handle.host not in busy:
                     self._start_step(block, parameters, arrived.message)
             self._count(len(blocks), EV_PROFILES)
@@ -130,12 +127,14 @@ class UnreliableCoordinator(Coordinator):
     def step_dso(self, parameters: StepParameters) -> None:
         if not self._dso:
             return
-        signals = [self._carry("to_dso", row, 0, _Stamped(signal)).message for row, signal in enumerate(self._to_dso)]
+        signals = [self._carry("to_dso", row, _Stamped(signal)).message for row, signal in enumerate(self._to_dso)]
         dso = self._live[self._dso]
         # It linearises at the schedules that have reached it, not at the present ones.
         dso.call("evaluate", *signals)
         self._dso_report = dso.call("step", parameters, *signals)
         report, self._dso_evaluation = self._runtime.get([self._dso_report, dso.call("evaluate", *signals)])
+        if self._distorted:
+            self._dso_report = self._dso.call("step", parameters, *self._dso_signals)
         price = np.concatenate([signal.price_per_kwh for signal in signals])
         dual_kw = -self._connected_kw * price / parameters.dso_penalty
         self._from_dso = _Stamped(report, penalty=parameters.dso_penalty, dual_kw=dual_kw)
@@ -163,6 +162,8 @@ class UnreliableCoordinator(Coordinator):
         """From now on messages arrive at once and as sent: the next stages have a fixed number of iterations."""
         self._channels = ()
         self._max_staleness = 0
+        if self._distorted:
+            super().make_limits_elastic(price)
         if self._dso:
             self._runtime.get([self._live[self._dso].call("make_limits_elastic", price)])
 
@@ -177,7 +178,7 @@ class UnreliableCoordinator(Coordinator):
 
     def _open_blocks(self, group: HostedGroup) -> list[_Block]:
         """Open an aggregator's live twin, and return its blocks."""
-        signal, *introductions = self._runtime.get([group.ev_signal, *(shard.call("open") for shard in group.shards)])
+        introductions = self._runtime.get([shard.call("open") for shard in group.shards])
         self._runtime.get(self._live[group.aggregators].call("open", None, None, *introductions, returns=3))
         return [
             _Block(
@@ -185,19 +186,48 @@ class UnreliableCoordinator(Coordinator):
                 cars=shard.cars,
                 share=Fraction(1, len(group.shards)),
                 connected_kw=introduction.connected_kw,
-                signal=_Stamped(signal),
             )
             for handle, shard, introduction in zip(group.shards, group.partition.shards, introductions, strict=True)
         ]
 
-    def _carry(self, direction: Direction, row: int, shard: int, sent: _Stamped) -> _Stamped:
-        """Send a message, and return the newest that has arrived. The first on each route arrives at once.
+    def _carry(self, direction: Direction, row: int, sent: _Stamped) -> _Stamped:
+        """Send a message between an aggregator and the DSO, and return the newest that has arrived."""
+        message, delay = self._transmit(direction, row, sent.message)
+        arrived = self._receive(direction, row, 0, replace(sent, message=message), delay)
+        self._note_received(direction, row, arrived.message)
+        return arrived
 
-        A route does not name the shard, so that a run does not depend on how cars are sharded.
-        """
-        route = Route(direction=direction, aggregator=row, iteration=self._now)
-        message, delay = pass_through(self._channels, sent.message, route)
-        sent = replace(sent, message=message)
+    def _carry_reports(self, row: int, blocks: list[_Block]) -> list[_Stamped]:
+        """Send an aggregator its blocks' reports. The channels see their sum, so that sharding changes nothing."""
+        reports = [block.report for block in blocks]
+        total, delay = self._transmit("from_evs", row, summed([report.message for report in reports]))
+        if self._distorted:
+            first, *others = reports
+            power_kw = total.power_kw - sum(other.message.power_kw for other in others)
+            state_kw = total.state_kw - sum(other.message.state_kw for other in others)
+            reports[0] = replace(first, message=replace(first.message, power_kw=power_kw, state_kw=state_kw))
+        arrived = [self._receive("from_evs", row, shard, report, delay) for shard, report in enumerate(reports)]
+        if self._recorder:
+            self._note_received("from_evs", row, summed([each.message for each in arrived]))
+        return arrived
+
+    def _carry_from_dso(self, row: int, sent: _Stamped, penalty: float) -> DSOReport:
+        """Send an aggregator its own part of the DSO's report. It finds that part in any row of what it is given."""
+        part = replace(sent, message=part_of(sent.message, row), dual_kw=np.asarray(sent.dual_kw)[row : row + 1])
+        report = self._carry("from_dso", row, part).report_at(penalty)
+        return DSOReport(**{name: np.broadcast_to(each, self._problem.shape) for name, each in vars(report).items()})
+
+    def _transmit(self, direction: Direction, row: int, message: Any) -> tuple[Any, float]:
+        if self._recorder:
+            self._recorder.note(direction, row, message)
+        return pass_through(self._channels, message, Route(direction=direction, aggregator=row, iteration=self._now))
+
+    def _note_received(self, direction: Direction, row: int, message: Any) -> None:
+        if self._recorder:
+            self._recorder.note(direction, row, message, received=True)
+
+    def _receive(self, direction: Direction, row: int, shard: int, sent: _Stamped, delay: float) -> _Stamped:
+        """Return the newest message that has arrived. The first on each route arrives at once."""
         inbox = self._inboxes.get((direction, row, shard))
         if inbox is None:
             self._inboxes[direction, row, shard] = Inbox(sent)
@@ -239,10 +269,10 @@ class UnreliableCoordinator(Coordinator):
         to_evs = []
         to_dso = []
         for row, (group, blocks) in enumerate(zip(self._groups, self._blocks, strict=True)):
-            arrived = [self._carry("from_evs", row, shard, block.report) for shard, block in enumerate(blocks)]
+            arrived = self._carry_reports(row, blocks)
             from_dso = None
             if self._from_dso:
-                from_dso = self._carry("from_dso", row, 0, self._from_dso).report_at(parameters.dso_penalty)
+                from_dso = self._carry_from_dso(row, self._from_dso, parameters.dso_penalty)
             reports = [each.report_at(parameters.ev_penalty) for each in arrived]
             ev_signal, dso_signal, _ = self._live[group.aggregators].call(
                 "step", parameters, from_dso, *reports, returns=3
@@ -252,11 +282,12 @@ class UnreliableCoordinator(Coordinator):
             to_dso.append(dso_signal)
         signals = self._runtime.get(to_evs + to_dso)
         self._to_dso = signals[len(to_evs) :]
-        for blocks, arrived, signal in zip(self._blocks, heard, signals[: len(to_evs)], strict=True):
+        self._to_evs = signals[: len(to_evs)]
+        for blocks, arrived in zip(self._blocks, heard, strict=True):
             for block, report in zip(blocks, arrived, strict=True):
                 # The cars still hold the state that they made under the penalty of that time.
-                offset = _per_connected(report.offset_kw(parameters.ev_penalty), block.connected_kw)
-                block.signal = _Stamped(replace(signal, shift=signal.shift + offset), version=report.version)
+                block.extra_shift = _per_connected(report.offset_kw(parameters.ev_penalty), block.connected_kw)
+                block.answered = report.version
 
     def _true_report(self, parameters: StepParameters) -> IterationReport:
         """Give the aggregators that are not live every agent's present values, and report what they find."""
@@ -266,9 +297,10 @@ class UnreliableCoordinator(Coordinator):
                 replace(block.report.report_at(parameters.ev_penalty), squared_step=block.squared_step)
                 for block in blocks
             ]
-        from_dso = self._from_dso.report_at(parameters.dso_penalty) if self._from_dso else None
-        report = self._step_aggregators(parameters, from_dso)
-        if self._dso:
+        if self._distorted or not self._from_dso:
+            report = self._step_aggregators(parameters, self._dso_report)
+        else:
+            report = self._step_aggregators(parameters, self._from_dso.report_at(parameters.dso_penalty))
             dual_value = report.dual_value + self._dso_evaluation.dual_value
             margin_price = report.margin_price + self._dso_evaluation.margin_price
             report = replace(report, dual_value=dual_value, margin_price=margin_price)

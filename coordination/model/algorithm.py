@@ -54,6 +54,7 @@ class Algorithm:
     Attributes:
         tolerance: The share of the objective by which an optimal schedule may, provably, be above the optimum.
         max_iterations: The run ends with the status `iteration_limit` after this many.
+        record: True keeps each iteration's messages as `result.iterates`.
 
     Raises:
         SettingError: If a setting is out of range.
@@ -68,6 +69,7 @@ class Algorithm:
 
     tolerance: float = 1e-4
     max_iterations: int = 1000
+    record: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         require(0 < self.tolerance < 1, "tolerance", "between 0 and 1", self.tolerance)

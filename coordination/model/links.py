@@ -1,7 +1,8 @@
 """The settings of unreliable links between agents."""
 
+import math
 from dataclasses import dataclass, field
-from numbers import Integral
+from numbers import Integral, Real
 
 from ...errors import SettingError
 
@@ -21,7 +22,11 @@ class Links:
     silent: dict[str, int] = field(default_factory=dict)
     """From an aggregator's name or a session's id to the last iteration in which it answers."""
     seed: int | None = None
-    """The seed of loss and delay. The default is the run's seed."""
+    """The seed of loss, delay and noise. The default is the run's seed."""
+    noise_kw: float = 0.0
+    """The standard deviation of the Gaussian noise on each power in a message."""
+    quantise_kw: float = 0.0
+    """Each such power is then rounded to a multiple of this."""
 
     def check(self) -> None:
         """Raise a `SettingError` for a value that is out of range."""
@@ -32,11 +37,19 @@ class Links:
         for key, value in counts.items():
             if not isinstance(value, Integral) or value < 0:
                 raise SettingError(f"links.{key} must be a whole number, zero or more, not {value!r}")
+        for key, value in {"noise_kw": self.noise_kw, "quantise_kw": self.quantise_kw}.items():
+            if not (isinstance(value, Real) and 0 <= value < math.inf):
+                raise SettingError(f"links.{key} must be a finite number, zero or more, not {value!r}")
         if self.max_delay > _LONGEST_DELAY:
             raise SettingError(f"links.max_delay must be at most {_LONGEST_DELAY} iterations, not {self.max_delay}")
 
     @property
     def perfect(self) -> bool:
+        """Whether every message arrives at once and as it was sent."""
+        return self.timely and not (self.noise_kw or self.quantise_kw)
+
+    @property
+    def timely(self) -> bool:
         """Whether every message arrives at once, and every agent is waited for."""
         return not (self.loss or self.max_delay or self.max_staleness)
 

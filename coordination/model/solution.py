@@ -75,6 +75,19 @@ class Iteration:
 
 
 @dataclass(frozen=True)
+class Iterates:
+    """The messages of a run.
+
+    Attributes:
+        iterations: The number of each iteration that was recorded.
+        profiles: By a name with its unit: [iteration, point, case, slot].
+    """
+
+    iterations: Ints
+    profiles: dict[str, Floats]
+
+
+@dataclass(frozen=True)
 class Solution:
     """Profiles are [aggregator, slot]. `optimal` speaks of the network model; the AC check comes after."""
 
@@ -109,6 +122,8 @@ class Solution:
     """By the position of a population other than the cars: its schedule, by entry."""
     objective_scale: float | None = None
     """What the tolerance was a share of. It is the objective's size, unless that is near zero."""
+    iterates: Iterates | None = None
+    """What `coordination.record` kept."""
 
     @property
     def cap_kw(self) -> Floats | None:

@@ -10,6 +10,11 @@ import gridchorus as gc
 from gridchorus import extend
 
 
+class Late(extend.Channel):
+    def delay(self, route):
+        return 1
+
+
 @pytest.fixture(scope="module")
 def optimum(day):
     return gc.plan(day, coordination="central").objective
@@ -113,7 +118,8 @@ def test_a_method_without_agents_gets_the_replay_and_the_ac_check(day):
     [
         ({"coordination.penalty_rule": Doubling(), "coordination.adaptive": False}, "both set the rule"),
         ({"coordination.accelerator": Damping(), "links.loss": 0.1}, "accelerator needs perfect links"),
-        ({"coordination": "nested", "coordination.channel": Rounding()}, "channel needs coordination=single_loop"),
+        ({"coordination": "nested", "coordination.channel": Late()}, "channel needs coordination=single_loop"),
+        ({"coordination.penalty_rule": "spectal"}, "residual_balancing, spectral or a PenaltyRule"),
         ({"coordination.penalty_rule": Damping()}, "PenaltyRule"),
     ],
 )
