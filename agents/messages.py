@@ -231,6 +231,7 @@ class IterationReport:
         complete: Whether the iteration ends a whole step of the method. With an inner loop, or with messages that are
             lost or late, a step takes several iterations.
         secants: In the iterations in which the agents measured them, as `PenaltyRule.secants_every` asks.
+        distortion: The squared error that channels put on the states that aggregators got, in the residuals' norm.
     """
 
     layers: dict[str, float]
@@ -242,6 +243,7 @@ class IterationReport:
     dso_link: Residuals
     complete: bool = True
     secants: Secants | None = None
+    distortion: float = 0.0
 
     @property
     def objective(self) -> float:

@@ -48,6 +48,16 @@ class DSO:
                 state_kw = extrapolated(self._accelerator, before_kw, state_kw, parameters.instruction)
         return DSOReport(power_kw=prox.flexible_kw, state_kw=state_kw, price_per_kwh=prox.price_per_kwh)
 
+    def doubt_infeasibility(self, parameters: StepParameters, *signals: DSOSignal) -> None:
+        """If the last step found no load within the limits, try from the schedules. If that finds one, give no bound.
+
+        A step from a target that lies absurdly far away, as noise can put it, ends slightly outside the limits.
+        """
+        if self._dual_value == np.inf and not self._problem.elastic_price:
+            step_size = self._gather(signals, "connected_kw") / parameters.dso_penalty
+            if self._problem.prox(self._gather(signals, "power_kw"), step_size, parameters.margin).dual_value < np.inf:
+                self._dual_value = -np.inf
+
     def evaluate(self, *signals: DSOSignal) -> Evaluation:
         """Run the power flow for the EVs' own schedules, and linearise the network model there."""
         evaluation = self._problem.linearise_at(self._gather(signals, "power_kw"))

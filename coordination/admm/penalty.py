@@ -11,6 +11,8 @@ logger = logging.getLogger(__name__)
 
 _WINDOW = 5
 """Steps between changes of the penalties, at first. It grows with their number, so that they come to rest."""
+_NOISE_FLOOR = 10
+"""A squared mismatch below this many times the channels' own error is put down to that error."""
 _RANGE = 1e8
 """How far the penalties may move from where they start."""
 _ABOVE_PRICE = 100
@@ -130,6 +132,9 @@ class ResidualBalancing(PenaltyRule):
         recent = [report.residuals for report in self._window[len(self._window) // 2 :]]
         primal = sum(residuals.primal for residuals in recent)
         dual = sum(residuals.dual for residuals in recent)
+        if primal < _NOISE_FLOOR * sum(report.distortion for report in self._window[len(self._window) // 2 :]):
+            # No penalty removes this mismatch, and a higher one would turn more of the noise into prices.
+            return penalties
         ratio = math.sqrt((primal + 1e-300) / (dual + 1e-300))
         if self._stalled:
             ratio *= 2

@@ -135,6 +135,7 @@ class UnreliableCoordinator(Coordinator):
         report, self._dso_evaluation = self._runtime.get([self._dso_report, dso.call("evaluate", *signals)])
         if self._distorted:
             self._dso_report = self._dso.call("step", parameters, *self._dso_signals)
+            self._dso.call("doubt_infeasibility", parameters, *self._dso_signals)
         price = np.concatenate([signal.price_per_kwh for signal in signals])
         dual_kw = -self._connected_kw * price / parameters.dso_penalty
         self._from_dso = _Stamped(report, penalty=parameters.dso_penalty, dual_kw=dual_kw)
@@ -143,6 +144,7 @@ class UnreliableCoordinator(Coordinator):
 
     def step_aggregators(self, parameters: StepParameters) -> IterationReport:
         """End when every shard has answered. Until then, the others take up to `max_staleness` further steps."""
+        self._distortion = 0.0
         for blocks in self._blocks:
             for block in blocks:
                 block.squared_step = 0.0
@@ -220,7 +222,12 @@ class UnreliableCoordinator(Coordinator):
     def _transmit(self, direction: Direction, row: int, message: Any) -> tuple[Any, float]:
         if self._recorder:
             self._recorder.note(direction, row, message)
-        return pass_through(self._channels, message, Route(direction=direction, aggregator=row, iteration=self._now))
+        route = Route(direction=direction, aggregator=row, iteration=self._now)
+        passed, delay = pass_through(self._channels, message, route)
+        if self._distorted and direction in ("from_evs", "from_dso"):
+            squared_error = (passed.state_kw - message.state_kw) ** 2
+            self._distortion += float(_per_connected(squared_error, self._connected_kw[row : row + 1]).sum())
+        return passed, delay
 
     def _note_received(self, direction: Direction, row: int, message: Any) -> None:
         if self._recorder:
@@ -317,6 +324,7 @@ class UnreliableCoordinator(Coordinator):
         return replace(
             report,
             complete=complete,
+            distortion=self._distortion,
             ev_link=replace(report.ev_link, dual=on_ev_link),
             dso_link=replace(report.dso_link, dual=on_dso_link),
         )

@@ -108,6 +108,7 @@ class AskingCoordinator(Coordinator):
         signal = replace(signal, target_kw=self._movable(signal.target_kw))
         parameters = StepParameters(ev_penalty=penalty, dso_penalty=penalty, relaxation=1.0, margin=margin)
         (report,) = self._runtime.get([self._dso.call("step", parameters, signal)])
+        self._dso.call("doubt_infeasibility", parameters, self._signal_to_dso(load_kw, price_per_kwh))
         self._count(len(self._problem.aggregators), _DSO_PROFILES)
         self.network_price = report.price_per_kwh
         self._answers_kw["dso"] = report.power_kw
@@ -160,7 +161,7 @@ class AskingCoordinator(Coordinator):
         return self.own_price + self.network_price
 
     def _dual_value(self, of_dso: float) -> float:
-        if -np.inf in self._dual_values.values():
+        if -np.inf in (of_dso, *self._dual_values.values()):
             return -np.inf
         return self._dual_values["aggregator"] + of_dso
 
