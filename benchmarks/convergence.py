@@ -46,7 +46,7 @@ def count(solution: Solution) -> str:
 def meets(problem: Problem, solution: Solution, most: int, tolerance: float, errors: Errors) -> bool:
     gap = 0.0
     # On case33bw each central solve takes most of a minute.
-    if errors is not None and len(problem.scenario.sessions) <= 300:
+    if errors is not None and len(problem.scenario.sessions) < 1000:
         optimum = solve(problem, gc.Central(tolerance=1e-6), RUNTIME).objective
         gap = abs(solution.objective / optimum - 1)
         bound = np.nanmax([each.lower_bound for each in solution.history])
