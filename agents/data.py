@@ -33,3 +33,5 @@ class AggregatorData(Day):
     """What PV can give, as a share of its peak, where the weather says."""
     load_range_kw: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
     """Bounds on the load that its units and caps allow. They are known only where export pays more than import."""
+    first_slot_share: float = field(default=1.0, kw_only=True)
+    """The share of the first slot that is still to come when the plan is made."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 from .horizon import Horizon
 from .rules import ChargingRules
@@ -105,6 +107,7 @@ class Scenario:
         rules: What the drivers' targets mean, and how power falls near full.
         uncut_baseline: Whether uncoordinated cars charge from their `uncut_arrival`, and beyond the share of their
             energy that a plan owes them by the horizon's end.
+        now: The time in UTC at which the plan is made, if that is within the first slot. Nothing acts before it.
     """
 
     horizon: Horizon
@@ -117,3 +120,12 @@ class Scenario:
     pv_share: Floats | None = None
     rules: ChargingRules = field(default_factory=ChargingRules)
     uncut_baseline: bool = False
+    now: np.datetime64 | None = None
+
+    @property
+    def first_slot_share(self) -> float:
+        """The share of the first slot that is still to come."""
+        start, end = self.horizon.edges[:2]
+        if self.now is None or not start <= self.now < end:
+            return 1.0
+        return float((end - self.now) / (end - start))

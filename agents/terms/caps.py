@@ -19,7 +19,8 @@ def load_limits_kw(
 ) -> tuple[Floats, Floats]:
     """Return the lowest and the highest load that all of each aggregator's terms allow, as [aggregator, slot].
 
-    The limits include the base load, and are infinite where no term sets one.
+    The limits include the base load, and are infinite where no term sets one. They are on each slot's mean, so in a
+    slot that is under way they leave only the room that the time to come can use.
     """
     shape = (len(aggregators), aggregators[0].horizon.slots)
     lowest = np.full(shape, -np.inf)
@@ -31,6 +32,9 @@ def load_limits_kw(
             highest[row] = np.minimum(highest[row], high)
         if (lowest[row] > highest[row]).any():
             raise TermError(f"the terms of aggregator {data.name} set its lowest load above its highest")
+        if data.first_slot_share < 1:
+            for limit_kw in (lowest[row], highest[row]):
+                limit_kw[0] = data.base_kw[0] + data.first_slot_share * (limit_kw[0] - data.base_kw[0])
     return lowest, highest
 
 

@@ -20,7 +20,7 @@ from ...scenario.series import TimeSeries
 from ..config.settings import Settings
 from .caps import CapFiles
 from .checks import check_settings
-from .horizon import horizon_of, pinned_to_clock, requested_horizon, start_key
+from .horizon import horizon_of, pinned_to_clock, requested_horizon, start_key, time_of_planning
 from .inputs import read_inputs, regulation_signal
 from .memory import check_memory
 from .no_feeder import applicable_objectives, with_logged_meters
@@ -163,6 +163,7 @@ def _draw_study(settings: Settings, network: Network, sources: Sources, horizon:
         pv_share=sources.pv_share(horizon),
         uncut_baseline=settings.horizon.edges == "overlap",
         rules=ChargingRules.of(settings.fleet),
+        now=time_of_planning(settings) if settings.fleet.mode == "now" else None,
     )
     check_scenario(scenario)
     scenario = replace(scenario, notes=(*scenario.notes, *unequal_energy_notes(scenario)))

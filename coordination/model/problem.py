@@ -206,7 +206,14 @@ class Problem:
         served = load.aggregator >= 0
         np.add.at(base_kw, load.aggregator[served], load.power_kw[served])
         return [
-            AggregatorData(**vars(self.day), name=name, size_kw=float(size), base_kw=own, pv_share=scenario.pv_share)
+            AggregatorData(
+                **vars(self.day),
+                name=name,
+                size_kw=float(size),
+                base_kw=own,
+                pv_share=scenario.pv_share,
+                first_slot_share=scenario.first_slot_share,
+            )
             for name, size, own in zip(scenario.aggregators.name, scenario.aggregators.size_kw, base_kw, strict=True)
         ]
 

@@ -11,7 +11,7 @@ from ..result import Result
 from .chargers import Chargers
 from .csv_files import sheet_names, write_index, write_sheets
 from .folder import INDEX, claim_export, file_names
-from .ocpp import ProfileOptions, connectors, payloads, period_warnings, refuse_unsendable
+from .ocpp import ProfileOptions, connector_warnings, connectors, payloads, period_warnings, refuse_unsendable
 from .setpoints import Setpoints, setpoints
 
 logger = logging.getLogger(__name__)
@@ -116,7 +116,9 @@ def export(
     logger.info("Exported %d files to %s", len(files), folder)
 
     broken_by_fitting = result.about.certified and bool(points.violations)
-    notes = (*_notes(result, points), *(period_warnings(points, chargers) if options else ()))
+    notes = _notes(result, points)
+    if options is not None:
+        notes = (*notes, *period_warnings(points, chargers), *connector_warnings(result, options))
     return Export(
         folder=folder,
         files=tuple(files),

@@ -81,6 +81,27 @@ def connectors(result: Result, options: ProfileOptions) -> Ints:
     return np.where(known > 0, known, options.connector)
 
 
+def connector_warnings(result: Result, options: ProfileOptions) -> list[str]:
+    """Return a warning if two cars are at one connector of a named charger at once, where only one profile can hold."""
+    if "charger" not in result.sessions:
+        return []
+    stays = result.sessions.assign(connector=connectors(result, options))
+    stays = stays[stays["charger"] != ""].sort_values("arrival")
+    sockets = [stays[name] for name in ("aggregator", "charger", "connector")]
+    taken_until = stays["departure"].groupby(sockets, observed=True).cummax().groupby(sockets, observed=True).shift()
+    clashes = stays[stays["arrival"] < taken_until]
+    if clashes.empty:
+        return []
+    first = clashes.iloc[0]
+    return [
+        WarningNote(
+            f"A profile would replace that of another car at the same connector ({count(len(clashes), 'session')}, "
+            f"first {first['session_id']} at connector {first['connector']} of charger {first['charger']}). Number "
+            "each charger's connectors from 1 in the log (fleet.columns.connector)."
+        )
+    ]
+
+
 def payloads(
     result: Result, points: Setpoints, options: ProfileOptions, chargers: Chargers
 ) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,19 @@ from ..tables.table import Source, Table, listed
 from ..tables.time.axis import AXIS_ROLES, Axis, find_axis
 from ..tables.time.publishers import publisher_of
 from ..tables.units import Unit, find_unit
-from ..tables.vocabulary import CARBON, COUNTER, FORECAST, GENERATION, LOAD, NET, NOT_LOAD, STATISTIC, TOTAL, plain
+from ..tables.vocabulary import (
+    CARBON,
+    COUNTER,
+    FORECAST,
+    GENERATION,
+    LOAD,
+    NET,
+    NOT_LOAD,
+    STATISTIC,
+    TOTAL,
+    fold,
+    plain,
+)
 from .load_overlap import are_alike, overlap_question, without_sums
 from .meter_buses import find_bus_column
 from .prices import is_price
@@ -26,6 +38,8 @@ _EXPORT_BESIDE = {
     r"lieferung": "bezug",
 }
 """A name that matches a key is a meter's export, if another name matches the value."""
+_PER_ENERGY = r"(?<![a-z])(k?g|lbs?|t|tonnes?|km|mi|miles)[ _]?(/|per)[ _]?[kmg]?wh"
+_VALUE = "^(value|valeur|valore?|(mess)?wert|waarde)$"
 
 
 def read_load(path: Source, options: TableOptions | None = None, key: str = "load") -> TimeSeries:
@@ -114,13 +128,16 @@ def _cannot_be_load(table: Table, name: str) -> bool:
     """Return whether a column of numbers is known to be something else, such as a price, a voltage or an identifier."""
     if is_price(table, name) or table.says(name, CARBON):
         return True
+    if re.search(_PER_ENERGY, fold(name)) and not table.first_rules:
+        return True
     if find_unit(name, "energy"):
         return table.says(name, "capacity|reactive|blind")
     if table.says(name, " (type|class|category)$") and not table.first_rules:
         return True
     if table.says(name, NOT_LOAD) or re.search(r"[\[(](k?V|A|%)[\])]", name):
         return True
-    if re.fullmatch(r"\D+", name) and not table.says(name, LOAD) and _is_constant(table, name):
+    is_named_as_load = table.says(name, LOAD) or (table.says(name, _VALUE) and not table.first_rules)
+    if re.fullmatch(r"\D+", name) and not is_named_as_load and _is_constant(table, name):
         # A number that never changes is a meter's or a product's, unless the header is like `Home A`.
         return not table.says(name, r"(^| )[a-z]$")
     # `Customer` is an identifier, but `Customer 12` is that customer's load.
@@ -163,7 +180,7 @@ def _candidate_columns(table: Table, numeric: list[str]) -> list[str]:
     names = [name for name in names if not table.says(name, FORECAST)] or names
     recognised = [name for name in names if is_load(table, name) or table.says(name, f"{GENERATION}|{NET}")]
     if not recognised and not table.first_rules:
-        recognised = [name for name in names if table.says(name, "^(value|valeur|valore?|(mess)?wert|waarde)$")]
+        recognised = [name for name in names if table.says(name, _VALUE)]
     # Many columns that say nothing are homes or buses. A few, beside one that says it is load, are something else.
     few_unrecognised = len(names) - len(recognised) <= max(len(recognised), 2)
     if few_unrecognised and any(not table.says(name, GENERATION) for name in recognised):

@@ -40,7 +40,10 @@ _LABEL_ROLES = {
     "bus": r"^(bus|node|knoten)( ?(id|name|no|number|index))?$",
     "aggregator": r"^aggregator( ?(id|name))?$",
     "group": r"^(group|segment|(user|vehicle) ?(type|class|group))$",
-    "charger": r"^(cp|evse|charger|charge ?point|charging ?(point|station)|station|ladepunkt)( ?(id|name|no))?$",
+    "charger": (
+        r"^(cp|evse|charger|charge ?(point|box)|charging ?(point|station)|station|wallbox|lade(punkt|station))"
+        r"( ?(id|identity|name|no|nr|number))?$"
+    ),
     "user": r"^(user|driver|vehicle|ev|car|start ?card|rfid|id ?tag)( ?id)?$",
 }
 _NUMBER_ROLES = {

@@ -16,7 +16,7 @@ from ..tables.vocabulary import plain
 LATE_ROLES = ("connector", "vehicle", "priority")
 _CONNECTOR = r"^(connector|socket|outlet|port|plug)( ?(id|no|nr|number))?$"
 _VEHICLE = r"^((vehicle|ev|car|van|truck|fahrzeug)( ?(id|no|nr|number|name))?|vin|(licen[cs]e|number) ?plate)$"
-_PRIORITY = r"^(charg\w* )?(priority|prio|prioritat|priorite)( weight)?$"
+_PRIORITY = r"^(charg\w* )?(priority|prio|prioritat|priorite)( weight| level)?$"
 _MOST_CONNECTORS = 99
 """A higher number identifies a connector among all of an operator's, and not on its charger."""
 _MAKES_AND_TYPES = (

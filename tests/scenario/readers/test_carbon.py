@@ -31,6 +31,8 @@ def table(tmp_path):
         ("Forecast carbon (gCO2/kWh),Actual carbon (gCO2/kWh),Index", "300,200,low"),
         ("CO2 intensity (kg/MWh),Renewable percentage", "200,45.5"),
         ("MOER,unit", "440.9245,lbs/MWh"),
+        ("MOER (lbs/MWh)", "440.9245"),
+        ("Intensity (g/kWh)", "200"),
     ],
 )
 def test_it_is_recognised(table, header, values):
