@@ -128,6 +128,7 @@ class EVShard:
         signal = EVSignal(shift=np.zeros(self._shape), price_per_kwh=price_per_kwh, marginal_per_kwh=price_per_kwh)
         parameters = StepParameters(ev_penalty=penalty, dso_penalty=penalty, relaxation=1.0, margin=0.0)
         cost = 0.0
+        simultaneous = 0
         for solver in self._solvers:
             before = solver.power.copy()
             solver.state[:] = before
@@ -135,8 +136,21 @@ class EVShard:
             if weight < 1:
                 solver.power[PLANNED] = solver.mixed(before[PLANNED], solver.power[PLANNED], weight)
             solver.add_up(solver.power, schedule_kw)
-            cost += step.cost if cases > 1 else solver.cost(solver.schedule_kw()[PLANNED])
-        return EVReport(power_kw=answer_kw, state_kw=schedule_kw, cost=cost, squared_step=0.0, simultaneous=0)
+            if cases > 1:
+                # Only the step knows what the reserve costs.
+                cost += step.cost
+                simultaneous += step.simultaneous
+        return EVReport(
+            power_kw=answer_kw,
+            state_kw=schedule_kw,
+            cost=cost if cases > 1 else self.cost(),
+            squared_step=0.0,
+            simultaneous=simultaneous,
+        )
+
+    def cost(self) -> float:
+        """Return the units' own cost of the planned schedules, which go one way a slot."""
+        return sum(solver.cost(solver.schedule_kw()[PLANNED]) for solver in self._solvers)
 
     def bound(self, signal: EVSignal) -> EVBound:
         """Return the least that the units can pay at the signal's marginal price."""
@@ -215,5 +229,4 @@ class HeldShard(EVShard):
     @cached_property
     def _report(self) -> EVReport:
         power_kw = self.open().power_kw
-        cost = sum(solver.cost(solver.schedule_kw()[PLANNED]) for solver in self._solvers)
-        return EVReport(power_kw=power_kw, state_kw=power_kw, cost=cost, squared_step=0.0, simultaneous=0)
+        return EVReport(power_kw=power_kw, state_kw=power_kw, cost=self.cost(), squared_step=0.0, simultaneous=0)

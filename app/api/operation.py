@@ -55,6 +55,8 @@ def run_operation(
     """Operate the days of the settings, and write the run folder if they name one."""
     if settings.warm_start is not None or settings.resume or not settings.links.perfect or settings.links.silent:
         raise SettingError("warm_start, resume and links.* belong to a single plan, not to the operation of a day.")
+    if settings.coordination.record:
+        raise SettingError("coordination.record belongs to a single plan, not to the operation of a day.")
     if settings.devices:
         raise SettingError("devices can be planned, but only EVs can be operated.")
     names = (*STANDARD_FILES, *SETTLEMENT_FILES)

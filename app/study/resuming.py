@@ -37,7 +37,9 @@ def check_resume(settings: Settings) -> None:
     """Refuse a `resume` that names no checkpoint, or that the algorithm cannot use."""
     resumed_config(settings.resume)
     if settings.resume and not settings.coordination.uses_agents:
-        raise SettingError("resume needs coordination=single_loop, nested or exchange. The others keep no checkpoint.")
+        raise SettingError(
+            "resume needs coordination=single_loop, or another method with agents. The others keep no checkpoint."
+        )
 
 
 def folder_of(settings: Settings) -> str | None:

@@ -147,6 +147,12 @@ class Coordinator:
         self._count_ev_exchange(profiles=0)
         return EVBound(sum(part.value for part in parts), sum(part.simultaneous for part in parts))
 
+    def delivered_cost(self) -> float | None:
+        """Return the units' own cost of the schedules that they would deliver, or None if they hold reserve."""
+        if self._problem.cases > 1:
+            return None
+        return float(sum(self._runtime.get([shard.call("cost") for shard in self._shards()])))
+
     def fix_directions(self) -> None:
         """Hold each unit that has charged and discharged at once to one direction a slot."""
         self._runtime.get([shard.call("fix_directions") for shard in self._shards()])

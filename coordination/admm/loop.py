@@ -3,9 +3,11 @@
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from ...agents.aggregator.agent import ProblemScale
 from ...agents.messages import IterationReport, StepParameters
+from ...errors import TermError
 from ...notes import WarningNote
 from ..model.algorithm import Run
 from ..model.shortage import shortage_scale
@@ -123,9 +125,15 @@ class Loop:
     def solution(self) -> Solution:
         """Gather the schedules, with their status, prices and lower bound."""
         report = self._report
-        assert report is not None, "a method must end at least one iteration"
+        if report is None:
+            raise TermError("iterate must step the agents, and call loop.end_iteration at least once")
         status = self._status()
         builder = self.agents.deliver()
+        # A step's cost is that of charging and discharging at once, where a car wanted to. No schedule does so.
+        ev_cost = self.agents.delivered_cost() if report.simultaneous else None
+        if ev_cost is not None:
+            report = replace(report, layers=report.layers | {"ev": ev_cost})
+            self.history[-1] = replace(self.history[-1], objective=report.objective, ev_objective=ev_cost)
         bound = self.history[-1].lower_bound
         directions_fixed = self._stopping.directions_fixed
         if directions_fixed:

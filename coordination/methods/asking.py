@@ -53,9 +53,10 @@ class AskingCoordinator(Coordinator):
             self.own_price = start.ev_price - self.network_price
         self._inboxes: dict[tuple[Direction, int], Inbox[Any]] = {}
         self._ev_cost: float | None = None
+        self._simultaneous = 0
         # An agent that has not answered yet has no part in a bound, so there is none.
         self._dual_values = {"aggregator": -np.inf, "dso": -np.inf}
-        self._margin_prices = {"aggregator": 0.0, "dso": 0.0}
+        self._margin_price = 0.0
         self._answers_kw = {"aggregator": self._schedule_kw, "dso": self._schedule_kw}
         self._assessed_prices = (self.own_price, self.network_price)
         self._finished_prices: tuple[Floats, Floats] | None = None
@@ -80,6 +81,7 @@ class AskingCoordinator(Coordinator):
         reports = [summed(self._runtime.get(futures)) for futures in pending]
         self._count_ev_exchange(_EV_PROFILES)
         self._ev_cost = sum(report.cost for report in reports)
+        self._simultaneous = sum(report.simultaneous for report in reports)
         self._schedule_kw = self._gathered([report.state_kw for report in reports])
         answer_kw = self._gathered([report.power_kw for report in reports])
         sent = replace(reports[0], power_kw=answer_kw, state_kw=self._schedule_kw, cost=self._ev_cost)
@@ -98,7 +100,7 @@ class AskingCoordinator(Coordinator):
         self.own_price = self._gathered([answer.price_per_kwh for answer in answers])
         self._answers_kw["aggregator"] = power_kw
         self._dual_values["aggregator"] = sum(answer.dual_value for answer in answers)
-        self._margin_prices["aggregator"] = sum(answer.margin_price for answer in answers)
+        self._margin_price = sum(answer.margin_price for answer in answers)
         return DSOReport(power_kw=power_kw, state_kw=power_kw, price_per_kwh=self.own_price)
 
     def ask_dso(self, load_kw: Floats, price_per_kwh: Floats, penalty: float, margin: float) -> DSOReport:
@@ -131,14 +133,14 @@ class AskingCoordinator(Coordinator):
             layers={"ev": self._ev_cost, "aggregator": sum(each.cost for each in of_aggregators), "dso": of_dso.cost},
             violation=max(each.violation for each in (of_dso, *of_aggregators)),
             dual_value=self._dual_value(of_dso.dual_value),
-            margin_price=self._margin_prices["aggregator"] + of_dso.margin_price,
-            simultaneous=0,
+            margin_price=self._margin_price + of_dso.margin_price,
+            simultaneous=self._simultaneous,
             ev_link=self._residuals("aggregator", self._total_price, own_before + network_before, penalty),
             dso_link=self._residuals("dso", self.network_price, network_before, penalty),
         )
 
     def bound(self) -> EVBound:
-        """No directions are ever fixed: the schedules go one way a slot, and are costed so."""
+        """What cars would do to reach the bound is no reason to fix the directions of their mixed schedules."""
         pending = []
         for group in self._groups:
             price = self._total_price[group.partition.rows]

@@ -110,4 +110,5 @@ def test_architecture():
     assert names["with_batteries"].objective < plain.objective
     assert names["on_a_busbar"].slots.load_kw.max() == pytest.approx(60, rel=1e-3)
     assert names["under_contract"].metrics["highest_supply_kw"] == pytest.approx(50, rel=1e-3)
-    assert names["doubled"].objective == pytest.approx(plain.objective, rel=1e-4)
+    for name in ("doubled", "with_momentum", "with_deadband", "by_primal_dual"):
+        assert names[name].ok and names[name].objective == pytest.approx(plain.objective, rel=1e-4)

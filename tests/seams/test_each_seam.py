@@ -1,6 +1,9 @@
 """A class from outside the package on each seam gives the central optimum, in this process and on Ray."""
 
+import numpy as np
+import pandas as pd
 import pytest
+from manual_classes import manual_algorithms
 from network.own_model import Lossless
 from own_classes import Damping, Doubling, HomeBattery, Rounding, SupplyContract
 
@@ -46,6 +49,26 @@ def test_local_and_ray_equal_central(seam, day, ray):
 def test_an_accelerator_and_a_channel_give_the_same_on_ray(part, day, ray):
     local, on_ray = (gc.plan(day, coordination=gc.SingleLoop(**part), runtime=runtime) for runtime in ("local", ray))
     assert on_ray.ok and on_ray.objective == pytest.approx(local.objective, rel=1e-6)
+
+
+def test_classes_of_a_cell_give_the_same_messages_on_ray(day, ray):
+    cell = {"__name__": "__main__"}
+    exec(manual_algorithms(), cell)
+    optimum = gc.plan(day, coordination="central").objective
+    parts = {"penalty_rule": cell["Doubling"](), "accelerator": cell["Momentum"](), "channel": cell["Deadband"]()}
+    for method in (gc.SingleLoop(1e-3, relaxation=1.0, record=True, **parts), cell["PrimalDual"](1e-3, record=True)):
+        local, on_ray = (gc.plan(day, coordination=method, runtime=runtime) for runtime in ("local", ray))
+        assert on_ray.status == "optimal" and on_ray.about.lower_bound <= optimum * (1 + 1e-7)
+        assert on_ray.objective == pytest.approx(optimum, rel=1e-3)
+        pd.testing.assert_frame_equal(on_ray.iterates, local.iterates, atol=1e-6)
+
+
+@pytest.mark.parametrize("coordination", ["spectral", "dual_decomposition"])
+def test_noise_rounding_loss_and_delay_together_are_the_same_on_ray(day, ray, coordination):
+    links = {"links.noise_kw": 0.05, "links.quantise_kw": 0.02, "links.loss": 0.1, "links.max_delay": 1}
+    settings = day.replace(coordination=coordination).replace(links | {"coordination.max_iterations": 8})
+    local, on_ray = (gc.plan(settings, runtime=runtime).history for runtime in ("local", ray))
+    np.testing.assert_allclose(on_ray[["objective", "ev_penalty"]], local[["objective", "ev_penalty"]], rtol=1e-7)
 
 
 def test_all_four_work_together_from_a_config_folder_and_repeat_from_the_run_folder(tmp_path, monkeypatch):
