@@ -29,7 +29,7 @@ def pinned_to_clock(settings: Settings) -> Settings:
         return settings
     present = _present().floor("min")
     # This refuses a zone or a step that makes no horizon.
-    now = Horizon.local(present, given.timezone, given.hours, given.step_minutes).times[0]
+    now = Horizon.local(present, given.timezone, given.hours, given.step_minutes).start.tz_convert(given.timezone)
     first_slot = now - pd.Timedelta(minutes=(60 * now.hour + now.minute) % given.step_minutes)
     times = {"horizon.start": first_slot, "horizon.now": now}
     return settings.replace({key: time.isoformat(timespec="minutes") for key, time in times.items()})

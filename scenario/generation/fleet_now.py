@@ -18,12 +18,11 @@ def stays_from_now(log: SessionLog, horizon: Horizon, now: np.datetime64 | None)
     A car that is here arrives at `now` if that is in the first slot, and otherwise at the horizon's start.
     """
     edges = horizon.edges
-    if now is None or not edges[0] <= now < edges[1]:
-        now = edges[0]
-    clock = f"{pd.Timestamp(now, tz='UTC').tz_convert(horizon.timezone):%Y-%m-%d %H:%M %Z}"
+    present = now if now is not None and edges[0] <= now < edges[1] else edges[0]
+    clock = f"{pd.Timestamp(present, tz='UTC').tz_convert(horizon.timezone):%Y-%m-%d %H:%M %Z}"
     names = log.session_id if log.session_id is not None else np.array([f"in row {row}" for row in log.row])
-    arrival = np.fmax(log.arrival, now)
-    gone = log.departure <= now
+    arrival = np.fmax(log.arrival, present)
+    gone = log.departure <= present
     too_late = arrival >= edges[-1]
     planned = ~gone & ~too_late
     if not planned.any():
@@ -33,7 +32,7 @@ def stays_from_now(log: SessionLog, horizon: Horizon, now: np.datetime64 | None)
             f"is at {last:%Y-%m-%d %H:%M %Z}. Check the file, horizon.start and fleet.timezone."
         )
 
-    here = np.sum(planned & (arrival == now))
+    here = np.sum(planned & (arrival == present))
     notes = [
         f"Of the {len(log):,} cars of {log.source}, {here:,} are plugged in at {clock}, and {planned.sum() - here:,} "
         "come later in the horizon."

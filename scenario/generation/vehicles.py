@@ -25,9 +25,10 @@ def linked_vehicles(log: SessionLog) -> tuple[np.ndarray | None, list[str]]:
     vehicle = np.where(np.isin(codes, shared), "", log.vehicle)
     notes = []
     if len(shared):
+        shared_names = listed(np.asarray(names)[shared])
         notes.append(
             WarningNote(
-                f"The stays of the vehicle {listed(names[shared])} overlap in time, so they are not one car's and are "
+                f"The stays of the vehicle {shared_names} overlap in time, so they are not one car's and are "
                 "not linked (fleet.columns.vehicle)."
             )
         )
@@ -43,7 +44,7 @@ def car_of_stay(vehicle: np.ndarray | None, size: int) -> Ints:
     return cars
 
 
-def largest_by_car(values: Floats, car: Ints) -> Floats:
+def largest_by_car(values: Floats | Ints, car: Ints) -> Floats:
     """Return for each stay the largest value among the stays of its car, or NaN if all are."""
     largest = np.full(len(car), np.nan)
     np.fmax.at(largest, car, values)
