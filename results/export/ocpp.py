@@ -86,7 +86,7 @@ def connector_warnings(result: Result, options: ProfileOptions) -> list[str]:
     if "charger" not in result.sessions:
         return []
     stays = result.sessions.assign(connector=connectors(result, options))
-    stays = stays[stays["charger"] != ""].sort_values("arrival")
+    stays = stays.sort_values("arrival").query("charger != ''")
     sockets = [stays[name] for name in ("aggregator", "charger", "connector")]
     taken_until = stays["departure"].groupby(sockets, observed=True).cummax().groupby(sockets, observed=True).shift()
     clashes = stays[stays["arrival"] < taken_until]

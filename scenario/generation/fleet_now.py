@@ -37,8 +37,8 @@ def stays_from_now(log: SessionLog, horizon: Horizon, now: np.datetime64 | None)
         f"Of the {len(log):,} cars of {log.source}, {here:,} are plugged in at {clock}, and {planned.sum() - here:,} "
         "come later in the horizon."
     ]
-    if now > edges[0]:
-        share = (edges[1] - now) / (edges[1] - edges[0])
+    if present > edges[0]:
+        share = (edges[1] - present) / (edges[1] - edges[0])
         notes.append(
             f"{share:.0%} of the first slot is still to come. Its powers are means over the whole slot, so any "
             "connection cap shows that share of its room there."

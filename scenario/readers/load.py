@@ -171,6 +171,13 @@ def _load_and_generation_columns(table: Table, numeric: list[str]) -> tuple[list
     unused = [name for name in numeric if name not in names]
     if unused:
         table.note(f"The load is {listed(names, 6)}, and not {listed(unused, 6)} ({table.key}.column).")
+    if len(loads) > 1 and not any(is_load(table, name) for name in loads):
+        # Beside loads that are known only by their names, a small constant may be one too, such as street lights.
+        flat = [name for name in unused if _is_constant(table, name) and not is_bookkeeping(table, name)]
+        if flat:
+            table.warn(
+                f"{listed(flat, 6)} never changes, and was left out. If it is load, list it in {table.key}.column."
+            )
     return loads, generation
 
 

@@ -16,6 +16,7 @@ _SCOPE = (
 )
 """A name that has only these words, and those for load, says how much is counted and not whose load it is."""
 _FILLER = rf"\w*({LOAD})\w*|\b([kmg]?wh?|active|electric\w*|house|meter|in|of)\b"
+_PREMISES = "building|facility|premises|campus|plant|substation|feeder|incomer"
 _OTHER_VIEW = rf"{FORECAST}|\b(incl|excl|including|excluding|reactive|apparent|[km]?var?h?|voltage)\b"
 _SUPPLY = r"\b(wind|hydro|nuclear|coal|gas|biomass|flows?|interconn\w*|interchange|exchange|pumped|pumping|losses)\b"
 
@@ -129,6 +130,9 @@ def _check_values(table: Table, sample: dict[str, Floats]) -> None:
     *others, name = sample
     largest = sample[name]
     inner = {"the others": np.sum([sample[other] for other in others], axis=0)}
+    if re.fullmatch(_PREMISES, re.sub(_FILLER, "", plain(name)).strip()) and np.all(inner["the others"] <= largest):
+        cause = f"'{name}' is never below the sum of the others, so they may be its submeters"
+        raise overlap_question(table, cause, [name, *reversed(others)])
     if len(others) <= 3:  # Among many zones, some two will be of a size.
         inner = {f"'{others[-1]}'": sample[others[-1]]} | inner
     for label, part in inner.items():

@@ -45,7 +45,8 @@ def _candidates(table: Table, role: str, numeric: list[str]) -> list[str]:
     if given is not None:
         return given
     kind = QUANTITIES[role]
-    names = [name for name in numeric if table.says(name, kind.wanted)]
+    wanted = kind.wanted if table.first_rules else f"{kind.wanted}|{kind.also_wanted}"
+    names = [name for name in numeric if table.says(name, wanted)]
     if table.first_rules:
         names = [name for name in names if not table.says(name, kind.unwanted)]
     else:

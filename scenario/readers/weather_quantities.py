@@ -18,6 +18,8 @@ class _WeatherQuantity:
 
     wanted: str
     """A pattern that the header matches."""
+    also_wanted: str = "(?!)"
+    """The same, but not under the first release's rules."""
     unwanted: str = "$^"
     """A pattern that the header does not match."""
     also_unwanted: str = "$^"
@@ -58,6 +60,7 @@ QUANTITIES = {
     ),
     "humidity_percent": _WeatherQuantity(
         wanted=r"humid|humed|umid|feucht|vochtig|fukt|kosteus|湿度|^(rh|rhum|relh|rf tu)\b|^rh ?2",
+        also_wanted=r"\b(rel ?)?hum\b",
         unwanted="specific|absolut",
         also_unwanted=f"{_INDOORS}|soil|boden|ratio|humidex|temperatur",
         preferred=r"rel|\brh\b",

@@ -10,8 +10,8 @@ import numpy as np
 from ....arrays import Bools, Ints
 from ..table import OpenQuestionError, Table
 from ..vocabulary import END, START, ZONE
-from .stamps import HOUR, NAT, Stamps, Times
-from .zone_names import ZONE_BY_ABBREVIATION, iana_zone, stated_zones, zone_name, zone_named
+from .stamps import HOUR, NAT, Stamps, Times, time_kind
+from .zone_names import ZONE_BY_ABBREVIATION, iana_zone, standard_time, stated_zones, zone_name, zone_named
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _QUARTERS_A_DAY = 96
@@ -21,6 +21,8 @@ _STATED_OFFSET = re.compile(
     r"[ _(\[]*(?:seconds|minutes|hours|sec|min|[sh])?[)\]:= ]+([-+]?\d+(?:[.:]\d+)?) ?(?:h|hours?)?$"
 )
 _WRITTEN_OFFSET = r"\b(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?\b"
+_SENTENCE_ON_TIMES = r"(?i:\b(?:hours?|times?|dates?|\w*stamps?)\b).*\b(?:are|in) ((?:\w+ ){0,3}\(?[A-Z]{3,4}\b)"
+_LOCAL_STANDARD_TIME = r"(?<![A-Za-z])LST(?![A-Za-z])|(?i:local[ _]standard[ _]time)"
 
 
 class UnstatedZoneError(OpenQuestionError):
@@ -65,6 +67,10 @@ def clocks(table: Table, name: str, custom: str | None = None) -> list[dt.tzinfo
     zones = stated_zones(name) or _zones_in_preamble(table)
     if not zones and custom:
         zones = [ZoneInfo(custom)]
+    if not zones and local and not table.first_rules and re.search(_LOCAL_STANDARD_TIME, f"{name} {table.preamble}"):
+        winter = standard_time(local, _year_of(table))
+        table.note(f"Its stamps are in local standard time, {winter}, all year ({table.key}.stamp_timezone).")
+        return [zone_named(winter) or local]
     if not zones:
         return [local] if local else []
     if local and zone_name(zones[0]) != zone_name(local):
@@ -73,6 +79,13 @@ def clocks(table: Table, name: str, custom: str | None = None) -> list[dt.tzinfo
             f"{table.key}.stamp_timezone overrides it."
         )
     return list(zones)
+
+
+def _year_of(table: Table) -> int:
+    """Return the year in the first row's stamp, or a recent one where it has none in four digits."""
+    cells = [text for name in table.cells if time_kind(table, name) for text in table.sample(name)[:1]]
+    found = re.search(r"(?<!\d)(19|20)\d\d", " ".join(cells))
+    return int(found[0]) if found else 2025
 
 
 def _zones_in_preamble(table: Table) -> list[dt.tzinfo]:
@@ -87,6 +100,10 @@ def _zones_in_preamble(table: Table) -> list[dt.tzinfo]:
         # An offset after a time of day is that of the moment at which the file was made.
         lines = [line for line in table.preamble.split("\n") if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
         offsets += [zone_named(text) for line in lines for text in re.findall(_WRITTEN_OFFSET, line)]
+        for statement in re.findall(_SENTENCE_ON_TIMES, "\n".join(lines)):
+            stated = stated_zones(statement)
+            # The last is the fixed offset, which a name such as Eastern Standard Time spells out.
+            zones = zones or (stated[-1:] if "standard" in statement.lower() else stated)
     return [*filter(None, offsets)][:1] + zones
 
 
