@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...notes import WarningNote
 from ..checks import listed
 from ..readers.session_log import SessionLog
@@ -32,7 +32,24 @@ def linked_vehicles(log: SessionLog) -> tuple[np.ndarray | None, list[str]]:
                 "not linked (fleet.columns.vehicle)."
             )
         )
+    assumed = (vehicle != "") & pd.Index(vehicle).duplicated(keep=False) & ~_has_stored_energy(log)
+    if assumed.any():
+        notes.append(
+            WarningNote(
+                f"The log does not say how full the vehicle {listed(np.unique(vehicle[assumed]))} is, so a stop may be "
+                "skipped on an assumed battery. Give it battery_kwh and arrival_soc, or set fleet.link_stays=false."
+            )
+        )
     return vehicle if (vehicle != "").any() else None, notes
+
+
+def _has_stored_energy(log: SessionLog) -> Bools:
+    """Return the stays for which the log says how many kWh the battery holds."""
+
+    def known(values: Floats | None) -> Bools:
+        return np.zeros(len(log), dtype=bool) if values is None else ~np.isnan(values)
+
+    return known(log.stored_kwh) | (known(log.battery_kwh) & (known(log.arrival_soc) | known(log.departure_soc)))
 
 
 def car_of_stay(vehicle: np.ndarray | None, size: int) -> Ints:

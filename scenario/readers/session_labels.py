@@ -55,7 +55,9 @@ def _pass_over(table: Table, role: str, name: str, fault: str) -> None:
     """Note that a column cannot have a role, or refuse it if the user gave it that role."""
     if table.given(role):
         raise table.error(f"'{name}' {fault}, so it cannot be the {role}. Change {table.key}.columns.{role}.")
-    table.note(f"'{name}' {fault}, and was not taken as the {role} ({table.key}.columns.{role}).")
+    # A plug's type or a car's make is no loss, but a priority that is passed over changes who is left short.
+    say = table.warn if role == "priority" else table.note
+    say(f"'{name}' {fault}, and was not taken as the {role} ({table.key}.columns.{role}).")
 
 
 def _connectors(table: Table, name: str) -> Ints | None:

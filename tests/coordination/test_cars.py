@@ -164,6 +164,13 @@ def test_a_dear_stop_gives_only_what_the_trip_needs(coordination, tmp_path, chec
     check_run(tmp_path)
 
 
+def test_skipping_a_stop_on_an_assumed_battery_and_losing_a_priority_are_warnings():
+    result = depot(log((0, 2, 10), (3, 8, 10), vehicle="v1", priority=["high", "low"]), DEAR_FIRST)
+    np.testing.assert_allclose(result.sessions.charged_kwh, [0, 20], atol=0.01)
+    for advice in ("fleet.link_stays=false", "fleet.columns.priority"):
+        assert any(advice in warning for warning in result.warnings)
+
+
 def test_a_cheap_stop_fills_the_battery_for_a_dear_one():
     result = depot(van(charge_kw=20), [0.1] * 3 + [0.5] * 5)
     np.testing.assert_allclose(result.sessions.charged_kwh, [30, 20], atol=0.01)
