@@ -34,6 +34,8 @@ from .app.api.planning import load_sweep as load_sweep
 from .app.api.planning import plan as plan
 from .app.api.planning import study as study
 from .app.api.planning import sweep as sweep
+from .app.api.racing import race as race
+from .app.api.racing import suite as suite
 from .app.api.transformer_study import transformer_study as transformer_study
 from .app.config.settings import Settings as Settings
 from .app.study.study import Study as Study
@@ -62,6 +64,7 @@ from .operation.dispatch.rules import Dispatcher as Dispatcher
 from .operation.regulation import RegulationOffer as RegulationOffer
 from .results.export.export import export as export
 from .results.plots.accessor import compare as compare
+from .results.race.race import Race as Race
 from .results.result import Result as Result
 from .results.summary import Section as Section
 from .results.terms.regulation import follow_signal as follow_signal

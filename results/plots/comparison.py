@@ -22,7 +22,7 @@ _MOST_LABELLED_BARS = 30
 @styled
 def comparison(results: dict[str, ResultData]) -> Figure:
     """Draw the cost and peak of labelled runs as bars, and their load, lowest voltage and convergence as lines."""
-    colours = _colours(len(results))
+    colours = series_colours(len(results))
     bars_height = min(0.26 * len(results) + 0.2, 7)
     figure, (cost, peak, load, voltage, residual) = panels([(2, bars_height), (1, 2.2), (2, 1.7)])
     scale, unit = power_unit(*(result.slots["load_kw"] for result in results.values()))
@@ -54,7 +54,7 @@ def comparison(results: dict[str, ResultData]) -> Figure:
     return figure
 
 
-def _colours(count: int) -> Sequence[Any]:
+def series_colours(count: int) -> Sequence[Any]:
     """Return a colour for each run: distinct ones for a few runs, and a scale for many."""
     if count <= len(SERIES):
         return SERIES[:count]

@@ -72,16 +72,20 @@ def log_curve(axes: Axes, iteration: np.ndarray, values: Any, colour: object, la
 def finish_log_panel(axes: Axes, title: str, last_iteration: int) -> None:
     """Scale a panel to whole powers of ten around its curves, or say that it has none."""
     if axes.lines:
-        axes.set_yscale("log")
-        low, high = np.log10(axes.dataLim.intervaly)
-        axes.set_ylim(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05))
-        axes.yaxis.set_major_locator(LogLocator(numticks=5))
-        axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-        axes.yaxis.set_minor_locator(NullLocator())
+        scale_to_powers_of_ten(axes, *axes.dataLim.intervaly)
     else:
         remark(axes, "None")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set(title=title, xlabel="Iteration", xlim=(0, last_iteration + max(0.02 * last_iteration, 0.5)))
+
+
+def scale_to_powers_of_ten(axes: Axes, low: float, high: float) -> None:
+    """Make the vertical axis logarithmic, between the whole powers of ten around two values."""
+    axes.set_yscale("log")
+    axes.set_ylim(10 ** np.floor(np.log10(low) - 0.05), 10 ** np.ceil(np.log10(high) + 0.05))
+    axes.yaxis.set_major_locator(LogLocator(numticks=5))
+    axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _power_of_ten(value: float, _position: int) -> str:

@@ -1,0 +1,1 @@
+"""Runs several algorithms on several days."""

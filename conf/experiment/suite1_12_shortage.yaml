@@ -1,0 +1,30 @@
+# @package _global_
+# Too many cars for the voltage limit, so the drivers share a shortage.
+defaults:
+  - suite1/common
+  - override /network: ieee13
+  - override /fleet: residential
+  - override /prices: synthetic
+  - override /ev: [cost, wear]
+  - override /aggregator: [peak_shaving]
+  - override /dso: [voltage_deviation]
+
+seed: 12
+network:
+  vmin: 0.98
+  vmax: 1.03
+fleet:
+  size: 600
+  v2g: true
+  charge_kw: 4.0
+  battery_kwh: 25.5
+  arrival_soc: 0.3
+  shortage: share
+  shortfall_per_kwh: 1.0
+ev:
+  cost: {weight: 1.0}
+  wear: {weight: 1.0, per_kwh: 0.01, quadratic_per_kwh: 0.01}
+aggregator:
+  peak_shaving: {weight: 0.05}
+dso:
+  voltage_deviation: {weight: 10.0, reference_pu: 1.0}
