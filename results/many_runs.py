@@ -84,13 +84,13 @@ def labelled(runs: Runs) -> dict[str, ResultData | Path]:
     return {label: each.run for label, each in zip(labels, found, strict=True)}
 
 
-def choices_of(name: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
+def choices_of(name: str, values: Iterable[Any], caller: str = "sweep") -> list[tuple[Any, Any]]:
     """Return the values of one setting, each after what the table shows for it."""
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise SettingError(f"sweep needs a list of values for {name}, not {values!r}")
+        raise SettingError(f"{caller} needs a list of values for {name}, not {values!r}")
     choices = list(values.items()) if isinstance(values, Mapping) else [(value, value) for value in values]
     if not choices:
-        raise SettingError(f"sweep has no values for {name}")
+        raise SettingError(f"{caller} has no values for {name}")
     return choices
 
 

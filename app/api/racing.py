@@ -138,7 +138,7 @@ def _labelled_days(days: Any) -> dict[str, Any]:
     if days is None or isinstance(days, str | os.PathLike | Settings | Study) or _is_keys(days):
         days = [days]
     labelled = {}
-    for position, (shown, day) in enumerate(choices_of("days", days)):
+    for position, (shown, day) in enumerate(choices_of("days", days, "race")):
         named = isinstance(days, Mapping) or isinstance(day, str | os.PathLike)
         label = str(shown if named else position)
         if label in labelled:

@@ -36,7 +36,7 @@ def labelled_algorithms(algorithms: Any) -> dict[str, dict[str, Any]]:
     if isinstance(algorithms, str | type | Algorithm | PenaltyRule | Accelerator | Channel) or _is_keys(algorithms):
         algorithms = [algorithms]
     labelled = {}
-    for shown, algorithm in choices_of("algorithms", algorithms):
+    for shown, algorithm in choices_of("algorithms", algorithms, "race"):
         keys = algorithm_keys(algorithm)
         label = str(shown) if isinstance(algorithms, Mapping) else _label(keys)
         if label in labelled:

@@ -85,7 +85,7 @@ def _timed_run(study: Study) -> tuple[RunRecord, bool]:
     settings = replace(study.settings, coordination=deepcopy(study.settings.coordination))
     stopwatch = _Stopwatch()
     with threadpool_limits(1), LocalRuntime(threads=1) as runtime, Runtimes() as runtimes:
-        result = run_plan(settings, runtimes, study=study, runtime=runtime, monitor=stopwatch)
+        result = run_plan(settings, runtimes, study=study, runtime=runtime, monitor=stopwatch, with_baseline=False)
     return RunRecord(about=result.about, history=result.history, cpu_seconds=stopwatch.cpu_seconds), stopwatch.loaded
 
 

@@ -67,13 +67,13 @@ def solve_study(
     return solution
 
 
-def checked(study: Study, solution: Solution) -> Result:
-    """Return the result of a solution: checked in AC, and set beside uncoordinated charging."""
+def checked(study: Study, solution: Solution, with_baseline: bool = True) -> Result:
+    """Return the result of a solution: checked in AC, and `with_baseline` set beside uncoordinated charging."""
     from ...results.terms.gather import with_findings
 
     settings = study.settings
     baseline = None
-    if not settings.coordination.is_the_baseline:
+    if with_baseline and not settings.coordination.is_the_baseline:
         uncoordinated = replace(settings, coordination=Uncoordinated())
         baseline = solve_study(replace(study, settings=uncoordinated), LocalRuntime())
     logger.info("Checking the schedule in AC")

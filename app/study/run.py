@@ -30,11 +30,12 @@ def run_plan(
     runtime: Runtime | None = None,
     callback: Callback | None = None,
     monitor: Monitor | None = None,
+    with_baseline: bool = True,
 ) -> Result:
     """Build the study, solve it, check it in AC, and write the run folder if the settings name one.
 
     A `study` that is given is solved under `settings` without being built again. A `runtime` that is given stands in
-    for the one that `runtimes` would open.
+    for the one that `runtimes` would open. `with_baseline` sets the result beside uncoordinated charging.
     """
     monitor = monitor or Monitor()
     warm_start = earlier_solution(settings.warm_start)
@@ -59,7 +60,7 @@ def run_plan(
             solution = solve_study(study, runtime, callback or show_iteration, warm_start, checkpoint)
 
         with monitor.busy("Checking the schedule in AC, and writing the run folder"):
-            result = checked(study, solution)
+            result = checked(study, solution, with_baseline)
             if folder and checkpoint:
                 logger.info("Writing the run folder %s", settings.out)
                 result.save(folder)

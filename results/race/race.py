@@ -19,7 +19,7 @@ class Race:
     """The runs of several algorithms on several days. It can be made again from its tables, or from some of their rows.
 
     Attributes:
-        table: One row a run: its `day`, `seed`, `algorithm`, `status` and `reason`, and the figures that `sweep` gives.
+        table: One row a run: its `day`, `seed`, `algorithm`, `status` and `reason`, and its figures as in `sweep`.
         history: One row an iteration of each run: the same three keys, the columns of `Result.history`,
             `within_limits`, the certified `gap`, and with a reference the `true_gap`.
         warnings: The days whose reference run did not end as optimal, and what that means for their true gaps.
