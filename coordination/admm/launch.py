@@ -1,6 +1,6 @@
 """Puts together the agents, the links and the loop of one run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
@@ -20,22 +20,30 @@ from .recovery import Recovery
 from .settings import AdmmSettings
 from .unreliable import UnreliableCoordinator
 
+MAYBE_NOT_LEAST = (
+    "This method had a fixed number of iterations in which to find the least violation. "
+    "The default, coordination=single_loop, may find a smaller one."
+)
+
 
 def run_admm(run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None]) -> Solution:
     """Run a form of ADMM, on perfect links or through channels."""
     channels = channels_of(run, settings)
+    is_default_rule = settings.penalty_rule is None or isinstance(settings.penalty_rule, ResidualBalancing)
+    notes = [] if is_default_rule else [MAYBE_NOT_LEAST]
     if not channels:
-        return run_loop(run, settings, iterate, Coordinator)
+        return run_loop(run, settings, iterate, Coordinator, notes_if_infeasible=notes)
     host = partial(UnreliableCoordinator, channels=channels, max_staleness=run.links.max_staleness)
-    solution = run_loop(run, settings, iterate, host)
-    if solution.status != "infeasible":
-        return solution
-    note = "Once the limits had proved impossible, each iteration waited until all its messages arrived as sent."
-    return replace(solution, notes=(*solution.notes, note))
+    notes.append("Once the limits had proved impossible, each iteration waited until all its messages arrived as sent.")
+    return run_loop(run, settings, iterate, host, notes_if_infeasible=notes)
 
 
 def run_loop(
-    run: Run, settings: AdmmSettings, iterate: Callable[[Loop], None], host: Callable[[Hosting], Coordinator]
+    run: Run,
+    settings: AdmmSettings,
+    iterate: Callable[[Loop], None],
+    host: Callable[[Hosting], Coordinator],
+    notes_if_infeasible: Sequence[str],
 ) -> Solution:
     """Host the agents and let `iterate` drive them, as often as faults make that necessary."""
     rule = _penalty_rule(run, settings)
@@ -73,11 +81,13 @@ def run_loop(
                 return loop.solution()
 
     solution = recovery.run(attempt)
-    notes = [*solution.notes, *recovery.silences, *_slow_path_notes(run, solution)]
+    notes = list(solution.notes)
+    if solution.status == "infeasible":
+        notes += notes_if_infeasible
     iterates = recorder.iterates(last=len(solution.history)) if recorder else None
     if iterates and iterates.iterations[0] > 1:
         notes.append(f"A checkpoint keeps no messages, so the iterates begin at iteration {iterates.iterations[0]}.")
-    return replace(solution, notes=tuple(notes), iterates=iterates)
+    return replace(solution, notes=(*notes, *recovery.silences, *_slow_path_notes(run, solution)), iterates=iterates)
 
 
 def channels_of(run: Run, settings: AdmmSettings) -> list[Channel]:

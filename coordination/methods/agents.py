@@ -117,7 +117,7 @@ class Agents:
         return Answer(power_kw=report.power_kw.copy(), price_per_kwh=report.price_per_kwh.copy())
 
     def _question(self, load_kw: Any, price: Any, penalty: Any, method: str) -> tuple[Floats, Floats, float, float]:
-        _require(isinstance(penalty, Real) and 0 < penalty < np.inf, f"penalty of {method}", "positive", penalty)
+        _require(isinstance(penalty, Real) and 0 < float(penalty) < np.inf, f"penalty of {method}", "positive", penalty)
         load_kw = self._profile(load_kw, f"load_kw of {method}")
         price = self._profile(price, f"price_per_kwh of {method}")
         return load_kw, price, float(penalty), self._loop.parameters.margin

@@ -1,11 +1,12 @@
 """The base class of a method that is not ADMM, and drives the same agents."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar, cast
 
 from ...errors import SettingError, TermError
 from ..admm.channel import Channel
-from ..admm.launch import channels_of, run_loop
+from ..admm.launch import MAYBE_NOT_LEAST, channels_of, run_loop
 from ..admm.loop import Loop
 from ..admm.partition import workload
 from ..admm.settings import AdmmSettings
@@ -13,11 +14,6 @@ from ..model.algorithm import Algorithm, Run
 from ..model.solution import Solution
 from .agents import Agents
 from .asking import AskingCoordinator
-
-_NOT_THE_LEAST = (
-    "This method had a fixed number of iterations in which to find the least violation. "
-    "coordination=single_loop may find a smaller one."
-)
 
 
 @dataclass(frozen=True)
@@ -58,10 +54,8 @@ class AgentMethod(Algorithm):
         if run.links.max_staleness:
             raise SettingError(f"links.max_staleness is for the ADMM loop: {type(self).__name__} waits for every shard")
         settings = self._loop_settings()
-        channels = channels_of(run, settings)
-        solution = run_loop(run, settings, self._drive, lambda hosting: AskingCoordinator(hosting, channels))
-        if solution.status == "infeasible":
-            return replace(solution, notes=(*solution.notes, _NOT_THE_LEAST))
+        host = partial(AskingCoordinator, channels=channels_of(run, settings))
+        solution = run_loop(run, settings, self._drive, host, notes_if_infeasible=[MAYBE_NOT_LEAST])
         # The method has no penalty for a warm start to take over.
         return replace(solution, penalty=None)
 

@@ -79,3 +79,8 @@ def test_each_rule_has_a_name_and_is_stored_by_its_public_one():
         assert f"gridchorus.{type(rule).__name__}" in as_key.to_yaml()
     with pytest.raises(gc.SettingError, match=r"penalty_rule\.every must be at least 1"):
         gc.Settings().replace({"coordination": "spectral", "coordination.penalty_rule.every": 0})
+
+
+def test_on_impossible_limits_it_does_not_claim_the_least_violation():
+    solution = solve(gc.study(DAY | {"network.vmin": 0.995}).problem, gc.SingleLoop(penalty_rule="spectral"))
+    assert solution.status == "infeasible" and "may find a smaller one" in " ".join(solution.notes)
