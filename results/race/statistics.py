@@ -1,5 +1,7 @@
 """Quantiles of the gap over many runs, and the performance profile of Dolan and Moré."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -41,7 +43,7 @@ def gap_quantiles(table: pd.DataFrame, history: pd.DataFrame, against: str, band
     names = ["algorithm", against, *shares, *(f"violation_{name}" for name in shares), "within_limits"]
     frames = []
     for algorithm, runs in judged.groupby("algorithm", sort=False):
-        own = [histories.get(key, history.iloc[:0]) for key in runs.loc[:, KEYS].itertuples(index=False, name=None)]
+        own: list[Any] = [histories.get(key, history.iloc[:0]) for key in runs.set_index(KEYS).index]
         points = _points(np.concatenate([run[effort].to_numpy() for run in own]))
         gaps = np.array([_held(run, effort, gap_column(table), points) for run in own])
         violations = np.array([_held(run, effort, "worst_violation", points) for run in own])
@@ -67,11 +69,10 @@ def performance_ratios(table: pd.DataFrame, history: pd.DataFrame, against: str,
         efforts = reached.groupby(KEYS)[effort].min().reindex(runs.index)
     days = runs.index.droplevel("algorithm").unique()
     algorithms = runs.index.unique("algorithm")
-    by_day = efforts.astype(float).unstack("algorithm").reindex(index=days, columns=algorithms)
-    # The central solve sends no messages, and the baselines count none. Beside zero, any number is infinitely worse.
-    solved = runs["status"].isin(SOLVED).groupby("algorithm").any()
-    counted = (runs[total] > 0).groupby("algorithm").any()
-    by_day = by_day.loc[:, [name for name in algorithms if counted[name] or not solved[name]]]
+    by_day = pd.DataFrame(efforts.astype(float).unstack("algorithm")).reindex(index=days, columns=algorithms)
+    # The central solve sends no messages. Beside zero, any number is infinitely worse.
+    uncounted = (by_day == 0).any() & ~(by_day > 0).any()
+    by_day = by_day.loc[:, ~uncounted]
     least = by_day.min(axis=1)
     return by_day.div(least, axis=0).mask(by_day.eq(least, axis=0), 1.0).fillna(np.inf)
 
