@@ -30,4 +30,6 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@# The Ray launcher asks for cloudpickle<3, which pip cannot resolve, and works with the version that we need.
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps hydra-ray-launcher
 	touch .venv/.run $@

@@ -9,9 +9,15 @@ defaults:
   - weather: null
   - forecast: ann
   - ev: [cost, wear]
-  - aggregator: peak_shaving
-  - dso: voltage_deviation
-  - devices: none
+  - aggregator: [peak_shaving]
+  - dso: [voltage_deviation]
+  - devices: [none]
   - coordination: single_loop
   - runtime: ray
   - experiment: null
+
+hydra:
+  run:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d_%H-%M-%S}

@@ -33,6 +33,8 @@ RUN = OutputKind("run", last_file="summary.json")
 CHECKPOINT = OutputKind("checkpoint", last_file="config.yaml", recognise=recognise_checkpoint)
 EXPORT = OutputKind("export", last_file="index.csv", elsewhere="choose another --out", overwrite_key="--overwrite")
 FORECASTER = OutputKind("forecaster", last_file="scores.json")
+SWEEP = OutputKind("sweep")
+"""What Hydra's sweepers write beside the run folders."""
 CACHE = OutputKind(
     "cache", elsewhere="name another folder in GRIDCHORUS_CACHE", recognise=recognise_cache, disposable=True
 )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from numbers import Real
 
 from ..errors import SettingError
 
@@ -117,5 +118,5 @@ def _check_ranges(prefix: str, settings: OperationSettings | RegulationSettings)
             most = math.inf
             allowed = "zero or more"
         value = getattr(settings, key.name)
-        if not (isinstance(value, int | float) and math.isfinite(value) and 0 <= value <= most):
+        if not (isinstance(value, Real) and math.isfinite(value) and 0 <= float(value) <= most):
             raise SettingError(f"{prefix}.{key.name} must be {allowed}, not {value!r}")

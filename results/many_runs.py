@@ -43,14 +43,20 @@ def sweep(
     """
     choices = {name: choices_of(name, values) for name, values in {**(grid or {}), **settings}.items()}
     rows = []
-    for combination in itertools.product(*choices.values()):
+    for point in combinations(choices):
         shown = {}
         arguments = {}
-        for name, (shown_value, value) in zip(choices, combination, strict=True):
+        for name, (shown_value, value) in point.items():
             shown[name] = shown_value
             arguments[name] = value
         rows.append(row_of(shown, run(**arguments).about))
     return pd.DataFrame(rows)
+
+
+def combinations(grid: Mapping[Any, Iterable[Any]]) -> Iterator[dict[Any, Any]]:
+    """Yield each point of a grid as a value for each key. The last key changes fastest."""
+    for values in itertools.product(*grid.values()):
+        yield dict(zip(grid, values, strict=True))
 
 
 def tabulate(runs: Runs) -> pd.DataFrame:

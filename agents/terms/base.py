@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -69,14 +70,14 @@ class Term:
         """Raise a `SettingError` unless each of the named fields is None or a finite number, zero or more."""
         for setting in settings:
             value = getattr(self, setting)
-            if value is not None and not (isinstance(value, int | float) and 0 <= value < math.inf):
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise SettingError(f"{self.name}.{setting} must be a finite number, zero or more, not {value!r}")
 
     def refuse_outside(self, *shares: str) -> None:
         """Raise a `SettingError` unless each of the named fields is None or a number from 0 to 1."""
         for setting in shares:
             value = getattr(self, setting)
-            if value is not None and not (isinstance(value, int | float) and 0 <= value <= 1):
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 1):
                 raise SettingError(f"{self.name}.{setting} must be a share from 0 to 1, not {value!r}")
 
     def by_slot(self, setting: str, data: Day, least: float = -math.inf) -> Floats:

@@ -5,8 +5,8 @@ import importlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from ...errors import InputError, SettingError, nearest
 from .output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, OK, print_error, showing_log
@@ -35,12 +35,29 @@ examples:
 `gridchorus COMMAND --help` says more. The exit status is 0 for an optimal schedule that has passed the AC
 check, 2 for bad input, and 3 where limits cannot be met or the run did not converge."""
 
+_HYDRA_FLAGS = (
+    "--info",
+    "-i",
+    "--hydra-help",
+    "--package",
+    "-p",
+    "--run",
+    "-r",
+    "--shell-completion",
+    "-sc",
+    "--experimental-rerun",
+)
+"""The flags that only the Hydra application knows."""
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command that the arguments name, by default those of the process, and return its exit status."""
+
+def main(argv: Sequence[str] | None = None, dispatch: Callable[[list[str]], int] | None = None) -> int:
+    """Run the command that the arguments name, by default those of the process, and return its exit status.
+
+    Another application may `dispatch` the arguments, and have its errors reported in the same way.
+    """
     try:
         with showing_log():
-            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            status = (dispatch or _dispatch)(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -58,10 +75,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BROKEN_PIPE
 
 
-def script() -> None:
+def script(dispatch: Callable[[list[str]], int] | None = None) -> None:
     """Run the command and exit. SIGTERM is handled as Ctrl-C is, so that Ray's processes end too."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(main())
+    sys.exit(main(dispatch=dispatch))
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -83,6 +100,8 @@ def _dispatch(argv: list[str]) -> int:
     try:
         if command in ("inspect", "export"):
             return importlib.import_module(f".{command}", __package__).main(arguments)
+        if command == "run" and _has_hydra_flag(arguments):
+            return _hand_over(arguments)
         options = _parser(command).parse_intermixed_args(arguments)
     except SystemExit as leaving:
         # argparse exits after it has printed its help or an error.
@@ -91,16 +110,31 @@ def _dispatch(argv: list[str]) -> int:
         # Hydra's spelling is `--cfg job`.
         options.overrides.remove("job")
 
-    from .jobs import run_jobs
+    from ..config.overrides import is_hydras_own
+    from .hydra_config import sets_up_hydra
+    from .jobs import BaseConfig, run_jobs
 
-    return run_jobs(
-        command,
-        options.overrides,
-        multirun=options.multirun,
-        saved=_saved_config(options),
-        folders=options.config_dir,
-        print_only=options.cfg,
-    )
+    base = BaseConfig.from_flags(options)
+    if sets_up_hydra(options.overrides, base):
+        if command != "run":
+            raise SettingError(f"Hydra's launchers, sweepers and keys belong to `gridchorus run`, not to {command}.")
+        if not options.cfg:
+            return _hand_over(arguments)
+    overrides = [text for text in options.overrides if not is_hydras_own(text)]
+    return run_jobs(command, overrides, base, multirun=options.multirun, print_only=options.cfg)
+
+
+def _has_hydra_flag(arguments: list[str]) -> bool:
+    """Return whether a flag is for the Hydra application. A plain `--cfg`, or `--cfg job`, is the command's own."""
+    words = [word for argument in arguments for word in (argument.split("=", 1) if argument[:1] == "-" else [argument])]
+    shows_hydra = any(flag in ("-c", "--cfg") and value in ("hydra", "all") for flag, value in pairwise(words))
+    return shows_hydra or any(word in _HYDRA_FLAGS for word in words)
+
+
+def _hand_over(arguments: list[str]) -> int:
+    from .hydra_app import run_app
+
+    return run_app(arguments)
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
@@ -114,7 +148,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
         description=f"{COMMANDS[command]}.",
         epilog=f"groups, chosen as in fleet=workplace or 'ev=[cost,wear]':\n{listing}\n\n"
         "Keys are set as in fleet.size=500, horizon.start=2025-03-01T12:00 or out=runs/mine.\n"
-        "--cfg prints every key with its value.",
+        "+ev=carbon adds a term, and ~ev=wear removes one. --cfg prints every key with its value.\n"
+        "`gridchorus run` also takes Hydra's launchers, sweepers and flags, as in -m hydra/launcher=joblib.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -130,12 +165,3 @@ def _parser(command: str) -> argparse.ArgumentParser:
     parser.add_argument("-cn", "--config-name", help=argparse.SUPPRESS)
     parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
     return parser
-
-
-def _saved_config(options: argparse.Namespace) -> str | None:
-    """Return the file or run folder to start from, in either spelling."""
-    if not (options.config_path or options.config_name):
-        return options.config
-    folder = options.config_path or next(iter(options.config_dir), ".")
-    name = (options.config_name or "config").removesuffix(".yaml")
-    return str(Path(folder) / f"{name}.yaml")

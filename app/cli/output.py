@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from ...errors import SettingError
 
 OK = 0
+CRASHED = 1
+"""What Python exits with after an error that nothing catches."""
 BAD_INPUT = 2
 NOT_MET = 3
 """The files are written, but limits cannot be met or the run did not converge."""

@@ -14,10 +14,12 @@ from pathlib import Path
 from types import NoneType, SimpleNamespace
 from typing import Any, get_origin, get_type_hints
 
+import pandas as pd
+
 from ...errors import InputError, SettingError, nearest
 from .groups import locate, target_of
 from .trees import TARGET, is_node, node_of, overridden
-from .values import alternatives, coerce, field_names, is_instance, plain
+from .values import alternatives, coerce, field_names, is_instance, plain, stored_series
 
 
 def built(kind: Any, values: Mapping[str, Any], key: str, folders: Sequence[str] = ()) -> Any:
@@ -96,6 +98,8 @@ def _stored(value: Any, hint: Any = Any) -> Any:
     if is_instance(value) and dataclasses_in(hint):
         # A section's class follows from its field.
         return stored_fields(value) if type(value) is hint else stored_node(value)
+    if isinstance(value, pd.Series) and pd.Series in alternatives(hint):
+        return stored_series(value)
     if isinstance(value, dict):
         return {name: _stored(item) for name, item in value.items()}
     return target_of(value) if isinstance(value, type) else plain(value)

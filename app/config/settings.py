@@ -15,6 +15,7 @@ from ...conf.schema import LAYERS, NAMED_LISTS, Config
 from ...coordination.model.algorithm import Algorithm
 from ...errors import SettingError
 from ...scenario.tables.options import TableOptions
+from .containers import as_plain
 from .groups import default_choice, options, read_option
 from .named_lists import build_list, stored_list
 from .objects import built_from_node, changed, stored_fields, stored_node, unknown_key
@@ -122,7 +123,7 @@ class Settings(Config):
         Raises:
             SettingError: A key or an option is unknown, or a value is of the wrong kind.
         """
-        changes = {**(changes or {}), **more}
+        changes = {key: as_plain(value) for key, value in {**as_plain(changes or {}), **more}.items()}
         choices = {key: value for key, value in changes.items() if "." not in key}
         details = nested({key: value for key, value in changes.items() if "." in key})
         settings = self

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import date
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
+import pandas as pd
 from pydantic import (
     BeforeValidator,
     Field,
@@ -26,7 +28,14 @@ from pydantic_core import PydanticCustomError, core_schema
 
 from ...errors import SettingError
 
-_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a mapping"}
+_WORDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    dict: "a mapping",
+    Path: "a path",
+}
 _EXPLAINED = "explained"
 """The type of the pydantic errors that are worded for the user."""
 _ALTERNATIVE = "<alternative>"
@@ -95,6 +104,10 @@ def _member(hint: Any, alone: bool) -> Any:
         return Annotated[list[item] if kind is list else tuple[item, ...], BeforeValidator(partial(_items, alone))]
     if kind is np.ndarray:
         return Annotated[Any, BeforeValidator(_array)]
+    if kind is pd.Series:
+        return Annotated[Any, BeforeValidator(_series)]
+    if kind is Path:
+        return Annotated[Any, BeforeValidator(_path)]
     if isinstance(kind, type) and is_dataclass(kind):
         # Left to itself, pydantic would look into the dataclass's fields.
         return Annotated[Any, GetPydanticSchema(lambda *_: core_schema.is_instance_schema(kind))]
@@ -131,6 +144,8 @@ def _is_number(value: Any) -> bool:
 
 def _number(value: Any) -> int | float:
     """Refuse text, truth values and NaN, all of which pydantic would take for numbers."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if not _is_number(value) or math.isnan(value):
         raise ValueError("not a number")
     # pydantic makes no `int` of a float beyond 64 bits. Zero stays a float, which keeps its sign.
@@ -140,7 +155,7 @@ def _number(value: Any) -> int | float:
 
 def _text(alone: bool, value: Any) -> Any:
     """Spell paths and dates as text, and numbers too, since a bus called 675 is a number to YAML."""
-    if isinstance(value, str | os.PathLike | date):
+    if isinstance(value, str | os.PathLike | date | np.datetime64):
         return plain(value)
     return str(value) if alone and _is_number(value) else value
 
@@ -169,6 +184,34 @@ def _array(value: Any) -> np.ndarray:
         raise ValueError("not a list of numbers") from error
 
 
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError("not a path")
+    return Path(value)
+
+
+def _series(value: Any) -> pd.Series:
+    """Return a series as it is, or make one from a list or from what `stored_series` gives."""
+    if isinstance(value, pd.Series):
+        return value
+    if not isinstance(value, Mapping):
+        return pd.Series(_items(False, value))
+    if not {"index", "values"} <= value.keys():
+        raise ValueError("not a series")
+    index = value["index"]
+    if "timezone" in value:
+        index = pd.to_datetime(index, utc=True, format="ISO8601").tz_convert(value["timezone"])
+    return pd.Series(value["values"], index=index)
+
+
+def stored_series(series: pd.Series) -> dict[str, Any]:
+    """Return a series with its index, as YAML can hold it. An index of times also gives its time zone."""
+    stored = {"index": plain(series.index), "values": plain(series)}
+    if isinstance(series.index, pd.DatetimeIndex):
+        stored["timezone"] = series.index.tz and str(series.index.tz)
+    return stored
+
+
 def field_names(kind: Any) -> list[str]:
     """Return the names of the fields that a dataclass's constructor takes."""
     return [field.name for field in fields(kind) if field.init]
@@ -191,6 +234,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, np.datetime64):
+        return pd.Timestamp(value).isoformat()
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return str(value)

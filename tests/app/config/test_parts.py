@@ -10,8 +10,9 @@ import yaml
 from omegaconf import OmegaConf
 
 import gridchorus as gc
-from gridchorus.app.config.compose import compose_settings, hydra_schema
+from gridchorus.app.config.compose import compose_settings
 from gridchorus.app.config.overrides import parse_overrides
+from gridchorus.conf.structured import hydra_schema
 
 FILES = {
     "loop_parts.py": """
