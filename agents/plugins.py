@@ -36,11 +36,20 @@ def blaming(owner: str) -> Iterator[None]:
 def check_defaults(instance: Any, owner: str) -> None:
     """Refuse a subclass that gives a field a new default, and is not a dataclass itself, so that it has no effect."""
     for field in fields(instance):
-        if field.default is not MISSING and getattr(type(instance), field.name) is not field.default:
+        setter = next((cls for cls in type(instance).__mro__ if field.name in vars(cls)), None)
+        # In a class that came from another process, a default is only a copy of the field's.
+        if setter is None or _declares(setter, field.name):
+            continue
+        if field.default is not MISSING and vars(setter)[field.name] is not field.default:
             raise TermError(
                 f"{owner} sets a default for {field.name} that has no effect: put "
                 f"@dataclass(frozen=True) above the class, and give {field.name} a type annotation"
             )
+
+
+def _declares(cls: type, name: str) -> bool:
+    """Return whether a class is itself a dataclass, and has a field of this name that it did not inherit."""
+    return "__dataclass_fields__" in vars(cls) and name in inspect.get_annotations(cls)
 
 
 def check_settings_are_fields(instance: Any, owner: str) -> None:

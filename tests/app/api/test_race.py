@@ -41,8 +41,13 @@ def test_processes_give_what_one_process_and_plan_give(day):
         def solve(self, run):
             return gc.SingleLoop(relaxation=self.generator.uniform(1, 1.9)).solve(run)
 
+    @dataclass(frozen=True)
+    class Dearer(gc.Wear):
+        per_kwh: float = 0.02
+        unused: list = field(default_factory=list)
+
     algorithms = {"random": Random, "broken": Broken, "lossy": {"links.loss": 0.2}}
-    days = {"first": day, "next": day.day(1)}
+    days = {"first": day, "own term": SMALL | {"ev": [gc.Cost(), Dearer()]}}
     serial = gc.race(algorithms, days, jobs=1)
     parallel = gc.race(algorithms, days, jobs=2)
     for name in ("table", "history"):
