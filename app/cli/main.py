@@ -5,6 +5,7 @@ import importlib
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -142,7 +143,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
     from ..config.groups import CONF, options
 
     groups = sorted(path.name for path in CONF.iterdir() if options(path.name))
-    listing = "\n".join(f"  {group:<14}{', '.join(options(group))}" for group in groups)
+    lines = [f"  {group:<14}{', '.join(options(group))}" for group in groups]
+    listing = "\n".join(textwrap.fill(line, 120, subsequent_indent=" " * 16) for line in lines)
     parser = argparse.ArgumentParser(
         prog=f"gridchorus {command}",
         description=f"{COMMANDS[command]}.",

@@ -120,7 +120,7 @@ def _medians_in_bands(
         remark(axes, "None")
         axes.set_xticks([])
         return
-    scale_to_powers_of_ten(axes, finite.min(), finite.max())
+    scale_to_powers_of_ten(axes, finite.min(), max(finite.max(), 100 * floor))
     _effort_axis(axes, rows[against].to_numpy(dtype=float), against)
     if finite.min() <= floor:
         axes.set_ylim(bottom=floor / 2)
