@@ -168,7 +168,8 @@ def test_the_reference_has_every_key_and_option_and_no_other_keys():
     assert {key for key in missing if key.partition(".")[2] not in reading} == set()
 
     groups = [path.name for path in CONF.iterdir() if path.name not in ("ev", "aggregator", "dso")]
-    assert {option for group in groups for option in options(group)} <= quoted
+    # The suite's days have a table of their own, in docs/studies.md.
+    assert {option for group in groups for option in options(group)} - set(gc.suite()) <= quoted
     sections = {key.partition(".")[0] for key in every if "." in key}
     assert {key for key in quoted if re.fullmatch(rf"({'|'.join(sections)})\.\w+", key)} - {"network.json"} <= every
 
