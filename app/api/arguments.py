@@ -62,10 +62,11 @@ def _all_changes(base: SettingsLike, changes: Mapping[str, Any]) -> dict[str, An
     """Return the keywords, with the keys of `base` if that is a mapping."""
     if not isinstance(base, Mapping):
         return dict(changes)
+    given: Any = base
     if isinstance(base, DictConfig):
         # Hydra's own node has values that are missing until a job runs.
-        base = as_plain(OmegaConf.masked_copy(base, [str(key) for key in base if key != "hydra"]))
-    keys = with_released_values(base)
+        given = as_plain(OmegaConf.masked_copy(base, [str(key) for key in base if key != "hydra"]))
+    keys = with_released_values(given)
     if keys.get("format_version") == FORMAT_VERSION:
         del keys["format_version"]
     return {**keys, **changes}

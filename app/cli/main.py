@@ -116,11 +116,10 @@ def _dispatch(argv: list[str]) -> int:
     from .jobs import BaseConfig, run_jobs
 
     base = BaseConfig.from_flags(options)
-    if sets_up_hydra(options.overrides, base):
-        if command != "run":
-            raise SettingError(f"Hydra's launchers, sweepers and keys belong to `gridchorus run`, not to {command}.")
-        if not options.cfg:
-            return _hand_over(arguments)
+    if command != "run" and any(map(is_hydras_own, options.overrides)):
+        raise SettingError(f"Hydra's launchers, sweepers and keys belong to `gridchorus run`, not to {command}.")
+    if command == "run" and not options.cfg and sets_up_hydra(options.overrides, base):
+        return _hand_over(arguments)
     overrides = [text for text in options.overrides if not is_hydras_own(text)]
     return run_jobs(command, overrides, base, multirun=options.multirun, print_only=options.cfg)
 

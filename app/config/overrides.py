@@ -157,7 +157,8 @@ def _read(argument: str, multirun: bool, folders: Sequence[str]) -> Argument:
             f"{shown_key}={text} has several values. Add --multirun to sweep them, or write a list: [{text}]."
         )
     if isinstance(value, IntervalSweep):
-        middle = type(value.start)((value.start + value.end) / 2)
+        total = (value.start or 0) + (value.end or 0)
+        middle = total // 2 if isinstance(total, int) else total / 2
         return Argument(key=shown_key, values=[middle], text=text, is_interval=True)
     if isinstance(value, Glob):
         names = _matching(key, text, value, folders)

@@ -235,7 +235,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, np.datetime64):
-        return pd.Timestamp(value).isoformat()
+        return plain(pd.Timestamp(value))
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return str(value)

@@ -40,6 +40,12 @@ def root_logger():
     root.setLevel(level)
 
 
+@pytest.fixture(autouse=True)
+def empty_report(monkeypatch):
+    """Drawing the report takes longer than these runs do. The launchers' workers still draw it."""
+    monkeypatch.setattr(gc.Result, "report", lambda _: "")
+
+
 def launched(folder, own_folder, launcher, *more):
     """Sweep in a new process, with a relative path and a term of the user's, and check what is written."""
     (folder / "tariff.csv").write_text(
@@ -65,7 +71,7 @@ def launched(folder, own_folder, launcher, *more):
 
 @needs("hydra-joblib-launcher")
 def test_the_joblib_launcher(tmp_path, own_folder):
-    launched(tmp_path, own_folder, "joblib", "hydra.launcher.n_jobs=2", "runtime=local")
+    launched(tmp_path, own_folder, "joblib", "hydra.launcher.n_jobs=2", "hydra.launcher.batch_size=2", "runtime=local")
 
 
 @needs("hydra-ray-launcher")
@@ -106,11 +112,10 @@ def test_a_sweep_outlives_a_bad_run_and_replaces_only_its_own_files(cli):
 
 
 @needs("hydra-optuna-sweeper")
-@pytest.mark.parametrize(("direction", "worst"), [("minimize", math.inf), ("maximize", -math.inf)])
-def test_a_trial_with_bad_input_is_the_worst_in_either_direction(cli, direction, worst):
-    search = "hydra/sweeper=optuna", f"hydra.sweeper.direction={direction}", "hydra.sweeper.n_trials=1"
+def test_a_trial_with_bad_input_is_the_worst_also_for_a_maximiser(cli):
+    search = "hydra/sweeper=optuna", "hydra.sweeper.direction=maximize", "hydra.sweeper.n_trials=1"
     assert cli("run", "-m", *search, *SMALL, "scale=interval(1,2)", "network.aggregators=[no]", "out=search")[0] == 2
-    assert yaml.safe_load(Path("search/optimization_results.yaml").read_text())["best_value"] == worst
+    assert yaml.safe_load(Path("search/optimization_results.yaml").read_text())["best_value"] == -math.inf
 
 
 def test_an_experiment_sets_up_a_sweep_whose_runs_have_their_own_out(cli):

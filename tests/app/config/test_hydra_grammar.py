@@ -10,7 +10,6 @@ from omegaconf import OmegaConf
 
 import gridchorus as gc
 from gridchorus.app.api.arguments import settings_of
-from gridchorus.app.config.groups import options
 from gridchorus.app.config.overrides import parse_overrides, read_arguments
 
 
@@ -63,7 +62,7 @@ def test_a_saved_list_is_edited_and_keeps_its_keys_and_its_old_rules(configs, tm
 
 
 def test_globs_choices_and_list_edits_sweep(configs, own_folder):
-    assert len(configs("-m", "coordination=glob(*)")) == len(options("coordination"))
+    assert [run["runtime"]["kind"] for run in configs("-m", "runtime=glob(*)")] == ["local", "ray"]
     runs = configs("-m", "-cd", own_folder, "+aggregator=glob([q*,s*],exclude=x*)", "seed=choice(4,5)")
     assert [(list(run["aggregator"])[1], run["seed"]) for run in runs] == [
         (term, seed) for term in ("quiet", "site") for seed in (4, 5)
