@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...notes import WarningNote
+from ...scenario.rules import ChargingRules
 from .evaluation import CheckedSchedule
 from .replay import TOLERANCE_KWH, battery_faults
 
@@ -28,9 +29,9 @@ def decide_status(checked: CheckedSchedule, violations: pd.DataFrame, algorithm:
         return "iteration_limit", _join(f"Stopped{after} without converging. The schedule {limits}.", faults, advice)
     if solution.status == "infeasible":
         if len(violations):
-            return "infeasible", _join(_LEAST_VIOLATING, faults, _remedies(checked, violations))
+            return "infeasible", _join(_LEAST_VIOLATING, faults, remedies(checked.scenario.rules, violations))
         opening = "The model's constraints cannot all be met, though this schedule keeps the network's limits in AC."
-        return "infeasible", _join(opening, caveat, faults, _remedies(checked, violations))
+        return "infeasible", _join(opening, caveat, faults, remedies(checked.scenario.rules, violations))
     if faults:
         return "infeasible", _join("The model converged, but its schedule fails a replay of the batteries.", faults)
     if set(violations["kind"]) - {"cap", "export_cap"}:
@@ -76,15 +77,14 @@ def collapse_notes(uncoordinated: CheckedSchedule | None) -> list[str]:
     return [f"Under uncoordinated charging the voltage collapses in {count} of the slots."] if count else []
 
 
-def _remedies(checked: CheckedSchedule, violations: pd.DataFrame) -> str:
+def remedies(rules: ChargingRules, violations: pd.DataFrame) -> str:
     """Name the keys that let the drivers' targets give way to the limits."""
-    rules = checked.scenario.rules
-    remedies = []
+    sentences = []
     if not rules.shares_shortage:
-        remedies.append("`fleet.shortage=share` puts the limits first, and shares the shortage among the drivers.")
+        sentences.append("`fleet.shortage=share` puts the limits first, and shares the shortage among the drivers.")
     if not rules.above_target and violations["kind"].isin(["export_cap", "overvoltage"]).any():
-        remedies.append("`fleet.above_target=true` lets cars take up a surplus beyond their targets.")
-    return _join(*remedies)
+        sentences.append("`fleet.above_target=true` lets cars take up a surplus beyond their targets.")
+    return _join(*sentences)
 
 
 def _likely_cause(algorithm: str, caveat: str) -> str:

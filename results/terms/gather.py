@@ -11,6 +11,8 @@ from ...errors import TermError
 from ...network.network import Network
 from ...notes import WarningNote
 from ...scenario.edges import uncoordinated_scenario
+from ...scenario.rules import ChargingRules
+from ..checks.status import remedies
 from ..labels import count
 from ..result import Result
 from ..summary import Section
@@ -47,7 +49,7 @@ def with_findings(result: Result, problem: Problem, network: Network, uncoordina
     result = result.extended(notes=constraint_notes(problem, solution))
     breaches = [*limit_breaches(problem, network, solution), *devices.breaches]
     if breaches:
-        result = _with_breaches(result, breaches)
+        result = _with_breaches(result, breaches, problem.scenario.rules)
     if len(result.violations):
         broken = count(len(result.violations), "limit")
         return result.extended(notes=[WarningNote(f"The schedule breaks {broken}: see the table `violations`.")])
@@ -80,12 +82,15 @@ def _extended(result: Result, findings: Findings, tables_before: dict[str, pd.Da
     )
 
 
-def _with_breaches(result: Result, breaches: list[Breach]) -> Result:
+def _with_breaches(result: Result, breaches: list[Breach], rules: ChargingRules) -> Result:
     """List the breaches among the violations. A plan that has one is not optimal."""
     about = result.about
     known = result.violations
     if about.certified or (about.status == "infeasible" and not len(known)):
-        about = replace(about, status="infeasible", reason=" ".join(dict.fromkeys(each.reason for each in breaches)))
+        reasons = list(dict.fromkeys(each.reason for each in breaches))
+        if about.model_status == "infeasible":
+            reasons.append(remedies(rules, known))
+        about = replace(about, status="infeasible", reason=" ".join(reasons).strip())
     rows = pd.DataFrame([each.row for each in breaches]).reindex(columns=known.columns).astype(known.dtypes.to_dict())
     table = pd.concat([known, rows], ignore_index=True) if len(known) else rows
     return replace(result, about=about, tables=result.tables | {"violations": table})

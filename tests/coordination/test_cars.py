@@ -106,6 +106,14 @@ def test_an_infeasible_run_names_the_key_and_sharing_cannot_mend_the_base_load()
     np.testing.assert_allclose(result.slots.ev_kw, [4, 0, 4], atol=0.02)
 
 
+def test_a_limit_of_a_term_names_the_key_too_and_is_held_by_sharing():
+    hot = {"dso": gc.TransformerAgeing(substation_kva=5, cap_c=110), "weather": "synthetic"}
+    fleet = log((0, 4, 38))
+    assert "fleet.shortage=share" in depot(fleet, [0.2] * 4, **hot).reason
+    result = depot(fleet, [0.2] * 4, SHARE, **hot)
+    assert (result.status, result.metrics["hottest_spot_c"]) == ("curtailed", pytest.approx(110, abs=0.05))
+
+
 def test_a_surplus_goes_in_above_the_target_where_a_cap_or_its_value_asks():
     car = log((0, 3, 2), battery_kwh=20, arrival_soc=0.5)
     cap = {"base_kw": -4, "aggregator": gc.ConnectionCap(export_kw=1)}
