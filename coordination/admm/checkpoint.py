@@ -70,7 +70,8 @@ def load(folder: Path, problem: Problem) -> Checkpoint:
             arrays = {name: file[name] for name in file.files}
         facts = json.loads(arrays.pop("facts").tobytes())
         _check_origin(path, facts, problem)
-        parameters = facts["tuning"] and StepParameters(**{name: float(facts["tuning"][name]) for name in _PARAMETERS})
+        tuning: Any = facts["tuning"] and {name: float(facts["tuning"][name]) for name in _PARAMETERS}
+        parameters = StepParameters(**tuning) if tuning else None
         return Checkpoint(
             start=_start(arrays, problem),
             parameters=parameters,

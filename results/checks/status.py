@@ -82,7 +82,7 @@ def remedies(rules: ChargingRules, violations: pd.DataFrame) -> str:
     sentences = []
     if not rules.shares_shortage:
         sentences.append("`fleet.shortage=share` puts the limits first, and shares the shortage among the drivers.")
-    if not rules.above_target and violations["kind"].isin(["export_cap", "overvoltage"]).any():
+    if not rules.above_target and {"export_cap", "overvoltage"} & set(violations["kind"]):
         sentences.append("`fleet.above_target=true` lets cars take up a surplus beyond their targets.")
     return _join(*sentences)
 
