@@ -3,7 +3,6 @@
 import argparse
 import importlib
 import os
-import signal
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from itertools import pairwise
 
 from ...errors import InputError, SettingError, nearest
 from .output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, OK, print_error, showing_log
+from .signals import handle_interrupts
 
 COMMANDS = {
     "run": "Plan a day and write a run folder",
@@ -77,8 +77,8 @@ def main(argv: Sequence[str] | None = None, dispatch: Callable[[list[str]], int]
 
 
 def script(dispatch: Callable[[list[str]], int] | None = None) -> None:
-    """Run the command and exit. SIGTERM is handled as Ctrl-C is, so that Ray's processes end too."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Run the command and exit."""
+    handle_interrupts()
     sys.exit(main(dispatch=dispatch))
 
 

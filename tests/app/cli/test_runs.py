@@ -81,9 +81,23 @@ def test_ctrl_c_leaves_no_traceback_folder_or_process(tmp_path):
     while process.poll() is None and len(marked(tmp_path)) < 3:
         time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)
-    _, error = process.communicate(timeout=600)
+    _, error = process.communicate(timeout=180)
     assert (process.returncode, error.strip()) == (130, "gridchorus: interrupted.")
     assert (list(tmp_path.iterdir()), marked(tmp_path)) == ([], [])
+
+
+def test_an_interrupt_inside_the_import_system_is_raised_once_that_is_left():
+    code = """
+import signal, time
+from gridchorus.app.cli.signals import handle_interrupts
+handle_interrupts()
+exec(compile("signal.raise_signal(signal.SIGTERM); finished = True", "<frozen importlib._bootstrap>", "exec"))
+try:
+    time.sleep(60)
+except KeyboardInterrupt:
+    print(finished)
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True\n"
 
 
 @pytest.mark.parametrize(
